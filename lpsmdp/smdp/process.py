@@ -1,0 +1,114 @@
+"""The one interface through which the solver sees a semi-Markov decision process.
+
+A process is a list of state-action *pairs*, sorted by state. Pair (s, a) takes an expected time
+tau(s, a), accrues an expected amount of each metric, and leads to state j with probability
+P(j | s, a). A *policy* is an array with the probability of each pair given its state; a *choice* is a
+deterministic policy, given as one pair per state. See Tijms (2003), chapter 7.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+class Chain(Protocol):
+    """A process under one stationary policy."""
+
+    def values(self, cost: Floats, guess: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
+        """Gain and relative value of each state: the solution of h = c - g tau + P h."""
+
+    def frequencies(self) -> Floats:
+        """Long-run decisions per unit time of each pair, from the process's start state."""
+
+    def response(self, shift: Floats) -> Floats:
+        """`shift` plus the change in the policy's frequencies that restores balance and total time."""
+
+
+class Process(ABC):
+    """State-action pairs with their times, metrics and transition kernel."""
+
+    n_states: int
+    start: int = 0
+    actions: tuple[str, ...]
+    state: Ints
+    action: Ints
+    time: Floats
+    amounts: dict[str, Floats]
+    #: Probability that a pair leaves its state. Only its size matters: it scales rows and round-off.
+    leave: Floats
+    #: True when every policy is known to have a single recurrent class.
+    unichain: bool = False
+
+    @abstractmethod
+    def drift(self, values: Floats) -> Floats:
+        """P h - h for every pair, without the cancellation of forming P h first."""
+
+    @abstractmethod
+    def matrix(self) -> sparse.csr_array:
+        """The kernel, pairs by states."""
+
+    @abstractmethod
+    def chain(self, policy: Floats) -> Chain: ...
+
+    @abstractmethod
+    def labels(self) -> "pd.DataFrame":
+        """A row per state, as users see it."""
+
+    @abstractmethod
+    def keys(self) -> list[Hashable]:
+        """Each state as it is written in the index of the Pyomo model."""
+
+    def components(self, allowed: Mask) -> Ints:
+        """The maximal end component of each pair, or -1 for a pair that no policy uses for ever."""
+        return np.where(allowed, 0, -1)
+
+    @property
+    def n_pairs(self) -> int:
+        return len(self.state)
+
+    @cached_property
+    def first(self) -> Ints:
+        """The first pair of each state."""
+        return np.searchsorted(self.state, np.arange(self.n_states))
+
+    def per_state(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.first)
+
+    def smallest(self, values: Floats, slack: Floats | float = 0.0) -> Ints:
+        """In each state, the first pair whose value is within `slack` of the least."""
+        least = np.minimum.reduceat(values, self.first)[self.state]
+        candidates = np.where(values <= least + slack, np.arange(self.n_pairs), self.n_pairs)
+        return np.minimum.reduceat(candidates, self.first)
+
+    def policy_of(self, choice: Ints) -> Floats:
+        policy = np.zeros(self.n_pairs)
+        policy[choice] = 1.0
+        return policy
+
+    def rates(self, frequency: Floats) -> dict[str, float]:
+        """The long-run rate of every metric."""
+        return {name: float(amount @ frequency) for name, amount in self.amounts.items()}
+
+    def magnitude(self, amount: Floats, frequency: Floats) -> float:
+        """The size against which an error in a long-run rate is judged.
+
+        It is the rate itself, with a floor for a rate that is near zero because gains cancel costs or
+        because the policy avoids every charge. The floor changes with the units as the rate does.
+        """
+        sizes = np.abs(amount)
+        typical = np.median(sizes[sizes > 0]) / self.time.mean() if sizes.any() else 1.0
+        gross = float(sizes @ frequency)
+        floor = 1e-4 * gross if gross > 1e-12 * typical else 1e-6 * typical
+        return float(max(abs(amount @ frequency), floor))
