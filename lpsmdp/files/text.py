@@ -1,0 +1,48 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+from pathlib import Path
+
+from ..errors import InputError, warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    try:
+        if path.stat().st_size > most:
+            raise InputError(
+                f"the file is larger than the limit of {most // 10**6:,} MB; use a smaller one", path
+            )
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise InputError("no such file; check the name and the folder", path) from None
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); name a readable file", path) from None
+
+
+def decode(raw: bytes, source: object, encoding: str | None = None) -> str:
+    """Text with plain newlines, from UTF-8, UTF-16 or a Windows code page."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
+    head = raw[:2000]
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding '{encoding}'; try cp1252, cp1250 or utf-8", source) from None
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+        if encoding or "\ufffd" in text:
+            raise InputError(
+                "the text cannot be decoded; save it as UTF-8, or give --encoding", source
+            ) from None
+        warn(f"{source}: not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
+    if "\0" in text:
+        raise InputError("this is not a text file; save it as UTF-8 text", source)
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,1 @@
+"""The maintenance model: scenario, kernels, costs, rules, simulation and fitting. Internal."""
