@@ -1,0 +1,56 @@
+"""Certified optimal maintenance policies for a fleet, from a linear program in Pyomo.
+
+The names in `__all__` are the public API. The subpackages are internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .errors import InfeasibleError, InputError, LpsmdpError, LpsmdpWarning, NotCertifiedError
+
+if TYPE_CHECKING:
+    from .files.examples import example_path
+    from .fleet.scenario import Scenario, load_scenario
+    from .study.lp import LinearProgram, build_lp
+    from .study.problem import per_time
+    from .study.result import Result
+    from .study.solving import solve
+
+# Imported on first use, so that `lpsmdp --help` does not wait for Pyomo and pandas.
+_HOMES = {
+    "files.examples": ("example_path",),
+    "fleet.scenario": ("Scenario", "load_scenario"),
+    "study.lp": ("LinearProgram", "build_lp"),
+    "study.problem": ("per_time",),
+    "study.result": ("Result",),
+    "study.solving": ("solve",),
+}
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "LinearProgram",
+    "LpsmdpError",
+    "LpsmdpWarning",
+    "NotCertifiedError",
+    "Result",
+    "Scenario",
+    "__version__",
+    "build_lp",
+    "example_path",
+    "load_scenario",
+    "per_time",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f".{module}", __name__), name)
+    raise AttributeError(f"module 'lpsmdp' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -10,6 +10,8 @@ class LpsmdpError(Exception):
     """Base of every error that lpsmdp raises on purpose."""
 
     exit_status = 1
+    #: The route that was being taken, once one is chosen.
+    method: str | None = None
 
 
 class InputError(LpsmdpError, ValueError):
@@ -49,10 +51,9 @@ class InfeasibleError(LpsmdpError):
 
     exit_status = 3
 
-    def __init__(self, message: str, conflicts: Sequence[Conflict] = (), method: str | None = None) -> None:
+    def __init__(self, message: str, conflicts: Sequence[Conflict] = ()) -> None:
         super().__init__(message)
         self.conflicts = tuple(conflicts)
-        self.method = method
 
 
 class NotCertifiedError(LpsmdpError):

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from ..errors import NotCertifiedError
 from ..smdp.explicit import MatrixChain, without_self_loops
 from ..smdp.krylov import solve_iteratively
-from ..smdp.process import Chain, Floats, Process
+from ..smdp.process import Chain, Floats, Ints, Mask, Process
 from .costs import accruals, rate_matrix
 from .durations import Rule, mean_of, rules
 from .scenario import Duration, Scenario
@@ -109,6 +109,12 @@ class FleetProcess(Process):
         table = np.zeros(self._open.shape)
         table[self._open] = by_pair
         return np.ascontiguousarray(table.T)
+
+    def first_guess(self, allowed: Mask) -> Ints:
+        """Renew as much as possible once a fifth have failed: quick to evaluate, and seldom far off."""
+        fullest = 1 + int(np.argmin([len(visit.restarts) for visit in self.visits]))
+        wanted = np.where(5 * self.states.failed >= self.states.units, fullest, 0)
+        return self.smallest(np.where(allowed, self.action != wanted[self.state], 2.0))
 
     def action_drift(self, action: int, values: Floats) -> Floats:
         return self.visits[action - 1].expect(values) - values if action else self.wait.change(values)

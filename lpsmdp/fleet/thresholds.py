@@ -40,13 +40,7 @@ def threshold_policy(fleet: FleetProcess, action: int, level: int) -> Floats:
     return (fleet.action == np.where(goes, action, 0)).astype(float)
 
 
-def _evaluate(fleet: FleetProcess, action: int, level: int) -> Floats:
-    return np.array(
-        list(fleet.rates(fleet.chain(threshold_policy(fleet, action, level)).frequencies()).values())
-    )
-
-
-def occupancy(fleet: FleetProcess, starts: Floats) -> Floats:
+def _occupancy(fleet: FleetProcess, starts: Floats) -> Floats:
     """Expected inspections in each state of a fleet that is never maintained, per column of `starts`.
 
     The sum of all W^k is the product of I + W^(2^j), and each factor is one kernel over a longer time.
@@ -65,27 +59,27 @@ def occupancy(fleet: FleetProcess, starts: Floats) -> Floats:
             return total
 
 
-def cycle_amounts(fleet: FleetProcess, action: int) -> tuple[Floats, Floats]:
+def _cycle_amounts(fleet: FleetProcess, accrued: Floats, action: int) -> tuple[Floats, Floats]:
     """Time and then each metric, states by columns: of going now, and added by waiting once more first."""
-    grids = [fleet.grid(amount) for amount in (fleet.time, *fleet.amounts.values())]
+    grids = [fleet.grid(amount) for amount in (fleet.time, *accrued)]
     going = np.column_stack([grid[action] for grid in grids])
     return going, np.column_stack([grid[0] + fleet.wait.change(grid[action]) for grid in grids])
 
 
-def _by_cycles(fleet: FleetProcess, action: int, watch: Watch) -> Floats:
+def _by_cycles(fleet: FleetProcess, accrued: Floats, action: int, watch: Watch) -> Floats:
     """A cycle runs from the end of one visit to the end of the next; its start states form a small chain."""
     visit, units = fleet.visits[action - 1], fleet.states.units
     count, width = len(visit.restarts), batch_width(fleet.n_states)
     starts = np.zeros((fleet.n_states, count))
     starts[visit.restarts, np.arange(count)] = 1.0
-    visits = occupancy(fleet, starts)
-    going, delay = cycle_amounts(fleet, action)
+    visits = _occupancy(fleet, starts)
+    going, delay = _cycle_amounts(fleet, accrued, action)
     shift = visit.columns()
     amounts, chain = going[visit.restarts], shift[visit.restarts]
     for j in range(0, count, width):
         shift[:, j : j + width] = fleet.wait.change(shift[:, j : j + width].copy())
     ends = np.searchsorted(fleet.states.failed, np.arange(units + 1))
-    rates = np.full((units, len(fleet.amounts)), np.nan)
+    rates = np.full((units, len(accrued)), np.nan)
     for failed in range(units):
         if watch.expired:
             break
@@ -103,8 +97,12 @@ def _by_cycles(fleet: FleetProcess, action: int, watch: Watch) -> Floats:
 class _Check:
     def __init__(self, fleet: FleetProcess, program: Program, solution: Solution, watch: Watch) -> None:
         self.fleet, self.program, self.solution, self.watch = fleet, program, solution, watch
-        self.columns = [list(fleet.amounts).index(name) for name in program.names]
+        # Side rows are accrued like metrics, so the analyst's own rows are checked as limits are.
+        self.amounts = np.vstack([*fleet.amounts.values(), program.rows.toarray()])
         self.best = math.inf
+
+    def evaluate(self, action: int, level: int) -> Floats:
+        return self.amounts @ self.fleet.chain(threshold_policy(self.fleet, action, level)).frequencies()
 
     def admitted(self, action: int) -> Mask:
         """The levels whose rule uses no barred action."""
@@ -114,7 +112,7 @@ class _Check:
         return (levels <= waits.min(initial=len(levels))) & (levels > goes.max(initial=0))
 
     def scan(self, action: int, rates: Floats, bounds: Floats | None = None) -> Scan:
-        values, slack = rates[:, self.columns], FEASIBILITY * self.program.row_size
+        values, slack = rates[:, len(self.fleet.amounts) :], FEASIBILITY * self.program.row_size
         within = (values >= self.program.lower - slack) & (values <= self.program.upper + slack)
         feasible = within.all(axis=1) & self.admitted(action) & ~np.isnan(rates[:, 0])
         self.best = min(self.best, rates[feasible, 0].min(initial=math.inf))
@@ -136,7 +134,7 @@ class _Check:
 
     def by_bounds(self, action: int) -> Scan:
         units = self.fleet.states.units
-        rates, bounds = np.full((units, len(self.fleet.amounts)), np.nan), np.full(units, np.nan)
+        rates, bounds = np.full((units, len(self.amounts)), np.nan), np.full(units, np.nan)
         ranges = [(-math.inf, 1, units)]
         while ranges and not self.watch.expired:
             bound, low, high = heapq.heappop(ranges)
@@ -147,7 +145,7 @@ class _Check:
                 bounds[low - 1 : high] = bound
                 continue
             middle = (low + high) // 2
-            rates[middle - 1] = _evaluate(self.fleet, action, middle)
+            rates[middle - 1] = self.evaluate(action, middle)
             self.scan(action, rates)
             for first, last in ((low, middle - 1), (middle + 1, high)):
                 if first <= last:
@@ -157,23 +155,23 @@ class _Check:
     def run(self, action: int) -> Scan:
         fleet, units = self.fleet, self.fleet.states.units
         restarts = len(fleet.visits[action - 1].restarts)
-        rates = np.full((units, len(fleet.amounts)), np.nan)
+        rates = np.full((units, len(self.amounts)), np.nan)
         self.watch.say(f"thresholds: {fleet.actions[action]}")
         if self.watch.expired:
             return self.scan(action, rates)
         cheap = restarts <= min(10 * units, _MOST_RESTARTS) and restarts * fleet.n_states <= _MOST_OCCUPANCIES
         if fleet.n_states > _ONE_BY_ONE_STATES and cheap:
-            return self.scan(action, _by_cycles(fleet, action, self.watch))
+            return self.scan(action, _by_cycles(fleet, self.amounts, action, self.watch))
         if units * fleet.n_states > 2e6:
             return self.by_bounds(action)
         for level in range(1, units + 1):
             if not self.watch.expired:
-                rates[level - 1] = _evaluate(fleet, action, level)
+                rates[level - 1] = self.evaluate(action, level)
         return self.scan(action, rates)
 
 
 def scan_thresholds(fleet: FleetProcess, program: Program, solution: Solution, watch: Watch) -> list[Scan]:
-    """Every action's rules, checked against the rows of `program`, which are limits on metrics."""
+    """Every action's rules, checked against the rows of `program`."""
     check = _Check(fleet, program, solution, watch)
     # Cheap scans go first: their best rule is what lets a bound rule out the dear ones.
     order = sorted(range(1, len(fleet.actions)), key=lambda a: len(fleet.visits[a - 1].restarts))

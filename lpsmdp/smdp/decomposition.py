@@ -27,8 +27,8 @@ _SEARCH_WEIGHTS = (1.0, 0.2, 0.03, 0.003)
 class Unreachable(Exception):
     """No policy meets the rows: `prices` is the proof."""
 
-    def __init__(self, prices: Floats) -> None:
-        self.prices = prices
+    def __init__(self, program: Program, prices: Floats) -> None:
+        self.program, self.prices = program, prices
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Master:
             weight = _SEARCH_WEIGHTS[step] / program.cost_size if step < len(_SEARCH_WEIGHTS) else 0.0
             priced = price(program, point.prices, point.extra, self._last, self._watch, weight)
             if weight == 0 and priced.bound > FEASIBILITY / 2:
-                raise Unreachable(priced.prices)
+                raise Unreachable(program, priced.prices)
             if not self._add(priced.optimum) and weight == 0 and priced.optimum.finished:
                 if violation <= 0.9 * FEASIBILITY:
                     return violation

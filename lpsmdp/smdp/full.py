@@ -107,7 +107,7 @@ def solve_full(flow: Flow, program: Program, start: Optimum, watch: Watch, engin
             break
     if not np.array_equal(barred.allowed, program.allowed):
         start = optimize(process, program.cost, barred.allowed, watch, start)
-    solution = certified_optimum(barred, start, watch, hint)
+    solution = replace(certified_optimum(barred, start, watch, hint), allowed=barred.allowed)
     if hint is None:
         return solution
     # A row read as a bar has no price of its own in the polished problem; the solver's stands.

@@ -69,7 +69,7 @@ def _gap(process: Process, reduced: Floats, lasting: Mask) -> float:
 def _iterate(
     process: Process, cost: Floats, allowed: Mask, lasting: Mask, watch: Watch, start: Optimum | Ints | None
 ) -> Optimum:
-    choice = process.smallest(np.where(allowed, 0.0, 1.0))
+    choice = process.first_guess(allowed)
     chain, guess = None, None
     if start is not None:
         wanted = start.choice if isinstance(start, Optimum) else start

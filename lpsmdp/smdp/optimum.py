@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import NotAttainedError, NotCertifiedError, TimeLimitError
 from .decomposition import Master, Priced, Unreachable, price
 from .iteration import Optimum, break_ties
-from .process import Floats
+from .process import Floats, Mask
 from .program import FEASIBILITY, Point, Program
 from .stationary import candidates
 from .watch import Watch
@@ -34,6 +34,8 @@ class Solution:
     relaxation: float | None = None
     #: The full LP's own objective, before polishing.
     solver_objective: float | None = None
+    #: The pairs left once rows that pin frequencies at zero are read as bars.
+    allowed: Mask | None = None
 
 
 def certified_optimum(program: Program, start: Optimum, watch: Watch, hint: Point | None = None) -> Solution:

@@ -74,6 +74,10 @@ class Process(ABC):
         """The maximal end component of each pair, or -1 for a pair that no policy uses for ever."""
         return np.where(allowed, 0, -1)
 
+    def first_guess(self, allowed: Mask) -> Ints:
+        """A policy to start iterating from."""
+        return self.smallest(np.where(allowed, 0.0, 1.0))
+
     @property
     def n_pairs(self) -> int:
         return len(self.state)

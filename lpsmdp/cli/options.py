@@ -1,0 +1,159 @@
+"""The options that several commands share, and the progress line."""
+
+import argparse
+import os
+import sys
+import tomllib
+import types
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        nargs="?",
+        type=Path,
+        metavar="FILE",
+        help="a scenario (.toml) or a table (.csv, .xlsx); default: the paper's example, corrected",
+    )
+    group = parser.add_argument_group("model")
+    group.add_argument("--actions", type=names, metavar="A,B", help="keep only these actions")
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a scenario key, such as costs.setup=8000",
+    )
+    group.add_argument("--start", metavar="STATE", help="a table's start state (default: the first row's)")
+    add_file_options(parser)
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading files")
+    group.add_argument("--encoding", help="the code page of a file that is not Unicode, such as cp1250")
+    group.add_argument(
+        "--decimal", choices=("point", "comma"), help="the decimal mark, where 1,234 is ambiguous"
+    )
+    group.add_argument("--sheet", help="the sheet of a workbook")
+
+
+def add_limit_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("limits on long-run rates")
+    group.add_argument("--budget", metavar="B", help="the same as --max spend=B")
+    group.add_argument(
+        "--availability", metavar="A", help="the same as --min availability=A, such as 0.95 or 95%%"
+    )
+    for sense, word in (("min", "floor"), ("max", "ceiling")):
+        group.add_argument(
+            f"--{sense}", action="append", default=[], metavar="METRIC=V", help=f"a {word} on a metric"
+        )
+    group = parser.add_argument_group("solving")
+    group.add_argument("--deterministic", action="store_true", help="the best policy that never randomizes")
+    group.add_argument(
+        "--method", choices=("auto", "full", "decomposition"), default="auto", help="the route"
+    )
+    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop with the bounds reached")
+    group.add_argument(
+        "--solver", default="highs", help="the Pyomo solver for the full route (default: highs)"
+    )
+
+
+def assignment(flag: str, text: str, example: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip() and value.strip()):
+        raise InputError(f"{flag} {text}: write it as NAME=VALUE, such as {flag} {example}")
+    return key.strip(), value.strip()
+
+
+def typed(key: str, text: str) -> Any:
+    """A value as TOML reads it; a bare word is text."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except ValueError:
+        try:
+            value = float(text)
+        except ValueError:
+            value = text
+    return text if key in ("name", "time_unit", "currency") and not isinstance(value, str) else value
+
+
+def file_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {"encoding": args.encoding, "decimal": args.decimal, "sheet": args.sheet}
+
+
+def _import_pyomo_lightly() -> None:
+    """Pyomo imports parts of SciPy that nothing here uses, which is a third of a default run.
+
+    Placeholders stand in for them during that one import; SciPy still loads them on first use.
+    """
+    import scipy  # noqa: F401
+
+    unused = [name for name in ("scipy.stats", "scipy.integrate", "scipy.spatial") if name not in sys.modules]
+    sys.modules.update({name: types.ModuleType(name) for name in unused})
+    try:
+        import pyomo.common.dependencies  # noqa: F401
+    finally:
+        for name in unused:
+            del sys.modules[name]
+
+
+def load_model(args: argparse.Namespace) -> Any:
+    _import_pyomo_lightly()
+    from ..fleet.scenario import load_scenario
+    from ..study.problem import is_table
+
+    if args.file and is_table(args.file):
+        from ..study.tables import load_table
+
+        if args.set:
+            raise InputError(
+                "--set changes a scenario, and this is a table; edit the table instead", args.file
+            )
+        return load_table(args.file, **file_options(args))
+    changes = (assignment("--set", text, "costs.setup=8000") for text in args.set)
+    return load_scenario(
+        args.file, {key: typed(key, value) for key, value in changes}, encoding=args.encoding
+    )
+
+
+def solve_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `solve`."""
+    stated = [("spend", "max", args.budget), ("availability", "min", args.availability)]
+    for sense in ("min", "max"):
+        pairs = (assignment(f"--{sense}", text, "visits=0.001") for text in getattr(args, sense))
+        stated += [(metric, sense, value) for metric, value in pairs]
+    limits: dict[str, dict[str, str]] = {}
+    for metric, sense, value in stated:
+        if value is not None and limits.setdefault(metric, {}).setdefault(sense, value) != value:
+            raise InputError(f"the {sense} of {metric} is given twice; keep one")
+    keys = ("actions", "start", "deterministic", "method", "time_limit", "solver")
+    return {"limits": limits} | {key: getattr(args, key) for key in keys}
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[str], None] | None]:
+    """A spinner on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    from ..report.words import plain
+
+    # Its own descriptor, because Pyomo redirects the standard ones while a solver runs.
+    with os.fdopen(os.dup(sys.stderr.fileno()), "w", errors="replace") as stream:
+        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        with Progress(*columns, console=Console(file=stream), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task("starting")
+            yield lambda message: bar.update(task, description=plain(message))

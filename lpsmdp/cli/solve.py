@@ -1,0 +1,77 @@
+"""Find the optimal policy, certify it, and compare it with every threshold."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..errors import InfeasibleError, NotCertifiedError
+from ..files.output import check_targets, json_text, write_files
+from . import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_model_options(parser)
+    options.add_limit_options(parser)
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print one JSON object instead of text")
+    group.add_argument(
+        "--out", type=Path, metavar="DIR", help="write summary.json, policy.csv and thresholds.csv"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..report.terminal import result_parts, show
+    from ..study.solving import solve
+
+    targets = (
+        [args.out / name for name in ("summary.json", "policy.csv", "thresholds.csv")] if args.out else []
+    )
+    check_targets(targets, [args.file])
+    model = options.load_model(args)
+    try:
+        with options.progress_line() as progress:
+            result = solve(model, progress=progress, **options.solve_options(args))
+    except (InfeasibleError, NotCertifiedError) as error:
+        summary = json_text(_failure(error))
+        if args.json:
+            print(summary, end="")
+        # A failed run never replaces results that are already there.
+        if args.out and not any(path.exists() for path in targets):
+            write_files({args.out / "summary.json": summary})
+        raise
+    files = result._files(args.out) if args.out else {}
+    write_files(files)
+    if args.json:
+        print(json_text(result.to_dict()), end="")
+    else:
+        show(result_parts(result))
+    return 0 if result.status == "optimal" else 4
+
+
+def _failure(error: InfeasibleError | NotCertifiedError) -> dict[str, Any]:
+    from ..study.result import FORMAT, finite_only
+
+    summary: dict[str, Any] = {
+        "format": FORMAT,
+        "status": "infeasible",
+        "method": error.method,
+        "average_cost": None,
+    }
+    summary |= {
+        "lower_bound": None,
+        "metrics": {},
+        "limits": [],
+        "best_threshold": None,
+        "threshold_optimal": False,
+    }
+    if isinstance(error, InfeasibleError):
+        conflicts = [asdict(conflict) for conflict in error.conflicts]
+        summary["limits"] = [
+            {k: c[k] for k in ("metric", "sense", "bound")} | {"value": None, "shadow_price": None}
+            for c in conflicts
+        ]
+        summary["conflicts"] = conflicts
+    else:
+        summary |= {"status": error.status, "lower_bound": error.lower_bound}
+    return finite_only(summary | {"message": str(error)})

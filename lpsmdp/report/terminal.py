@@ -1,0 +1,202 @@
+"""A result on about one screen."""
+
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.columns import Columns
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..study.result import Result
+from . import words
+from .grid import Grid, policy_grid, runs
+from .words import number, plain
+
+_MOST_ROWS = 12
+_WIDEST_MAP = 16
+
+
+def text(content: object, style: str = "") -> Text:
+    """Never markup: names in it are the user's."""
+    return Text(plain(content), style=style)
+
+
+def table(headers: Sequence[object], rows: Iterable[Sequence[object]], left: int = 1) -> Table:
+    grid = Table(box=None, pad_edge=False, padding=(0, 1), header_style="bold")
+    for i, header in enumerate(headers):
+        grid.add_column(text(header), justify="left" if i < left else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*(text(number(cell) if isinstance(cell, float) else cell) for cell in row))
+    return grid
+
+
+def frame_table(frame: pd.DataFrame, most: int = 25) -> Iterator[Any]:
+    shown = frame.head(most).astype(object)
+    yield table(list(frame.columns), shown.where(shown.notna(), "").itertuples(index=False), left=0)
+    if len(frame) > most:
+        yield text(f"... and {len(frame) - most:,} more rows", "dim")
+
+
+def show(parts: Iterable[Any], console: Console | None = None) -> None:
+    console = console or Console(highlight=False)
+    for part in parts:
+        console.print(part, soft_wrap=isinstance(part, Text) and not console.is_terminal)
+
+
+def result_text(result: Result) -> str:
+    buffer = io.StringIO()
+    show(result_parts(result), Console(file=buffer, width=100, force_terminal=False, force_jupyter=False))
+    return buffer.getvalue()
+
+
+def result_parts(result: Result) -> Iterator[Any]:
+    first, *rest = words.verdict(result)
+    yield text(first, "bold")
+    yield from map(text, rest)
+    yield text(f"Certificate: {result.certificate}")
+    yield text(f"{words.title(result)}; route: {result.method}", "dim")
+    yield from map(text, result.notes)
+    if result.limits:
+        yield text("\nLimits", "bold")
+        yield from (text("  " + words.limit_sentence(result, limit)) for limit in result.limits)
+    if tosses := words.coin_tosses(result):
+        yield text("\nThe policy randomizes (--deterministic gives the best that does not)", "bold")
+        yield from (text("  " + line) for line in tosses[:_MOST_ROWS])
+    yield from _fleet_policy(result) if result.scenario else _table_policy(result)
+    blocks = [table(["Metric", "rate"], result.metrics.items())]
+    if result.cost_parts:
+        parts = [(words.PART_NAMES[name], value) for name, value in result.cost_parts.items() if value]
+        blocks.insert(0, table(["Cost", "rate"], parts))
+    if result.thresholds is not None:
+        blocks.append(_thresholds(result, result.thresholds))
+    yield text("")
+    yield Columns(blocks, padding=(0, 2))
+    if (
+        result.thresholds is not None
+        and not result.thresholds["feasible"][result.thresholds["evaluated"]].all()
+    ):
+        yield text("A cost in brackets: that threshold breaks a limit.", "dim")
+    if result.threshold_losses is not None:
+        yield from _threshold_losses(result, result.threshold_losses)
+
+
+def loss_lines(result: Result, losses: pd.DataFrame, most: int = 3) -> Iterator[Text]:
+    for row in losses.head(most).to_dict("records"):
+        where = words.state_words(result, row)
+        yield text(
+            f"  {number(row['loss'], 4):>9}  {where}: {row['action']}, where {row['better_action']} is better"
+        )
+    if len(losses) > most:
+        yield text(
+            f"  {number(losses['loss'].iloc[most:].sum(), 4):>9}  in {len(losses) - most:,} other states"
+        )
+
+
+def _threshold_losses(result: Result, losses: pd.DataFrame) -> Iterator[Text]:
+    yield text(f"\nWhere the best threshold loses, {words.cost_unit(result)}", "bold")
+    yield from loss_lines(result, losses)
+    gap = result.threshold_gap or 0.0
+    if result.limits and abs(rest := gap - losses["loss"].sum()) > 1e-6 * abs(gap):
+        why = "room left unused in the limits" + (
+            ", less the cost of not randomizing" if result.randomized_cost else ""
+        )
+        yield text(f"  {number(rest, 4):>9}  {why}")
+
+
+def _thresholds(result: Result, rules: pd.DataFrame) -> Table:
+    cells = [
+        "-" if np.isnan(cost) else number(cost) if feasible else f"({number(cost)})"
+        for cost, feasible in zip(rules["average_cost"], rules["feasible"], strict=True)
+    ]
+    actions = list(rules["action"].unique())
+    by_level = np.array(cells).reshape(len(actions), -1).T
+    centre = result.best_threshold.level if result.best_threshold else 1
+    first = max(0, min(centre - 4, len(by_level) - 7))
+    return table(
+        ["L", *actions], [(i + 1, *by_level[i]) for i in range(first, min(first + 7, len(by_level)))], left=0
+    )
+
+
+def _fleet_policy(result: Result) -> Iterator[Text]:
+    assert result.scenario is not None
+    grid, failed = policy_grid(result), result.scenario.conditions[-1]
+    names = (*grid.actions, "randomizes")
+    codes = grid.code
+    if len(result.scenario.conditions) > 3:
+        yield from _policy_by_lines(result.policy, result.scenario.conditions)
+    elif not grid.worn_label:
+        yield text("\nPolicy", "bold")
+        yield from (
+            text(f"  {_span(a, b)} {failed}: {names[code]}") for code, a, b in runs(codes[:, 0])[:_MOST_ROWS]
+        )
+    elif len(codes) <= _WIDEST_MAP + 1:
+        marks = [*_marks(grid), "?"]
+        legend = "  ".join(f"{marks[code]} {names[code]}" for code in np.unique(codes[codes >= 0]))
+        yield text("\nPolicy", "bold") + text(f"  {legend}", "not bold")
+        yield text(f"  {failed} \\ {grid.worn_label}")
+        yield text("      " + "".join(f"{worn:>3}" for worn in range(codes.shape[1])))
+        for count, row in enumerate(codes):
+            yield text(f"  {count:>4}" + "".join(f"{marks[code]:>3}" for code in row[row >= 0]))
+    else:
+        yield text("\nPolicy", "bold") + text(
+            f"  by {failed}, then by {grid.worn_label}; --out writes every state", "not bold"
+        )
+        yield from _compact_policy(codes, names, failed)
+
+
+def _policy_by_lines(policy: pd.DataFrame, conditions: list[str]) -> Iterator[Text]:
+    """With four or more conditions: the commonest counts of the worse ones, each along the mildest wear."""
+    mild, worse = conditions[1], conditions[:1:-1]
+    groups = policy.groupby(worse)
+    shares = groups["time_share"].sum().nlargest(_MOST_ROWS).sort_index()
+    covered = f"  the cases that make up {shares.sum():.1%} of the time; --out writes every state"
+    yield text("\nPolicy", "bold") + text(covered, "not bold")
+    for key in shares.index:
+        line = groups.get_group(key).groupby(mild)["action"].agg(" or ".join)
+        changes = line[line != line.shift()]
+        steps = [
+            action if count == 0 else f"{action} from {count} {mild}" for count, action in changes.items()
+        ]
+        yield text(f"  {', '.join(f'{n} {c}' for n, c in zip(key, worse, strict=True))}: {', '.join(steps)}")
+
+
+def _marks(grid: Grid) -> list[str]:
+    initials = [name[0].upper() for name in grid.actions[1:]]
+    distinct = len(set(initials)) == len(initials) and all(i.isalpha() for i in initials)
+    return [".", *(initials if distinct else map(str, range(1, len(grid.actions))))]
+
+
+def _span(first: int, last: int) -> str:
+    return str(first) if first == last else f"{first}-{last}"
+
+
+def _compact_policy(codes: np.ndarray, names: Sequence[str], failed: str) -> Iterator[Text]:
+    lines = []
+    for row in codes:
+        stretches = runs(row)
+        first = names[stretches[0][0]]
+        lines.append(
+            ", ".join([first, *(f"{names[code]} from {start}" for code, start, _ in stretches[1:6])])
+        )
+    groups = runs(np.unique(lines, return_inverse=True)[1])
+    if len(groups) > _MOST_ROWS:
+        # Evenly spaced rows over the range in which the policy ever waits, and the last.
+        waiting = max(_MOST_ROWS, sum(bool((codes[first] == 0).any()) for _, first, _ in groups) + 1)
+        picks = {*np.linspace(0, min(waiting, len(groups)) - 1, _MOST_ROWS - 1).astype(int), len(groups) - 1}
+        yield text(f"  ({len(picks)} of {len(groups)} rows)", "dim")
+        groups = [groups[i] for i in sorted(picks)]
+    yield from (text(f"  {_span(first, last):>9} {failed}: {lines[first]}") for _, first, last in groups)
+
+
+def _table_policy(result: Result) -> Iterator[Any]:
+    policy, by_start = result.policy, result.cost_by_start or {}
+    if len({number(cost) for cost in by_start.values()}) > 1:
+        policy = policy.assign(cost_from_here=policy["state"].map(by_start))
+    if len(policy) > 25:
+        policy = policy.sort_values("time_share", ascending=False, kind="stable")
+    yield text("\nPolicy", "bold")
+    yield from frame_table(policy)

@@ -1,0 +1,121 @@
+"""Any semi-Markov decision process, given by its transitions."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InputError, listing, warn
+from .explicit import MatrixChain, without_self_loops
+from .process import Chain, Floats, Ints, Mask, Process
+from .structure import end_components
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Table:
+    """A checked transition table. Get one from `load_table` or `table_from_arrays`."""
+
+    states: tuple[str, ...]
+    actions: tuple[str, ...]
+    _state: Ints
+    _action: Ints
+    _kernel: sparse.csr_array
+    _time: Floats
+    _amounts: Mapping[str, Floats]
+    _source: str | None = None
+
+    def __repr__(self) -> str:
+        return f"Table({len(self.states):,} states, {len(self._state):,} state-action pairs)"
+
+
+def build_table(
+    states: Sequence[str],
+    actions: Sequence[str],
+    transitions: tuple[Ints, Ints, Ints],
+    probability: Floats,
+    accrued: Mapping[str, Floats],
+    source: str | None,
+    resolution: Floats | None = None,
+) -> Table:
+    """Check transitions (state, action, next state) and gather them into pairs.
+
+    `accrued` has `time`, `cost` and any other metric, per transition. `resolution` is the last decimal
+    place of each probability as it was typed: rounding can explain half of it.
+    """
+    state, action, target = transitions
+    codes, pair = np.unique(state * len(actions) + action, return_inverse=True)
+    pair_state, pair_action = np.divmod(codes, len(actions))
+
+    def name(p: int) -> str:
+        return f"state '{states[pair_state[p]]}', action '{actions[pair_action[p]]}'"
+
+    total = np.bincount(pair, probability)
+    error = np.abs(total - 1)
+    rounding = 0.0 if resolution is None else np.minimum(np.bincount(pair, resolution / 2), 0.0101)
+    wrong = np.flatnonzero(error > np.maximum(rounding, 1e-6) + 1e-12)
+    problems = [f"{name(p)}: probabilities sum to {total[p]:.10g}; make them sum to 1" for p in wrong[:10]]
+    if len(wrong) > 10:
+        problems.append(f"{len(wrong) - 10:,} more pairs do not sum to 1")
+    if len(idle := np.setdiff1d(np.arange(len(states)), state)):
+        problems.append(
+            f"next state {listing(repr(states[s]) for s in idle)} has no actions; add rows for it "
+            "(one back to itself, if it is final), or correct its spelling"
+        )
+    if problems:
+        raise InputError(problems, source)
+    if len(rounded := np.flatnonzero(error > 1e-9)):
+        more = f" (and {len(rounded) - 1:,} more pairs)" if len(rounded) > 1 else ""
+        warn(
+            f"{source or 'table'}: {name(rounded[0])}{more}: probabilities sum to {total[rounded[0]]:.10g}; "
+            "taken as rounding, and renormalised to 1"
+        )
+    weight = probability / total[pair]
+    kernel = sparse.csr_array((weight, (pair, target)), shape=(len(codes), len(states)))
+    kernel.eliminate_zeros()
+    amounts = {key: np.bincount(pair, weight * values) for key, values in accrued.items()}
+    time = amounts.pop("time")
+    if (time == 0).any() and len(cycle := np.flatnonzero(end_components(kernel, pair_state, time == 0) >= 0)):
+        raise InputError(
+            f"a cycle of zero time, in which a cost per unit time has no meaning: "
+            f"{listing((f'({name(p)})' for p in cycle), 4)}; give one of these a positive time",
+            source,
+        )
+    return Table(tuple(states), tuple(actions), pair_state, pair_action, kernel, time, amounts, source)
+
+
+class TableProcess(Process):
+    def __init__(self, table: Table, start: int) -> None:
+        self._table, self.start = table, start
+        self.n_states, self.actions = len(table.states), table.actions
+        self.state, self.action, self.time = table._state, table._action, table._time
+        self.amounts = dict(table._amounts)
+        self._moves = without_self_loops(table._kernel, self.state)
+        self.leave = self._moves.sum(axis=1)
+        self._components: dict[bytes, Ints] = {}
+
+    def drift(self, values: Floats) -> Floats:
+        return self._moves @ values - self.leave * values[self.state]
+
+    def matrix(self) -> sparse.csr_array:
+        return self._table._kernel
+
+    def chain(self, policy: Floats) -> Chain:
+        return MatrixChain(self, self._moves, policy)
+
+    def components(self, allowed: Mask) -> Ints:
+        if (key := allowed.tobytes()) not in self._components:
+            self._components[key] = end_components(self.matrix(), self.state, allowed)
+        return self._components[key]
+
+    def labels(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame({"state": list(self._table.states)})
+
+    def keys(self) -> list[Hashable]:
+        return list(self._table.states)
