@@ -12,15 +12,21 @@ from .errors import InfeasibleError, InputError, LpsmdpError, LpsmdpWarning, Not
 if TYPE_CHECKING:
     from .files.examples import example_path
     from .fleet.scenario import Scenario, load_scenario
+    from .smdp.table import Table
+    from .study.fitting import Fit, fit
     from .study.lp import LinearProgram, build_lp
     from .study.problem import per_time
     from .study.result import Result
     from .study.solving import solve
+    from .study.tables import export, load_table, table_from_arrays
 
 # Imported on first use, so that `lpsmdp --help` does not wait for Pyomo and pandas.
 _HOMES = {
     "files.examples": ("example_path",),
     "fleet.scenario": ("Scenario", "load_scenario"),
+    "smdp.table": ("Table",),
+    "study.fitting": ("Fit", "fit"),
+    "study.tables": ("export", "load_table", "table_from_arrays"),
     "study.lp": ("LinearProgram", "build_lp"),
     "study.problem": ("per_time",),
     "study.result": ("Result",),
@@ -28,6 +34,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Fit",
     "InfeasibleError",
     "InputError",
     "LinearProgram",
@@ -36,12 +43,17 @@ __all__ = [
     "NotCertifiedError",
     "Result",
     "Scenario",
+    "Table",
     "__version__",
     "build_lp",
     "example_path",
+    "export",
+    "fit",
     "load_scenario",
+    "load_table",
     "per_time",
     "solve",
+    "table_from_arrays",
 ]
 
 

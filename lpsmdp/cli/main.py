@@ -10,9 +10,9 @@ from typing import Any
 
 from .._version import __version__
 from ..errors import LpsmdpError, LpsmdpWarning
-from . import init, solve
+from . import export, fit, init, solve
 
-_COMMANDS = (solve, init)
+_COMMANDS = (solve, init, fit, export)
 
 
 def _parser() -> argparse.ArgumentParser:

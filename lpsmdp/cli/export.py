@@ -1,0 +1,32 @@
+"""Write a fleet's coefficients as a transition table."""
+
+import argparse
+from pathlib import Path
+
+from ..errors import InputError, warn
+from ..files.output import check_targets, csv_text, write_files
+from . import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_model_options(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE.csv", help="where to write it (default: standard output)"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..study.tables import export
+
+    if args.out and args.out.suffix.lower() != ".csv":
+        raise InputError("the table is written as CSV; end the name with .csv", args.out)
+    check_targets([args.out] if args.out else [], [args.file])
+    model = options.load_model(args)
+    if getattr(model, "limits", None):
+        warn("a table has no place for the scenario's [limits]; give them again with --min and --max")
+    text = csv_text(export(model, actions=args.actions, start=args.start))
+    if args.out:
+        write_files({args.out: text})
+    else:
+        print(text, end="")
+    return 0

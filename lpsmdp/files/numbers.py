@@ -1,0 +1,104 @@
+"""Numbers as spreadsheets write them. The decimal mark is settled once for the whole file."""
+
+import math
+import re
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from .sheet import Sheet
+
+_DRESSED = re.compile(r"(\()?([+-]?)\s*[$€£¥]?\s*([+-]?)(.*?)\s*([$€£¥%]?)(?(1)\))")
+_FRACTION = re.compile(r"(\d+)\s*/\s*([1-9]\d*)")
+_GRAMMAR = {
+    name: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}(?:[{group}\s'\u2019]\d{{2,3}})*[{group}\s'\u2019]\d{{3}})(?:[{mark}](\d*))?([eE][+-]?\d+)?"
+    )
+    for name, mark, group in (("point", ".", ","), ("comma", ",", "."))
+}
+
+
+def parse_number(cell: Any, decimal: str) -> float:
+    """The cell's value with this decimal mark, or NaN."""
+    if not isinstance(cell, str):
+        return float(cell) if isinstance(cell, Real) and not isinstance(cell, bool) else math.nan
+    dressed = _DRESSED.fullmatch(cell.strip().lstrip("'").replace("\u2212", "-").replace("\u2013", "-"))
+    if not dressed or (dressed[2] and dressed[3]):
+        return math.nan
+    sign = -1 if dressed[1] or "-" in dressed[2] + dressed[3] else 1
+    if fraction := _FRACTION.fullmatch(dressed[4]):
+        value = float(fraction[1]) / float(fraction[2])
+    elif (parts := _GRAMMAR[decimal].fullmatch(dressed[4])) and (parts[1] or parts[2]):
+        value = float(re.sub(r"\D", "", parts[1]) + "." + (parts[2] or "0") + (parts[3] or ""))
+    else:
+        return math.nan
+    return sign * value / (100 if dressed[5] == "%" else 1)
+
+
+def _both_ways(cells: pd.Series) -> dict[str, np.ndarray]:
+    if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
+        return dict.fromkeys(_GRAMMAR, cells.to_numpy(dtype=float, na_value=np.nan))
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    texts = distinct.tolist()
+    # Long columns are nearly always bare digits and one mark, which float() reads far faster.
+    if len(texts) > 1000 and all(isinstance(text, str) for text in texts):
+        joined = "\n".join(texts)
+        for name, mark in (("point", "."), ("comma", ",")):
+            if not re.search(rf"[^\d\n{mark}eE+-]", joined) and re.search(
+                rf"(?m)[{mark}](\d\d?|\d{{4,}})$|\A[^{mark}]*\Z", joined
+            ):
+                try:
+                    values = np.array([float(text) for text in joined.replace(mark, ".").split("\n")])
+                except ValueError:
+                    break
+                other = np.where([mark in text for text in texts], np.nan, values)
+                return {key: (values if key == name else other)[codes] for key in _GRAMMAR}
+    return {name: np.array([parse_number(cell, name) for cell in texts])[codes] for name in _GRAMMAR}
+
+
+def looks_numeric(cells: pd.Series) -> bool:
+    """Whether most of the first filled cells are numbers."""
+    sample = [cell for cell in cells.dropna()[lambda c: c.astype(str).str.strip() != ""].head(200)]
+    numbers = sum(any(math.isfinite(parse_number(cell, name)) for name in _GRAMMAR) for cell in sample)
+    return 2 * numbers >= len(sample) > 0
+
+
+def read_numbers(sheet: Sheet, columns: Sequence[str], decimal: str | None) -> dict[str, np.ndarray]:
+    if decimal not in (None, *_GRAMMAR):
+        raise InputError(f"decimal: '{decimal}' is not known; choose 'point' or 'comma'")
+    readings = {column: _both_ways(sheet.columns[column]) for column in columns}
+    if decimal is None:
+        alone = {
+            name: sum(np.count_nonzero(np.isfinite(r[name]) & np.isnan(r[other])) for r in readings.values())
+            for name, other in (("point", "comma"), ("comma", "point"))
+        }
+        decimal = "comma" if alone["comma"] > alone["point"] else "point"
+        for column, reading in readings.items() if not any(alone.values()) else ():
+            unclear = np.isfinite(reading["point"]) & (reading["point"] != reading["comma"])
+            if sheet.delimiter != ";":  # Only where commas are decimal marks can 1.234 be a thousand.
+                unclear &= sheet.columns[column].astype(str).str.contains(",").to_numpy(dtype=bool)
+            if unclear.any():
+                first = np.arange(len(unclear)) == unclear.argmax()
+                raise sheet.error(
+                    first,
+                    column,
+                    "is ambiguous: the mark may be decimal or for thousands; give --decimal point or --decimal comma",
+                )
+    for column, reading in readings.items():
+        if (bad := ~np.isfinite(reading[decimal])).any():
+            raise sheet.error(
+                bad, column, f"is not a finite number (the file's decimal mark is the {decimal}); enter one"
+            )
+    return {column: reading[decimal] for column, reading in readings.items()}
+
+
+def last_place(values: np.ndarray) -> np.ndarray:
+    """The last decimal place of each probability, as a rounded one would show it: 0.01 at the coarsest."""
+    place = np.zeros(len(values))
+    for digits in range(8, 1, -1):
+        place[(np.abs(values - np.round(values, digits)) < 1e-14) & (values > 0)] = 10.0**-digits
+    return place
