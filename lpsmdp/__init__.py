@@ -14,10 +14,14 @@ if TYPE_CHECKING:
     from .fleet.scenario import Scenario, load_scenario
     from .smdp.table import Table
     from .study.fitting import Fit, fit
+    from .study.frontiers import Frontier, frontier
     from .study.lp import LinearProgram, build_lp
+    from .study.policies import Evaluation, evaluate
     from .study.problem import per_time
     from .study.result import Result
+    from .study.simulating import Simulation, simulate
     from .study.solving import solve
+    from .study.sweeps import plot_sweep, sweep
     from .study.tables import export, load_table, table_from_arrays
 
 # Imported on first use, so that `lpsmdp --help` does not wait for Pyomo and pandas.
@@ -27,6 +31,10 @@ _HOMES = {
     "smdp.table": ("Table",),
     "study.fitting": ("Fit", "fit"),
     "study.tables": ("export", "load_table", "table_from_arrays"),
+    "study.frontiers": ("Frontier", "frontier"),
+    "study.policies": ("Evaluation", "evaluate"),
+    "study.simulating": ("Simulation", "simulate"),
+    "study.sweeps": ("plot_sweep", "sweep"),
     "study.lp": ("LinearProgram", "build_lp"),
     "study.problem": ("per_time",),
     "study.result": ("Result",),
@@ -34,7 +42,9 @@ _HOMES = {
 }
 
 __all__ = [
+    "Evaluation",
     "Fit",
+    "Frontier",
     "InfeasibleError",
     "InputError",
     "LinearProgram",
@@ -43,16 +53,22 @@ __all__ = [
     "NotCertifiedError",
     "Result",
     "Scenario",
+    "Simulation",
     "Table",
     "__version__",
     "build_lp",
+    "evaluate",
     "example_path",
     "export",
     "fit",
+    "frontier",
     "load_scenario",
     "load_table",
     "per_time",
+    "plot_sweep",
+    "simulate",
     "solve",
+    "sweep",
     "table_from_arrays",
 ]
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from .._version import __version__
 from ..errors import LpsmdpError, LpsmdpWarning
-from . import export, fit, init, solve
+from . import evaluate, export, fit, frontier, init, simulate, solve, sweep
 
-_COMMANDS = (solve, init, fit, export)
+_COMMANDS = (solve, init, evaluate, simulate, sweep, frontier, fit, export)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+import time
 import tomllib
 import types
 from collections.abc import Callable, Iterator
@@ -140,11 +141,23 @@ def solve_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"limits": limits} | {key: getattr(args, key) for key in keys}
 
 
+def _occasional_lines() -> Callable[[str], None]:
+    due = 0.0
+
+    def say(message: str) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            print(message, file=sys.stderr, flush=True)
+            due = time.monotonic() + 5
+
+    return say
+
+
 @contextmanager
-def progress_line() -> Iterator[Callable[[str], None] | None]:
-    """A spinner on standard error, if that is a terminal."""
+def progress_line(log: bool = False) -> Iterator[Callable[[str], None] | None]:
+    """A spinner on standard error, if that is a terminal. Elsewhere, `log` prints a line now and then."""
     if not sys.stderr.isatty():
-        yield None
+        yield _occasional_lines() if log else None
         return
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn

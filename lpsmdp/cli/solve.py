@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..errors import InfeasibleError, NotCertifiedError
+from ..errors import InfeasibleError, InputError, NotCertifiedError
 from ..files.output import check_targets, json_text, write_files
 from . import options
 
@@ -18,6 +18,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--out", type=Path, metavar="DIR", help="write summary.json, policy.csv and thresholds.csv"
     )
+    group.add_argument("--report", type=Path, metavar="FILE.html", help="write a self-contained page")
+    group.add_argument(
+        "--rules", action="store_true", default=None, help="search for simple rules on a large fleet too"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -27,12 +31,14 @@ def run(args: argparse.Namespace) -> int:
     targets = (
         [args.out / name for name in ("summary.json", "policy.csv", "thresholds.csv")] if args.out else []
     )
-    check_targets(targets, [args.file])
+    if args.report and args.report.suffix.lower() not in (".html", ".htm"):
+        raise InputError("the report is a web page; end its name with .html", args.report)
+    check_targets([*targets, args.report] if args.report else targets, [args.file])
     model = options.load_model(args)
     try:
         with options.progress_line() as progress:
-            result = solve(model, progress=progress, **options.solve_options(args))
-    except (InfeasibleError, NotCertifiedError) as error:
+            result = solve(model, progress=progress, rules=args.rules, **options.solve_options(args))
+    except (InfeasibleError, InputError, NotCertifiedError) as error:
         summary = json_text(_failure(error))
         if args.json:
             print(summary, end="")
@@ -41,6 +47,10 @@ def run(args: argparse.Namespace) -> int:
             write_files({args.out / "summary.json": summary})
         raise
     files = result._files(args.out) if args.out else {}
+    if args.report:
+        from ..report.html import page
+
+        files[args.report] = page(result)
     write_files(files)
     if args.json:
         print(json_text(result.to_dict()), end="")

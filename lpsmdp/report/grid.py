@@ -3,18 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from ..fleet.scenario import Scenario
 from ..smdp.process import Floats, Ints
-from ..study.result import Result
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Arrays indexed [failed, worn]. With four or more conditions a cell holds several states."""
+    """Arrays indexed [failed, worn]."""
 
     actions: tuple[str, ...]
     worn_label: str
-    #: Whether some state of the cell takes each action, indexed [action, failed, worn].
+    #: Whether the cell's state takes each action, indexed [action, failed, worn].
     takes: Ints
     time_share: Floats
 
@@ -25,18 +26,25 @@ class Grid:
         return np.where(count == 0, -1, np.where(count == 1, self.takes.argmax(axis=0), len(self.actions)))
 
 
-def policy_grid(result: Result) -> Grid:
-    scenario, policy = result.scenario, result.policy
-    assert scenario is not None
-    actions, middle = ("wait", *scenario.actions), scenario.conditions[1:-1]
-    failed, worn = policy[scenario.conditions[-1]].to_numpy(), policy[middle].to_numpy(dtype=int).sum(axis=1)
+def policy_grid(scenario: Scenario, policy: pd.DataFrame) -> Grid:
+    """`policy` holds rows that differ only in the counts of new, mildly worn and failed units."""
+    actions, middle = ("wait", *scenario.actions), scenario.conditions[1:-1][:1]
+    failed = policy[scenario.conditions[-1]].to_numpy()
+    worn = policy[middle].to_numpy(dtype=int).sum(axis=1)
     shape = scenario.units + 1, worn.max() + 1
     takes, share = np.zeros((len(actions), *shape), dtype=np.intp), np.zeros(shape)
     takes[
         policy["action"].map({name: i for i, name in enumerate(actions)}).to_numpy(dtype=int), failed, worn
     ] = 1
     np.add.at(share, (failed, worn), policy["time_share"].to_numpy())
-    return Grid(actions, " + ".join(middle), takes, share)
+    return Grid(actions, "".join(middle), takes, share)
+
+
+def marks(grid: Grid) -> list[str]:
+    """A character for each code: the actions' initials if they differ, else their numbers."""
+    initials = [name[0].upper() for name in grid.actions[1:]]
+    distinct = len(set(initials)) == len(initials) and all(i.isalpha() for i in initials)
+    return [".", *(initials if distinct else map(str, range(1, len(grid.actions)))), "?"]
 
 
 def runs(codes: Ints) -> list[tuple[int, int, int]]:

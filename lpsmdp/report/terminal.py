@@ -13,7 +13,7 @@ from rich.text import Text
 
 from ..study.result import Result
 from . import words
-from .grid import Grid, policy_grid, runs
+from .grid import marks, policy_grid, runs
 from .words import number, plain
 
 _MOST_ROWS = 12
@@ -81,10 +81,14 @@ def result_parts(result: Result) -> Iterator[Any]:
     ):
         yield text("A cost in brackets: that threshold breaks a limit.", "dim")
     if result.threshold_losses is not None:
-        yield from _threshold_losses(result, result.threshold_losses)
+        yield text(f"\nWhere the best threshold loses, {words.cost_unit(result)}", "bold")
+        yield from loss_lines(result, result.threshold_losses, result.threshold_gap or 0.0)
+    if sentences := words.rule_sentences(result):
+        yield text("\nRules to remember", "bold")
+        yield from (text("  " + sentence) for sentence in sentences)
 
 
-def loss_lines(result: Result, losses: pd.DataFrame, most: int = 3) -> Iterator[Text]:
+def loss_lines(result: Result, losses: pd.DataFrame, gap: float, most: int = 3) -> Iterator[Text]:
     for row in losses.head(most).to_dict("records"):
         where = words.state_words(result, row)
         yield text(
@@ -94,16 +98,13 @@ def loss_lines(result: Result, losses: pd.DataFrame, most: int = 3) -> Iterator[
         yield text(
             f"  {number(losses['loss'].iloc[most:].sum(), 4):>9}  in {len(losses) - most:,} other states"
         )
-
-
-def _threshold_losses(result: Result, losses: pd.DataFrame) -> Iterator[Text]:
-    yield text(f"\nWhere the best threshold loses, {words.cost_unit(result)}", "bold")
-    yield from loss_lines(result, losses)
-    gap = result.threshold_gap or 0.0
-    if result.limits and abs(rest := gap - losses["loss"].sum()) > 1e-6 * abs(gap):
-        why = "room left unused in the limits" + (
-            ", less the cost of not randomizing" if result.randomized_cost else ""
+    if abs(rest := gap - losses["loss"].sum()) > 1e-6 * abs(gap):
+        why = (
+            "room left or overdrawn in the limits, at their prices"
+            if result.limits
+            else "ending in a dearer class"
         )
+        why += ", less the cost of not randomizing" if result.randomized_cost else ""
         yield text(f"  {number(rest, 4):>9}  {why}")
 
 
@@ -123,7 +124,7 @@ def _thresholds(result: Result, rules: pd.DataFrame) -> Table:
 
 def _fleet_policy(result: Result) -> Iterator[Text]:
     assert result.scenario is not None
-    grid, failed = policy_grid(result), result.scenario.conditions[-1]
+    grid, failed = policy_grid(result.scenario, result.policy), result.scenario.conditions[-1]
     names = (*grid.actions, "randomizes")
     codes = grid.code
     if len(result.scenario.conditions) > 3:
@@ -134,13 +135,13 @@ def _fleet_policy(result: Result) -> Iterator[Text]:
             text(f"  {_span(a, b)} {failed}: {names[code]}") for code, a, b in runs(codes[:, 0])[:_MOST_ROWS]
         )
     elif len(codes) <= _WIDEST_MAP + 1:
-        marks = [*_marks(grid), "?"]
-        legend = "  ".join(f"{marks[code]} {names[code]}" for code in np.unique(codes[codes >= 0]))
+        letters = marks(grid)
+        legend = "  ".join(f"{letters[code]} {names[code]}" for code in np.unique(codes[codes >= 0]))
         yield text("\nPolicy", "bold") + text(f"  {legend}", "not bold")
         yield text(f"  {failed} \\ {grid.worn_label}")
         yield text("      " + "".join(f"{worn:>3}" for worn in range(codes.shape[1])))
         for count, row in enumerate(codes):
-            yield text(f"  {count:>4}" + "".join(f"{marks[code]:>3}" for code in row[row >= 0]))
+            yield text(f"  {count:>4}" + "".join(f"{letters[code]:>3}" for code in row[row >= 0]))
     else:
         yield text("\nPolicy", "bold") + text(
             f"  by {failed}, then by {grid.worn_label}; --out writes every state", "not bold"
@@ -162,12 +163,6 @@ def _policy_by_lines(policy: pd.DataFrame, conditions: list[str]) -> Iterator[Te
             action if count == 0 else f"{action} from {count} {mild}" for count, action in changes.items()
         ]
         yield text(f"  {', '.join(f'{n} {c}' for n, c in zip(key, worse, strict=True))}: {', '.join(steps)}")
-
-
-def _marks(grid: Grid) -> list[str]:
-    initials = [name[0].upper() for name in grid.actions[1:]]
-    distinct = len(set(initials)) == len(initials) and all(i.isalpha() for i in initials)
-    return [".", *(initials if distinct else map(str, range(1, len(grid.actions))))]
 
 
 def _span(first: int, last: int) -> str:

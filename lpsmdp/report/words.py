@@ -31,10 +31,44 @@ def plain(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
 
 
+def per_time(amount: str | None, time_unit: str | None) -> str:
+    return f"{amount or ''} per {time_unit or 'unit time'}".strip()
+
+
 def cost_unit(result: Result) -> str:
     scenario = result.scenario
-    currency = f"{scenario.currency} " if scenario and scenario.currency else ""
-    return f"{currency}per {scenario.time_unit if scenario and scenario.time_unit else 'unit time'}"
+    return per_time(scenario.currency, scenario.time_unit) if scenario else per_time(None, None)
+
+
+def metric_label(result: Result, metric: str) -> str:
+    if result.scenario is None or metric in SHARES:
+        return metric
+    money = metric in ("cost", "spend")
+    return f"{metric}, {cost_unit(result) if money else per_time(None, result.scenario.time_unit)}"
+
+
+def rule_sentences(result: Result) -> list[str]:
+    """The best simple rules, if they have been searched for, and whether the policy is monotone."""
+    if result.scenario is None:
+        return []
+    lines = []
+    for rule in [] if result.rules is None else result.rules.to_dict("records"):
+        if math.isnan(rule["average_cost"]):
+            lines.append(f"No {rule['family'].replace('_', ' ')} rule meets the limits.")
+        else:
+            gap = (
+                f"{rule['gap']:+.4g}{percent_of(rule['gap'], result.average_cost)}"
+                if rule["gap"]
+                else "no dearer"
+            )
+            lines.append(f"{rule['rule']}: {number(rule['average_cost'])}, {gap}.")
+    if result.rules is None and result.thresholds is not None:
+        lines.append("At this size simple rules are searched only on request (--rules).")
+    if (example := result.monotone_counter_example) is None:
+        return [*lines, "The policy is monotone: more wear never turns a visit into waiting."]
+    better, worse = (state_words(result, state) for state in example)
+    verb = "is likelier to wait" if len(result.randomized) else "waits"
+    return [*lines, f"The policy is not monotone: it visits at {better}, but {verb} at {worse}."]
 
 
 def title(result: Result) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..fleet.process import FleetProcess
+from ..fleet.rules import RuleSearch, counter_example, families
 from ..fleet.thresholds import Scan, scan_thresholds, threshold_policy
 from ..smdp.iteration import Optimum
 from ..smdp.limits import Limit
@@ -123,6 +124,30 @@ def threshold_findings(
             problem, fleet.chain(policy).frequencies(), solution.priced.optimum
         )
     return found
+
+
+def rule_frame(
+    fleet: FleetProcess, program: Program, solution: Solution, watch: Watch
+) -> pd.DataFrame | None:
+    """The best rule of each family, or None if time ran out first."""
+    search, rows = RuleSearch(fleet, program, solution, watch), []
+    for family in families(fleet):
+        row: dict[str, Any] = {"family": family.name}
+        if rule := search.best(family):
+            gap = rule.average_cost - solution.objective
+            row |= {"action": rule.action, "rule": f"Send the crew ({rule.action}) when {rule.condition}"}
+            level = abs(gap) <= program.tolerance(solution.frequency, solution.extra)
+            row |= {"average_cost": rule.average_cost, "gap": 0.0 if level else gap}
+        if watch.expired:
+            return None
+        rows.append(row)
+    return pd.DataFrame(rows, columns=["family", "action", "rule", "average_cost", "gap"])
+
+
+def monotone_counter_example(fleet: FleetProcess, solution: Solution) -> tuple[dict[str, int], ...] | None:
+    states = counter_example(fleet, solution.policy, solution.frequency)
+    names = fleet.scenario.conditions
+    return states and tuple(dict(zip(names, fleet.states.counts[s].tolist(), strict=True)) for s in states)
 
 
 def abandonment(fleet: FleetProcess, limits: list[Limit], cost: float) -> float | None:

@@ -113,14 +113,16 @@ class LinearProgram:
     ) -> Result:
         """Solve the model as it now stands, and load the answer into its variables."""
         with single_threaded(self._problem):
-            return self._solve(make_watch(time_limit, progress), deterministic, solver, solver_options or {})
+            return self._solve(
+                make_watch(time_limit, progress), deterministic, Engine(solver, solver_options or {}), None
+            )
 
-    def _solve(self, watch: Watch, deterministic: bool, solver: str, options: dict[str, Any]) -> Result:
+    def _solve(self, watch: Watch, deterministic: bool, engine: Engine, rules: bool | None) -> Result:
         start, _ = begin(self._problem, watch)
         reading = self._reader.read(start.frequency)
         program, route = reading.program, solve_deterministic if deterministic else solve_full
         with explained(program, start, watch, "full"):
-            solution = route(self._reader.flow, program, start, watch, Engine(solver, options))
+            solution = route(self._reader.flow, program, start, watch, engine)
         self._load(reading, solution)
         limits = {}
         for row, constraint in enumerate(reading.constraints):
@@ -132,7 +134,15 @@ class LinearProgram:
         # The checks that follow are quick at this size, so a search that used all the time still gets them.
         program = replace(program, allowed=program.allowed if solution.allowed is None else solution.allowed)
         return assemble(
-            self._problem, program, solution, Watch(), "full", limits, deterministic, reading.sign
+            self._problem,
+            program,
+            solution,
+            watch if rules else Watch(),
+            "full",
+            limits,
+            rules,
+            deterministic,
+            reading.sign,
         )
 
     def _load(self, reading: Reading, solution: Solution) -> None:

@@ -5,13 +5,19 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..errors import InputError, suggest
 from ..files.output import csv_text, json_text, write_files
 from ..fleet.scenario import Scenario
+from ..smdp.optimum import Solution
+from ..smdp.program import Program
 from .problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 
@@ -60,7 +66,8 @@ class Result:
     objective: float
     objective_bound: float
     _problem: Problem
-    _solver_objective: float | None = None
+    _program: Program
+    _solution: Solution
     #: True when the analyst replaced the objective, so that `lower_bound` need not meet the cost.
     _own_objective: bool = False
     randomized_cost: float | None = None
@@ -70,6 +77,8 @@ class Result:
     best_threshold: Threshold | None = None
     threshold_optimal: bool | None = None
     threshold_losses: pd.DataFrame | None = None
+    rules: pd.DataFrame | None = None
+    monotone_counter_example: tuple[dict[str, int], dict[str, int]] | None = None
     abandonment_cost: float | None = None
     notes: tuple[str, ...] = ()
 
@@ -82,6 +91,11 @@ class Result:
     def threshold_gap(self) -> float | None:
         """What the best threshold costs above this policy, per unit time."""
         return self.best_threshold.average_cost - self.average_cost if self.best_threshold else None
+
+    @property
+    def monotone(self) -> bool | None:
+        """Whether more wear never turns a visit into waiting; None for a table."""
+        return self.monotone_counter_example is None if self.scenario else None
 
     @cached_property
     def randomized(self) -> pd.DataFrame:
@@ -109,6 +123,9 @@ class Result:
                 "threshold_gap": self.threshold_gap,
                 "threshold_losses": [] if losses is None else losses.head(20).to_dict("records"),
                 "cost_parts": dict(self.cost_parts),
+                "rules": None if self.rules is None else self.rules.to_dict("records"),
+                "monotone": self.monotone,
+                "monotone_counter_example": self.monotone_counter_example,
                 "abandonment_cost": self.abandonment_cost,
             }
         else:
@@ -128,6 +145,26 @@ class Result:
     def save(self, folder: str | Path) -> None:
         """Write summary.json, policy.csv and, for a fleet, thresholds.csv."""
         write_files(self._files(Path(folder)))
+
+    def plot(self, kind: str | None = None) -> "Figure":
+        """A Matplotlib figure: "policy", "time", "thresholds" or "costs". A table has only "time"."""
+        from ..report import plots
+
+        kinds = plots.available(self)
+        if kind is not None and kind not in kinds:
+            raise InputError(f"this result has no figure '{kind}'; {suggest(kind, kinds)}")
+        return plots.draw(self, kind or next(iter(kinds)))
+
+    def report(self, path: str | Path) -> None:
+        """Write one self-contained HTML page."""
+        from ..report.html import page
+
+        write_files({Path(path): page(self)})
+
+    def _repr_html_(self) -> str:
+        from ..report.html import fragment
+
+        return fragment(self)
 
     def __str__(self) -> str:
         from ..report.terminal import result_text

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InfeasibleError, InputError, NotCertifiedError, suggest
 from ..fleet.process import FleetProcess
+from ..fleet.rules import EXHAUSTIVE_STATES
 from ..smdp.conflicts import explain
 from ..smdp.decomposition import Unreachable
 from ..smdp.iteration import Optimum, optimize
@@ -30,6 +31,7 @@ def solve(
     method: str = "auto",
     time_limit: float | None = None,
     solver: str = "highs",
+    rules: bool | None = None,
     progress: Callable[[str], None] | None = None,
     **options: Unpack[ModelOptions],
 ) -> Result:
@@ -50,6 +52,8 @@ def solve(
         Seconds. On reaching it, the best policy found is returned with the status "time_limit".
     solver
         The Pyomo solver for the full route.
+    rules
+        Search for the best simple rules. By default that is done for fleets of up to 100 states.
     progress
         Called with a line of text at each step.
     actions
@@ -77,13 +81,14 @@ def solve(
     with single_threaded(problem):
         watch.say(f"building the model: {problem.n_states:,} states")
         if route == "full":
+            from ..smdp.full import Engine
             from .lp import LinearProgram
 
-            return LinearProgram(problem)._solve(watch, deterministic, solver, {})
+            return LinearProgram(problem)._solve(watch, deterministic, Engine(solver), rules)
         start, program = begin(problem, watch)
         with explained(program, start, watch, route):
             solution = certified_optimum(program, start, watch)
-        return assemble(problem, program, solution, watch, route, dict(enumerate(problem.limits)))
+        return assemble(problem, program, solution, watch, route, dict(enumerate(problem.limits)), rules)
 
 
 def make_watch(time_limit: float | None, progress: Callable[[str], None] | None) -> Watch:
@@ -136,6 +141,7 @@ def assemble(
     watch: Watch,
     route: str,
     limits: Mapping[int, Limit],
+    rules: bool | None,
     deterministic: bool = False,
     sign: float = 1.0,
 ) -> Result:
@@ -170,6 +176,12 @@ def assemble(
         if not own_objective and not len(program.extras.cost):
             fields |= findings.threshold_findings(problem, program, solution, watch)
             notes += fields.pop("notes")
+            if rules or (rules is None and process.n_states <= EXHAUSTIVE_STATES):
+                fields["rules"] = findings.rule_frame(process, program, solution, watch)
+                notes += (
+                    [] if fields["rules"] is not None else ["Time ran out in the search for simple rules."]
+                )
+        fields["monotone_counter_example"] = findings.monotone_counter_example(process, solution)
         if not own_objective and not own_rows:
             fields["abandonment_cost"] = findings.abandonment(process, list(limits.values()), metrics["cost"])
     else:
@@ -188,7 +200,8 @@ def assemble(
         notes=tuple(notes),
         _problem=problem,
         _own_objective=own_objective,
-        _solver_objective=solution.solver_objective,
+        _program=program,
+        _solution=solution,
         **fields,
     )
 

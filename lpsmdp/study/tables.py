@@ -145,7 +145,7 @@ def export(model: Model, **options: Unpack[ModelOptions]) -> pd.DataFrame:
         raise too_large
     labels = np.array(
         ["|".join(map(str, key)) if isinstance(key, tuple) else key for key in process.keys()], dtype=object
-    )  # noqa: SIM118
+    )
     columns = {
         "state": labels[process.state[pair]],
         "action": np.array(process.actions, dtype=object)[process.action[pair]],

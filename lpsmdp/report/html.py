@@ -1,0 +1,143 @@
+"""A result as one self-contained page. Every piece of text passes through `escape`."""
+
+import base64
+import platform
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from importlib import metadata
+
+import pandas as pd
+import tomlkit
+from matplotlib.figure import Figure
+
+from .._version import __version__
+from ..study.result import Result
+from . import plots, words
+from .drawing import image
+from .words import number
+
+_MOST_ROWS = 200
+_CSS = """
+body { margin: 0; background: #fff; color: #222; font: 15px/1.5 system-ui, sans-serif; }
+main { max-width: 60rem; margin: auto; padding: 1.5rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.45rem; margin-bottom: .6rem; }
+h2 { font-size: 1.1rem; border-bottom: 1px solid #ccc; margin: 1.6rem 0 .6rem; break-after: avoid; }
+p { margin: .3rem 0; }
+.verdict { border-left: 5px solid #0072B2; background: #f2f7fb; padding: .6rem 1rem; }
+.verdict p:first-child { font-size: 1.2rem; font-weight: 600; }
+.pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(19rem, 1fr)); gap: 0 1.5rem; }
+section { break-inside: avoid; }
+img { width: 100%; max-width: 52rem; }
+table { border-collapse: collapse; margin: .5rem 0; font-variant-numeric: tabular-nums; }
+th, td { padding: .15rem .8rem .15rem 0; text-align: left; border-bottom: 1px solid #e5e5e5; }
+td.number { text-align: right; white-space: nowrap; }
+pre { font-size: .8rem; white-space: pre-wrap; columns: 18rem; }
+@media print { body { font-size: 10.5pt; } main { padding: 0; } @page { margin: 16mm; } }
+"""
+_FIGURES = {
+    "policy": "The policy",
+    "time": "Where time is spent",
+    "thresholds": "Cost of each threshold",
+    "costs": "What the cost is made of",
+}
+
+
+def _paragraphs(lines: Iterable[str]) -> str:
+    return "".join(f"<p>{escape(line)}</p>" for line in lines)
+
+
+def _table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def cell(value: object) -> str:
+        return (
+            f'<td class="number">{number(value)}</td>'
+            if isinstance(value, float)
+            else f"<td>{escape(str(value))}</td>"
+        )
+
+    head = "".join(f"<th>{escape(header)}</th>" for header in headers)
+    body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _frame(frame: pd.DataFrame, most: int) -> str:
+    more = _paragraphs([f"The first {most} of {len(frame):,} rows."] if len(frame) > most else [])
+    return _table(list(frame.columns), frame.head(most).itertuples(index=False)) + more
+
+
+def _section(title: str, body: str) -> str:
+    return f"<section><h2>{escape(title)}</h2>{body}</section>" if body else ""
+
+
+def figure_html(figure: Figure, description: str) -> str:
+    data = base64.b64encode(image(figure, "svg")).decode()
+    return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _limits(result: Result) -> str:
+    lines = [words.limit_sentence(result, limit) for limit in result.limits]
+    stated = {limit.metric for limit in result.limits}
+    lines += [
+        f"{name}: shadow price {number(p)}" for name, p in result.shadow_prices.items() if name not in stated
+    ]
+    return _paragraphs(lines[:_MOST_ROWS] + [f"Randomizes in {toss}." for toss in words.coin_tosses(result)])
+
+
+def _metrics(result: Result) -> str:
+    return _table(
+        ["metric", "long-run rate"], ((words.metric_label(result, m), v) for m, v in result.metrics.items())
+    )
+
+
+def fragment(result: Result) -> str:
+    """The short form that a notebook shows."""
+    first, *rest = words.verdict(result)
+    policy = figure_html(result.plot(), "The policy") if result.scenario else _frame(result.policy, 25)
+    lines = _paragraphs([*rest, result.certificate, *result.notes])
+    return f"<div><p><b>{escape(first)}</b></p>{lines}{_limits(result)}{policy}{_metrics(result)}</div>"
+
+
+def _sections(result: Result) -> Iterator[str]:
+    scenario, kinds = result.scenario, plots.available(result)
+    yield f"<h1>{escape(words.title(result))}</h1>"
+    yield f'<div class="verdict">{_paragraphs([*words.verdict(result), *result.notes])}</div>'
+    figures = [
+        _section(t, figure_html(result.plot(kind), t)) for kind, t in _FIGURES.items() if kind in kinds
+    ]
+    wide = 2 if scenario and len(scenario.conditions) > 3 else 0
+    yield "".join(figures[:wide]) + f'<div class="pair">{"".join(figures[wide:])}</div>'
+    if scenario is None:
+        yield _section("The policy", _frame(result.policy, _MOST_ROWS))
+    yield _section("Limits and their prices", _limits(result) or _paragraphs(["No limits were set."]))
+    if result.threshold_losses is not None:
+        yield _section(
+            f"Where the best threshold loses, {words.cost_unit(result)}", _frame(result.threshold_losses, 8)
+        )
+    yield _section("Rules to remember", _paragraphs(words.rule_sentences(result)))
+    proof = [
+        ("status", result.status),
+        ("route", result.method),
+        ("exact cost", f"{result.average_cost:.12g}"),
+    ]
+    proof += [
+        ("lower bound", f"{result.lower_bound:.12g}"),
+        ("gap", f"{result.average_cost - result.lower_bound:.2g}"),
+    ]
+    certificate = _paragraphs([result.certificate]) + _table(["", "value"], proof)
+    yield f'<div class="pair">{_section("Metrics", _metrics(result))}{_section("Certificate", certificate)}</div>'
+    inputs = (
+        tomlkit.dumps(scenario.to_dict())
+        if scenario
+        else f"{result._problem.source or 'arrays'}: {result._problem.model!r}"
+    )
+    versions = [f"lpsmdp {__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{name} {metadata.version(name)}" for name in ("pyomo", "highspy", "numpy", "scipy")]
+    yield _section("Inputs and versions", f"<pre>{escape(inputs)}</pre>" + _paragraphs([", ".join(versions)]))
+
+
+def page(result: Result) -> str:
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(words.title(result))}</title><style>{_CSS}</style></head>\n"
+        f"<body><main>{''.join(_sections(result))}</main></body></html>\n"
+    )

@@ -1,0 +1,176 @@
+"""Figures of one result."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from ..study.result import Result
+from .drawing import COLOURS, INK, MARKERS, NEUTRAL, new_figure, styled
+from .grid import Grid, marks, policy_grid
+from .words import PART_NAMES, cost_unit, number
+
+_MOST_PANELS = 6
+
+
+def _panels(result: Result, figure: Figure) -> Iterator[tuple[Axes, Grid]]:
+    """Failed against the mildest wear; a panel for each of the commonest counts of other conditions."""
+    assert result.scenario is not None
+    conditions, policy = result.scenario.conditions, result.policy
+    slices = [("", policy)]
+    if others := conditions[2:-1]:
+        common = (
+            policy.groupby(others, as_index=False)["time_share"].sum().nlargest(_MOST_PANELS, "time_share")
+        )
+        slices = [
+            (
+                ", ".join(f"{row[c]} {c}" for c in others) + f"\n{row['time_share']:.1%} of the time",
+                policy[(policy[others] == [row[c] for c in others]).all(axis=1)],
+            )
+            for row in common.sort_values(others).to_dict("records")
+        ]
+    across = min(3, len(slices))
+    down = math.ceil(len(slices) / across)
+    figure.set_size_inches(
+        8.4 if others else 6.0, 2.2 if len(conditions) == 2 else 3.1 * down + 0.5 if others else 5.0
+    )
+    for i, (title, rows) in enumerate(slices):
+        axes = figure.add_subplot(down, across, i + 1)
+        axes.set(title=title, xlabel=f"units {conditions[-1]}", ylabel=f"units {conditions[1]}")
+        axes.title.set_fontsize(9)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(integer=True, nbins=5 if others else 8))
+        axes.yaxis.set_visible(len(conditions) > 2)
+        yield axes, policy_grid(result.scenario, rows)
+
+
+def _threshold_line(result: Result, axes: Axes) -> list[Line2D]:
+    if not (best := result.best_threshold):
+        return []
+    label = f"best threshold: {best.action} from {best.level} failed"
+    return [axes.axvline(best.level - 0.5, color=INK, linestyle="--", linewidth=1.8, label=label)]
+
+
+def _policy(result: Result) -> Figure:
+    figure, used = new_figure(), set()
+    for axes, grid in _panels(result, figure):
+        codes, names = grid.code, (*grid.actions, "randomizes")
+        colours = [NEUTRAL, *(COLOURS[i % len(COLOURS)] for i in range(len(grid.actions) - 1)), "#777777"]
+        style: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+        axes.imshow(
+            np.ma.masked_less(codes.T, 0),
+            cmap=ListedColormap(colours),
+            vmin=-0.5,
+            vmax=len(names) - 0.5,
+            **style,
+        )
+        letters, small = marks(grid), len(codes) <= 16
+        for failed, worn in np.argwhere(codes > 0) if small else ():  # Letters survive printing in grey.
+            axes.text(
+                failed, worn, letters[codes[failed, worn]], ha="center", va="center", fontsize=8, color=INK
+            )
+        if not small:
+            axes.plot(*np.nonzero(codes == len(grid.actions)), "o", color="#777777", markeredgecolor="white")
+        used |= set(codes[codes >= 0].tolist())
+        lines = _threshold_line(result, axes)
+    patches = [
+        Patch(color=colours[c], label=names[c] + (f" ({letters[c]})" if small and c else ""))
+        for c in sorted(used)
+    ]
+    handles = [*patches, *lines]
+    figure.legend(handles, [str(h.get_label()) for h in handles], loc="outside lower center", ncols=2)
+    return figure
+
+
+def _time(result: Result) -> Figure:
+    figure = new_figure()
+    if result.scenario is None:
+        shares = result.policy.groupby("state", sort=False)["time_share"].sum().nlargest(20)[::-1]
+        axes = figure.add_subplot(xlabel="share of time", ylabel="state")
+        axes.barh([name[:30] for name in shares.index], shares, color=COLOURS[1])
+        return figure
+    panels = list(_panels(result, figure))
+    top = max(grid.time_share.max() for _, grid in panels)
+    for axes, grid in panels:
+        share = np.ma.masked_less(grid.time_share.T, top * 1e-4)
+        shown = axes.imshow(
+            share,
+            cmap="cividis_r",
+            norm=LogNorm(top * 1e-4, top),
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+        )
+        _threshold_line(result, axes)
+        if len(grid.time_share) > 30 and share.count():  # A large fleet lives in one corner of its states.
+            worn, failed = np.nonzero(~np.ma.getmaskarray(share))
+            axes.set(xlim=(-0.5, 1.15 * failed.max() + 1), ylim=(-0.5, 1.15 * worn.max() + 0.5))
+    figure.colorbar(
+        shown,
+        ax=[axes for axes, _ in panels],
+        label="share of time (blank: under 1/10,000 of the largest)"
+        if len(result.scenario.conditions) > 2
+        else "share of time",
+        format="%g",
+    )
+    return figure
+
+
+def _thresholds(result: Result) -> Figure:
+    assert result.thresholds is not None
+    figure = new_figure()
+    axes = figure.add_subplot(xlabel="threshold L: units failed", ylabel=f"cost, {cost_unit(result)}")
+    lines = []
+    for i, (action, rules) in enumerate(result.thresholds.groupby("action", sort=False)):
+        colour, marker = COLOURS[i % len(COLOURS)], MARKERS[i % len(MARKERS)]
+        label = str(action) + ("" if rules["evaluated"].all() else " (where evaluated)")
+        every = max(1, len(rules) // 25) if rules["evaluated"].all() else 1
+        lines += axes.plot(
+            rules["level"], rules["average_cost"], color=colour, marker=marker, markevery=every, label=label
+        )
+        broken = rules[::every][~rules["feasible"][::every]]
+        axes.plot(broken["level"], broken["average_cost"], marker, color=colour, markerfacecolor="white")
+    if not result.thresholds["feasible"][result.thresholds["evaluated"]].all():
+        lines += axes.plot([], [], "o", color=INK, markerfacecolor="white", label="hollow: breaks a limit")
+    name = "optimum" if result.status == "optimal" else "best policy found"
+    lines.append(
+        axes.axhline(
+            result.average_cost, color=INK, linestyle="--", label=f"{name}: {number(result.average_cost)}"
+        )
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(lines, [str(line.get_label()) for line in lines], loc="outside lower center", ncols=2)
+    return figure
+
+
+def _costs(result: Result) -> Figure:
+    parts = {PART_NAMES[name]: value for name, value in reversed(list(result.cost_parts.items())) if value}
+    figure = new_figure()
+    axes = figure.add_subplot(xlabel=f"cost, {cost_unit(result)}")
+    bars = axes.barh(
+        list(parts), list(parts.values()), color=[COLOURS[1 if v > 0 else 2] for v in parts.values()]
+    )
+    axes.bar_label(bars, [number(value, 4) for value in parts.values()], padding=3)
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.margins(x=0.18)
+    return figure
+
+
+def available(result: Result) -> dict[str, Callable[[Result], Figure]]:
+    if result.scenario is None:
+        return {"time": _time}
+    return {"policy": _policy, "time": _time, "costs": _costs} | (
+        {} if result.thresholds is None else {"thresholds": _thresholds}
+    )
+
+
+def draw(result: Result, kind: str) -> Figure:
+    with styled():
+        return available(result)[kind](result)

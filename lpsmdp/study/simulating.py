@@ -1,0 +1,141 @@
+"""`simulate`: a check of the exact figures, and the spread that an average hides."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, NotCertifiedError, warn
+from ..files.dates import days_in
+from ..fleet.process import FleetProcess
+from ..fleet.simulation import Fleet, run_cycles
+from ..smdp.limits import Limits
+from ..smdp.process import Floats
+from .policies import FILE_OPTIONS, Policy, read_policy
+from .problem import Model, ModelOptions, Problem
+from .result import FORMAT, finite_only
+from .solving import make_watch, solve
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Simulated long-run rates, beside the exact ones for the same policy."""
+
+    average_cost: float
+    standard_error: float
+    metrics: Mapping[str, float]
+    standard_errors: Mapping[str, float]
+    exact_metrics: Mapping[str, float]
+    #: The spend in one budget period: period, periods, mean, sd, p05, p50, p95, share_over_budget.
+    period_spend: Mapping[str, float | None]
+    cycles: int
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `simulate --json` prints."""
+        return finite_only({"format": FORMAT} | asdict(self))
+
+
+def simulate(
+    model: Model,
+    policy: Policy | None = None,
+    limits: Limits | None = None,
+    *,
+    seed: int = 0,
+    precision: float = 0.004,
+    period: float | None = None,
+    **options: Any,
+) -> Simulation:
+    """Simulate a fleet unit by unit under `policy` (as in `evaluate`), by default the optimal one.
+
+    It runs until the cost's standard error is within `precision` of the cost. `period` is the length of a
+    budget period: by default a year, or 12 inspection intervals if the scenario's time unit is not known.
+    `options` are the keywords of `solve`.
+    """
+    reading = {key: options.pop(key, None) for key in FILE_OPTIONS}
+    watch = make_watch(options.get("time_limit"), options.get("progress"))
+    problem = Problem(
+        model, limits, **{key: options[key] for key in ModelOptions.__annotations__ if key in options}
+    )
+    if (scenario := problem.scenario) is None:
+        raise InputError(
+            "a table has no units to simulate; give a scenario, or use `evaluate`", problem.source
+        )
+    if period is None:
+        days = days_in(scenario.time_unit)
+        period = 365.25 / days if days else 12 * scenario.inspection_interval
+    if not 0 < period < np.inf or not 0 < precision < 1:
+        raise InputError("give a positive period, and a precision between 0 and 1 such as 0.004")
+    if policy is None:
+        best = solve(model, limits, **options)
+        if best.status != "optimal":
+            raise NotCertifiedError(
+                "time ran out before the policy to simulate was proved optimal; allow more time"
+            )
+        problem, chances = best._problem, best._solution.policy
+    else:
+        chances = read_policy(problem, policy, **reading)
+    process = problem.process
+    assert isinstance(process, FleetProcess)
+    fleet = Fleet(scenario, _Lookup(process, chances), seed, period)
+    rates, errors, cycles = run_cycles(fleet, precision, watch)
+    if errors[0] > precision * abs(rates[0]):
+        warn(
+            f"the simulation stopped with a standard error of {errors[0]:.3g}, above {precision:.2%} of the cost"
+        )
+    metrics = dict(zip(fleet.totals, rates.tolist(), strict=True))
+    counts = np.zeros(process.n_pairs)
+    for (state, action), number in fleet.decisions.items():
+        counts[_pairs(process, state)[process.actions.index(action) - len(process.actions)]] = number
+    metrics = (
+        process.rates(counts / (counts @ process.time)) | metrics
+    )  # Custom metrics come from the counts.
+    budget = next((lim.bound for lim in problem.limits if (lim.metric, lim.sense) == ("spend", "max")), None)
+    return Simulation(
+        metrics["cost"],
+        float(errors[0]),
+        metrics,
+        dict(zip(fleet.totals, errors.tolist(), strict=True)),
+        process.rates(process.chain(chances).frequencies()),
+        _spread(fleet, period, budget),
+        cycles,
+        seed,
+    )
+
+
+def _pairs(process: FleetProcess, state: tuple[int, ...]) -> range:
+    index = process.states.index(np.array([state]))[0]
+    return range(*np.searchsorted(process.state, [index, index + 1]))
+
+
+class _Lookup(dict):
+    """The policy by counts, filled in as states are met: a large fleet meets few of its states."""
+
+    def __init__(self, process: FleetProcess, chances: Floats) -> None:
+        self._process, self._chances = process, chances
+
+    def __missing__(self, state: tuple[int, ...]) -> tuple[list[str], list[float]]:
+        process = self._process
+        pairs = [pair for pair in _pairs(process, state) if self._chances[pair] > 0]
+        self[state] = (
+            [process.actions[process.action[p]] for p in pairs],
+            list(itertools.accumulate(self._chances[pairs].tolist())),
+        )
+        return self[state]
+
+
+def _spread(fleet: Fleet, period: float, budget: float | None) -> dict[str, float | None]:
+    """The first period, which starts from a new fleet, and the unfinished last are left out."""
+    count = min(int(fleet.now // period) - 1, 5_000_000)
+    spread: dict[str, float | None] = {"period": period, "periods": max(count, 0)}
+    if count < 20:
+        warn(
+            "the run covers too few budget periods to show their spread; give a shorter period or a finer precision"
+        )
+        return spread | dict.fromkeys(("mean", "sd", "p05", "p50", "p95", "share_over_budget"))
+    spend = np.array([fleet.spend_by_period[i] for i in range(1, count + 1)], dtype=float)
+    spread |= {"mean": float(spend.mean()), "sd": float(spend.std(ddof=1))}
+    spread |= {f"p{p:02}": float(np.percentile(spend, p)) for p in (5, 50, 95)}
+    return spread | {"share_over_budget": None if budget is None else float((spend > budget * period).mean())}
