@@ -22,6 +22,7 @@ from .wear import unit_transitions
 _ONE_BY_ONE_STATES = 100
 _MOST_OCCUPANCIES = 7e7
 _MOST_RESTARTS = 1000
+_MOST_ONE_BY_ONE_WORK = 2e6
 
 
 @dataclass(frozen=True)
@@ -162,7 +163,7 @@ class _Check:
         cheap = restarts <= min(10 * units, _MOST_RESTARTS) and restarts * fleet.n_states <= _MOST_OCCUPANCIES
         if fleet.n_states > _ONE_BY_ONE_STATES and cheap:
             return self.scan(action, _by_cycles(fleet, self.amounts, action, self.watch))
-        if units * fleet.n_states > 2e6:
+        if units * fleet.n_states > _MOST_ONE_BY_ONE_WORK:
             return self.by_bounds(action)
         for level in range(1, units + 1):
             if not self.watch.expired:

@@ -1,0 +1,36 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import lpsmdp
+from lpsmdp.cli.main import main
+
+# FUZZ=500 runs that many fresh random examples of each property instead of the seeded few.
+FUZZ = int(os.environ.get("FUZZ", "0"))
+settings.register_profile(
+    "lpsmdp",
+    max_examples=FUZZ or 20,
+    derandomize=not FUZZ,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("lpsmdp")
+
+
+@pytest.fixture(scope="session")
+def example():
+    return lpsmdp.load_scenario()
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder; returns its status, standard output and standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run
