@@ -46,13 +46,15 @@ def _parts(found: Any) -> Iterator[Any]:
     best, gap = found.optimum, found.gap
     name = "the optimum" if best.status == "optimal" else "the best policy found in time"
     level = abs(gap) <= best._program.tolerance(best._solution.frequency, best._solution.extra)
+    side = "more" if gap > 0 else "less"
     versus = (
         "the same as"
         if level
-        else f"{number(abs(gap), 4)}{percent_of(abs(gap), best.average_cost)} {'more' if gap > 0 else 'less'} than"
+        else f"{number(abs(gap), 4)}{percent_of(abs(gap), best.average_cost)} {side} than"
     )
     yield text(
-        f"This policy costs {number(found.average_cost)} {cost_unit(best)}: {versus} {name}, {number(best.average_cost)}.",
+        f"This policy costs {number(found.average_cost)} {cost_unit(best)}: {versus} {name}, "
+        f"{number(best.average_cost)}.",
         "bold",
     )
     if found.broken_limits:

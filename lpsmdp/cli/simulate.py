@@ -62,7 +62,8 @@ def _parts(found: Any, scenario: Any) -> Iterator[Any]:
         found.period_spend,
     )
     yield text(
-        f"Simulated cost {number(found.average_cost)} {unit}, standard error {number(found.standard_error, 2)}; exact {number(exact['cost'])}.",
+        f"Simulated cost {number(found.average_cost)} {unit}, standard error "
+        f"{number(found.standard_error, 2)}; exact {number(exact['cost'])}.",
         "bold",
     )
     yield text(f"{found.cycles:,} regeneration cycles, seed {found.seed}", "dim")

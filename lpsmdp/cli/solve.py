@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         with options.progress_line() as progress:
             result = solve(model, progress=progress, rules=args.rules, **options.solve_options(args))
-    except (InfeasibleError, InputError, NotCertifiedError) as error:
+    except (InfeasibleError, NotCertifiedError) as error:
         summary = json_text(_failure(error))
         if args.json:
             print(summary, end="")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .sheet import Sheet
+from .sheet import Sheet, is_blank
 
 _DRESSED = re.compile(r"(\()?([+-]?)\s*[$€£¥]?\s*([+-]?)(.*?)\s*([$€£¥%]?)(?(1)\))")
 _FRACTION = re.compile(r"(\d+)\s*/\s*([1-9]\d*)")
@@ -62,7 +63,7 @@ def _both_ways(cells: pd.Series) -> dict[str, np.ndarray]:
 
 def looks_numeric(cells: pd.Series) -> bool:
     """Whether most of the first filled cells are numbers."""
-    sample = [cell for cell in cells.dropna()[lambda c: c.astype(str).str.strip() != ""].head(200)]
+    sample = list(islice((cell for cell in cells if not is_blank(cell)), 200))
     numbers = sum(any(math.isfinite(parse_number(cell, name)) for name in _GRAMMAR) for cell in sample)
     return 2 * numbers >= len(sample) > 0
 
@@ -86,7 +87,8 @@ def read_numbers(sheet: Sheet, columns: Sequence[str], decimal: str | None) -> d
                 raise sheet.error(
                     first,
                     column,
-                    "is ambiguous: the mark may be decimal or for thousands; give --decimal point or --decimal comma",
+                    "is ambiguous: the mark may be decimal or for thousands; give --decimal point or "
+                    "--decimal comma",
                 )
     for column, reading in readings.items():
         if (bad := ~np.isfinite(reading[decimal])).any():

@@ -20,6 +20,7 @@ from .text import decode, read_bytes
 
 MOST_BYTES = 400_000_000
 MOST_ROWS = 5_000_000
+_MOST_CELLS = 100_000_000
 _HEADER_SEARCH = 60
 
 Wanted = Mapping[str, Sequence[str]]
@@ -99,11 +100,13 @@ def read_sheet(
         top, rows = _workbook_rows(raw, required, sheet, name)
     else:
         top, rows, delimiter = _text_rows(decode(raw, name, encoding), required, name)
-    header, body = rows[top], pd.DataFrame(rows[top + 1 :], dtype=object)
-    columns = [
-        body[j] if j in body else pd.Series([None] * len(body), dtype=object)
-        for j in range(max(body.shape[1], len(header)))
-    ]
+    header, width = rows[top], max(map(len, rows[top:]))
+    if width * (len(rows) - top) > _MOST_CELLS:
+        raise InputError(f"more than the limit of {_MOST_CELLS:,} cells; delete unused columns", name)
+    body = pd.DataFrame(
+        [row + (None,) * (width - len(row)) for row in rows[top + 1 :]], columns=range(width), dtype=object
+    )
+    columns = [body[j] for j in body]
     return _assemble(header, columns, np.arange(len(body)) + top + 2, wanted, name, delimiter)
 
 
@@ -128,8 +131,10 @@ def _find_header(
     if lacking:
         row = readings[reading][top]
         raise InputError(
-            f"no column is headed {listing(repr(required[name][0]) for name in _missing(row, required))}; the headers found "
-            f"are {listing((repr(str(cell)[:30]) for cell in row if not is_blank(cell)), 10)}. Rename or add it",
+            f"no column is headed {listing(repr(required[name][0]) for name in _missing(row, required))}; "
+            "the headers found "
+            f"are {listing((repr(str(cell)[:30]) for cell in row if not is_blank(cell)), 10)}. Rename or "
+            "add it",
             source,
         )
     return reading, top
@@ -233,7 +238,8 @@ def _assemble(
             named[names.get(folded[j], f"{title} " if title in names.values() else title)] = cells
         elif j and (stray := ~cells.map(is_blank).to_numpy(dtype=bool)).any():  # Column 1 may be an index.
             raise InputError(
-                f"row {rows[kept][stray][0]}: '{str(cells[stray].iloc[0])[:40]}' is in a column with no header; add a "
+                f"row {rows[kept][stray][0]}: '{str(cells[stray].iloc[0])[:40]}' is in a column with no "
+                "header; add a "
                 "header, or put quotes around a value that has the separator in it",
                 source,
             )

@@ -14,10 +14,10 @@ FORMAT = 1
 MOST_STATES = 2_000_000
 MOST_UNITS = 2000
 MOST_CONDITIONS = 30
-SHARES = ("availability", "demand_met")
+SHARES: tuple[str, ...] = ("availability", "demand_met")
 _RESERVED = ("action", "probability", "time_share", "loss", "better_action")
 # For each law, groups of keys: exactly one key of each group is given.
-_PARAMETERS = {
+_PARAMETERS: dict[str, list[tuple[str, ...]]] = {
     "gamma": [("shape",), ("rate", "scale", "mean")],
     "exponential": [("mean", "rate")],
     "fixed": [("value",)],

@@ -1,4 +1,4 @@
-"""Maximum likelihood for a Markov chain that is seen only at inspections (Kalbfleisch and Lawless, 1985).
+"""Maximum likelihood for a Markov chain that is seen only at inspections.
 
 An interval of length t from condition i to j contributes log exp(Q t)[i, j]. Intervals on the rates come
 from the observed information of their logarithms.
@@ -151,7 +151,7 @@ def estimate(data: Intervals, transitions: list[tuple[int, int]]) -> Estimate:
     flat = curvature <= 1e-4 + 1e-7 * curvature.max(initial=0.0)
     variance = directions[:, ~flat] ** 2 @ (1 / curvature[~flat])
     error[free] = np.where((directions[:, flat] ** 2).sum(axis=1) > 1e-4, np.inf, np.sqrt(variance))
-    for i in np.flatnonzero(~free):
+    for i in np.flatnonzero(~free).tolist():
         high[i] = likelihood.upper_limit(rates, i, free)
     unknown = np.where(
         free, (error > _VAGUE) | (rates <= 1.01 * np.exp(likelihood.bounds[0])), np.isinf(high)

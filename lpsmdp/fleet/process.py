@@ -166,7 +166,7 @@ class FleetProcess(Process):
 
         return pd.DataFrame(self.states.counts, columns=self.scenario.conditions, copy=True)
 
-    def keys(self) -> list[Hashable]:
+    def state_keys(self) -> list[Hashable]:
         return [tuple(counts) for counts in self.states.counts.tolist()]
 
 

@@ -75,7 +75,8 @@ def read_intervals(sheet: Sheet, time: Floats, conditions: Sequence[str] | None,
     if conditions is None:
         if not 2 <= len(names) <= MOST_CONDITIONS:
             raise InputError(
-                f"the records have {len(names)} conditions; they need 2 to {MOST_CONDITIONS}, or give --conditions",
+                f"the records have {len(names)} conditions; they need 2 to {MOST_CONDITIONS}, or give "
+                "--conditions",
                 sheet.source,
             )
         order = np.lexsort((renewed, time, unit))
@@ -110,15 +111,18 @@ def read_intervals(sheet: Sheet, time: Floats, conditions: Sequence[str] | None,
     if improved.any() and not split:
         i, count = improved.argmax(), np.count_nonzero(improved)
         raise InputError(
-            f"row {sheet.rows[later[i]]}: unit {units[unit[later[i]]]} is {conditions[after[i]]}, better than "
+            f"row {sheet.rows[later[i]]}: unit {units[unit[later[i]]]} is {conditions[after[i]]}, better "
+            "than "
             f"{conditions[before[i]]} in row {sheet.rows[earlier[i]]}, with no renewal marked"
             + (f" ({count - 1:,} more rows improve)" if count > 1 else "")
-            + f". Mark renewals in a column 'renewed', or give --split to start afresh there; the order taken is {listing(conditions, 10)} (--conditions)",
+            + ". Mark renewals in a column 'renewed', or give --split to start afresh there; "
+            f"the order taken is {listing(conditions, 10)} (--conditions)",
             sheet.source,
         )
     if repeats := np.count_nonzero(usable & ~improved & (length == 0)):
         warn(
-            f"{sheet.source}: {repeats:,} records repeat the unit, time and condition of another; each counts once"
+            f"{sheet.source}: {repeats:,} records repeat the unit, time and condition of another; each "
+            "counts once"
         )
     usable &= ~improved & (length > 0) & (before < len(conditions) - 1)
     if not usable.any():

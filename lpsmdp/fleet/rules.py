@@ -39,7 +39,7 @@ class Family:
 
 def _weights(most: int, between: bool) -> list[tuple[int, int]]:
     """Whole weights (failed, worn) by rising share of worn; `between` adds one inside each gap."""
-    pairs = [p for p in itertools.product(range(most + 1), repeat=2) if math.gcd(*p) == 1]
+    pairs = [(a, b) for a in range(most + 1) for b in range(most + 1) if math.gcd(a, b) == 1]
     pairs.sort(key=lambda p: p[1] / sum(p))
     pairs += [(a + c, b + d) for (a, b), (c, d) in itertools.pairwise(pairs)] if between else []
     return sorted(pairs, key=lambda p: p[1] / sum(p))

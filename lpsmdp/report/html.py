@@ -30,7 +30,7 @@ section { break-inside: avoid; }
 img { width: 100%; max-width: 52rem; }
 table { border-collapse: collapse; margin: .5rem 0; font-variant-numeric: tabular-nums; }
 th, td { padding: .15rem .8rem .15rem 0; text-align: left; border-bottom: 1px solid #e5e5e5; }
-td.number { text-align: right; white-space: nowrap; }
+.number { text-align: right; white-space: nowrap; }
 pre { font-size: .8rem; white-space: pre-wrap; columns: 18rem; }
 @media print { body { font-size: 10.5pt; } main { padding: 0; } @page { margin: 16mm; } }
 """
@@ -54,7 +54,9 @@ def _table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
             else f"<td>{escape(str(value))}</td>"
         )
 
-    head = "".join(f"<th>{escape(header)}</th>" for header in headers)
+    rows = list(rows)
+    kinds = [' class="number"' * isinstance(value, float) for value in (rows[0] if rows else headers)]
+    head = "".join(f"<th{kind}>{escape(header)}</th>" for header, kind in zip(headers, kinds, strict=True))
     body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
 
@@ -123,7 +125,8 @@ def _sections(result: Result) -> Iterator[str]:
         ("gap", f"{result.average_cost - result.lower_bound:.2g}"),
     ]
     certificate = _paragraphs([result.certificate]) + _table(["", "value"], proof)
-    yield f'<div class="pair">{_section("Metrics", _metrics(result))}{_section("Certificate", certificate)}</div>'
+    figures = [_section("Metrics", _metrics(result)), _section("Certificate", certificate)]
+    yield f'<div class="pair">{"".join(figures)}</div>'
     inputs = (
         tomlkit.dumps(scenario.to_dict())
         if scenario

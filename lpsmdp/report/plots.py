@@ -29,6 +29,7 @@ def _panels(result: Result, figure: Figure) -> Iterator[tuple[Axes, Grid]]:
         common = (
             policy.groupby(others, as_index=False)["time_share"].sum().nlargest(_MOST_PANELS, "time_share")
         )
+        common = common if common["time_share"].iloc[3:].sum() > 1e-3 else common.head(3)
         slices = [
             (
                 ", ".join(f"{row[c]} {c}" for c in others) + f"\n{row['time_share']:.1%} of the time",
@@ -62,7 +63,7 @@ def _policy(result: Result) -> Figure:
     figure, used = new_figure(), set()
     for axes, grid in _panels(result, figure):
         codes, names = grid.code, (*grid.actions, "randomizes")
-        colours = [NEUTRAL, *(COLOURS[i % len(COLOURS)] for i in range(len(grid.actions) - 1)), "#777777"]
+        colours = [NEUTRAL, *(COLOURS[i % len(COLOURS)] for i in range(len(grid.actions) - 1)), "#999999"]
         style: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
         axes.imshow(
             np.ma.masked_less(codes.T, 0),
@@ -77,7 +78,7 @@ def _policy(result: Result) -> Figure:
                 failed, worn, letters[codes[failed, worn]], ha="center", va="center", fontsize=8, color=INK
             )
         if not small:
-            axes.plot(*np.nonzero(codes == len(grid.actions)), "o", color="#777777", markeredgecolor="white")
+            axes.plot(*np.nonzero(codes == len(grid.actions)), "o", color="#999999", markeredgecolor="white")
         used |= set(codes[codes >= 0].tolist())
         lines = _threshold_line(result, axes)
     patches = [

@@ -109,7 +109,7 @@ def _map(axes: Axes, rows: pd.DataFrame, across: str, up: str, top: float) -> No
     axes.set_facecolor(NEUTRAL)
     axes.imshow(cells, cmap="Blues", vmin=0, vmax=top, origin="lower", aspect="auto")
     optimal, roomy = rows["threshold_optimal"].fillna(False).to_numpy(dtype=bool), max(cells.shape) <= 12
-    axes.plot(x[optimal], y[optimal], "o", color=COLOURS[4], markersize=8 if roomy else 3)
+    axes.plot(x[optimal], y[optimal], "o", color=INK, markersize=8 if roomy else 3)
     axes.plot(x[np.isnan(saving) & ~optimal], y[np.isnan(saving) & ~optimal], "x", color=INK)
     for i in np.flatnonzero(~optimal & ~np.isnan(saving)) if roomy else ():
         axes.text(

@@ -16,7 +16,7 @@ from . import words
 from .grid import marks, policy_grid, runs
 from .words import number, plain
 
-_MOST_ROWS = 12
+_MOST_ROWS = 10
 _WIDEST_MAP = 16
 
 

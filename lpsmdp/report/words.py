@@ -91,7 +91,8 @@ def verdict(result: Result) -> list[str]:
         gap = result.objective - result.objective_bound
         lines = [f"Stopped at the time limit, with no proof. The best policy found costs {cost}."]
         lines.append(
-            f"It is at most {number(abs(gap), 3)}{percent_of(abs(gap), result.objective)} from the best possible."
+            f"It is at most {number(abs(gap), 3)}{percent_of(abs(gap), result.objective)} from the best "
+            "possible."
         )
     elif result._own_objective:
         lines = [f"The optimal {kind} brings the objective to {number(result.objective)}, and costs {cost}."]
@@ -117,7 +118,8 @@ def verdict(result: Result) -> list[str]:
     if result.randomized_cost is not None:
         extra = max(0.0, result.average_cost - result.randomized_cost)
         lines.append(
-            f"Giving up randomization costs {number(extra, 4)}: with it the optimum is {number(result.randomized_cost)}."
+            f"Giving up randomization costs {number(extra, 4)}: with it the optimum is "
+            f"{number(result.randomized_cost)}."
         )
     if result.abandonment_cost is not None:
         lines.append(
@@ -153,8 +155,8 @@ def limit_sentence(result: Result, limit: LimitResult) -> str:
         else "the limit cannot be tightened"
     )
     return (
-        text
-        + f"one-sided. At the margin {tighter}; relaxing it by {step:g} saves {amount(limit.price_if_relaxed)}."
+        text + f"one-sided. At the margin {tighter}; "
+        f"relaxing it by {step:g} saves {amount(limit.price_if_relaxed)}."
     )
 
 

@@ -86,7 +86,10 @@ def _words(conflict: Conflict) -> str:
         reach = "can reach at most" if floor else "can be no less than"
         text += f": {conflict.metric} {reach} {_apart(conflict.best, conflict.bound)}"
     if conflict.best_given_others is not None:
-        text += f" alone, and {_apart(conflict.best_given_others, conflict.bound)} while the other limits here hold"
+        text += (
+            f" alone, and {_apart(conflict.best_given_others, conflict.bound)} while the other limits "
+            "here hold"
+        )
     return text
 
 

@@ -111,7 +111,7 @@ class _Search:
             if instant.any():
                 most[instant] = self._highest(instant.astype(float), allowed)
             return most, allowed
-        for pair in np.flatnonzero(allowed):
+        for pair in np.flatnonzero(allowed).tolist():
             if self.watch.expired:
                 break
             forced = allowed & (process.state != process.state[pair])

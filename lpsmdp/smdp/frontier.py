@@ -1,7 +1,7 @@
 """The least cost as a function of one long-run rate: convex and piecewise linear.
 
 Between two known points, the best policy at the price of their chord either lies on the chord, which
-proves it part of the curve, or below it, and is a new vertex (Aneja and Nair, 1979).
+proves it part of the curve, or below it, and is a new vertex.
 """
 
 import heapq
@@ -33,7 +33,7 @@ class Vertex:
 def trace(
     program: Program, metric: str, directions: list[int], solution: Solution, tolerance: float, watch: Watch
 ) -> tuple[list[Vertex], bool]:
-    """Vertices from the optimum `solution` to the metric's end in each direction, and whether all are there."""
+    """Vertices from `solution` to the metric's end in each direction, and whether none is missing."""
     process, amount = program.process, program.process.amounts[metric]
     last: Optimum = solution.priced.optimum
     complete = True

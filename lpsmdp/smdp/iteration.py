@@ -2,7 +2,7 @@
 
 For any relative values h, no policy costs less than the least (c + P h - h) / tau over the pairs it can
 use for ever. The bound holds whatever h is, so it does not rest on the iteration or on any solver.
-Improvement follows Howard's multichain scheme (Puterman, 1994, section 9.2): first towards a lower
+Improvement follows Howard's multichain scheme: first towards a lower
 gain, then towards a lower relative value.
 """
 

@@ -9,7 +9,7 @@ With x(s, a) >= 0 the number of decisions per unit time that take action a in st
 
 That LP settles in the cheapest recurrent class, whether or not the start state leads there. Where the
 process has several end components, passages y(s, a) >= 0 carry the start's probability to them in place
-of `total_time` (Kallenberg, 1983, chapter 4):
+of `total_time`:
 
                 sum_a tau(j, a) x(j, a) + sum_a y(j, a) - sum P(j | s, a) y(s, a) = [j is the start]
 """
@@ -32,7 +32,7 @@ NEGLIGIBLE = 1e-12
 
 def build_model(process: Process, limits: Sequence[Limit], allowed: Mask) -> Any:
     m = pyo.ConcreteModel("lpsmdp")
-    states = process.keys()
+    states = process.state_keys()
     position = {state: i for i, state in enumerate(states)}
     m.states = pyo.Set(initialize=states)
     m.pairs = pyo.Set(initialize=pair_keys(process))
@@ -88,7 +88,7 @@ def build_model(process: Process, limits: Sequence[Limit], allowed: Mask) -> Any
 
 def pair_keys(process: Process) -> list[tuple]:
     """Each pair as Pyomo indexes it: the state's label or counts, then the action."""
-    states = [key if isinstance(key, tuple) else (key,) for key in process.keys()]
+    states = [key if isinstance(key, tuple) else (key,) for key in process.state_keys()]
     return [(*states[s], process.actions[a]) for s, a in zip(process.state, process.action, strict=True)]
 
 

@@ -3,13 +3,13 @@
 A process is a list of state-action *pairs*, sorted by state. Pair (s, a) takes an expected time
 tau(s, a), accrues an expected amount of each metric, and leads to state j with probability
 P(j | s, a). A *policy* is an array with the probability of each pair given its state; a *choice* is a
-deterministic policy, given as one pair per state. See Tijms (2003), chapter 7.
+deterministic policy, given as one pair per state.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,8 @@ from scipy import sparse
 if TYPE_CHECKING:
     import pandas as pd
 
-Floats = NDArray[np.float64]
+# NumPy's stubs lose float64 through bincount and mixed arithmetic, so the alias leaves the dtype open.
+Floats = NDArray[Any]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
@@ -67,7 +68,7 @@ class Process(ABC):
         """A row per state, as users see it."""
 
     @abstractmethod
-    def keys(self) -> list[Hashable]:
+    def state_keys(self) -> list[Hashable]:
         """Each state as it is written in the index of the Pyomo model."""
 
     def components(self, allowed: Mask) -> Ints:
@@ -115,4 +116,4 @@ class Process(ABC):
         typical = np.median(sizes[sizes > 0]) / self.time.mean() if sizes.any() else 1.0
         gross = float(sizes @ frequency)
         floor = 1e-4 * gross if gross > 1e-12 * typical else 1e-6 * typical
-        return float(max(abs(amount @ frequency), floor))
+        return max(abs(float(amount @ frequency)), float(floor))

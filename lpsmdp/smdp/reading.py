@@ -65,7 +65,8 @@ class Reader:
         for row, expression in self._own:
             if id(row) not in present or row.expr is not expression:
                 raise InputError(
-                    f"{row.name} was changed or deactivated, so frequencies would no longer describe a policy; "
+                    f"{row.name} was changed or deactivated, so frequencies would no longer describe a "
+                    "policy; "
                     "restore it, or hand lp.model to a solver yourself"
                 )
         own = {id(row) for row, _ in self._own}

@@ -51,7 +51,7 @@ def build_table(
     codes, pair = np.unique(state * len(actions) + action, return_inverse=True)
     pair_state, pair_action = np.divmod(codes, len(actions))
 
-    def name(p: int) -> str:
+    def name(p: int | np.integer) -> str:
         return f"state '{states[pair_state[p]]}', action '{actions[pair_action[p]]}'"
 
     total = np.bincount(pair, probability)
@@ -117,5 +117,5 @@ class TableProcess(Process):
 
         return pd.DataFrame({"state": list(self._table.states)})
 
-    def keys(self) -> list[Hashable]:
+    def state_keys(self) -> list[Hashable]:
         return list(self._table.states)

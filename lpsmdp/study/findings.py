@@ -72,7 +72,8 @@ def price_findings(
     for name, price in zip(program.names, prices.tolist(), strict=True) if priced else ():
         by_name[name] = by_name.get(name, 0.0) + price
     notes = [
-        f"The price of {program.names[row]} is one-sided: {sign * tight + 0.0:.6g} if tightened, {sign * loose + 0.0:.6g} if relaxed."
+        f"The price of {program.names[row]} is one-sided: {sign * tight + 0.0:.6g} if tightened, "
+        f"{sign * loose + 0.0:.6g} if relaxed."
         for row, (tight, loose) in sides.items()
         if row not in limits
     ]

@@ -72,7 +72,8 @@ class Fit:
             f"{a}:{b}" for a, row in self.rates.items() for b, rate in row.items() if math.isnan(rate)
         ]:
             raise InputError(
-                f"the records cannot identify {listing(unknown)}; add records, or leave it out with --transitions"
+                f"the records cannot identify {listing(unknown)}; add records, or leave it out with "
+                "--transitions"
             )
         ours, theirs = days_in(self.time_unit), days_in(scenario.time_unit)
         if self.time_unit not in (None, scenario.time_unit) and not (ours and theirs):
@@ -142,7 +143,8 @@ def _times(
         raise data.error(
             [True],
             "time",
-            "is ambiguous: a date or a number; give --date-order ymd for dates, or --decimal point for numbers",
+            "is ambiguous: a date or a number; give --date-order ymd for dates, or --decimal point for "
+            "numbers",
         )
     if looks_numeric(cells) and not (compact and order):
         return read_numbers(data, ["time"], decimal)["time"], unit
@@ -170,7 +172,8 @@ def _transitions(
         ]
         if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
             raise InputError(
-                f"transitions: {item!r} is not a worsening one; write FROM:TO in the order {listing(names, 10)}"
+                f"transitions: {item!r} is not a worsening one; write FROM:TO in the order "
+                f"{listing(names, 10)}"
             )
         allowed[ends[0], ends[1]] = True
     reach = np.linalg.matrix_power(allowed + np.eye(k), k) > 0
@@ -198,15 +201,16 @@ def _result(data: Intervals, allowed: list[tuple[int, int]], found: Estimate, un
         intervals.setdefault(names[i], {})[names[j]] = low, high
         if math.isnan(rate):
             notes.append(
-                f"The data cannot identify the rate from {names[i]} to {names[j]}; add records, or restrict --transitions."
+                f"The data cannot identify the rate from {names[i]} to {names[j]}; add records, or "
+                "restrict --transitions."
             )
         elif rate == 0:
             notes.append(
-                f"The rate from {names[i]} to {names[j]} goes to zero; its upper limit is from the profile likelihood."
+                f"The rate from {names[i]} to {names[j]} goes to zero; its upper limit is from the "
+                "profile likelihood."
             )
-    i, j = np.triu_indices(len(names))
-    i, j = i[:-1], j[:-1]
-    observed, expected = found.observed[i, j], np.maximum(found.expected[i, j], 0.0)
+    start, end = (index[:-1] for index in np.triu_indices(len(names)))
+    observed, expected = found.observed[start, end], np.maximum(found.expected[start, end], 0.0)
     # Each count is at most as variable as a Poisson one, so this flags only a clear misfit.
     surprise = np.minimum(
         special.pdtr(observed, expected), np.where(observed > 0, special.pdtrc(observed - 1, expected), 1)
@@ -214,9 +218,11 @@ def _result(data: Intervals, allowed: list[tuple[int, int]], found: Estimate, un
     if surprise.min() < 1e-3 / len(surprise):
         worst = surprise.argmin()
         notes.append(
-            f"Poor fit: {observed[worst]:,.0f} intervals go from {names[i[worst]]} to {names[j[worst]]} where "
-            f"{expected[worst]:,.1f} are expected. A transition may be missing, or the rates may change with age."
+            f"Poor fit: {observed[worst]:,.0f} intervals go from {names[start[worst]]} to "
+            f"{names[end[worst]]} where "
+            f"{expected[worst]:,.1f} are expected. A transition may be missing, or the rates may change "
+            "with age."
         )
-    ends = {"from": np.array(names)[i], "to": np.array(names)[j]}
+    ends = {"from": np.array(names)[start], "to": np.array(names)[end]}
     counts = pd.DataFrame(ends | {"observed": observed.astype(int), "expected": expected})
     return Fit(names, rates, intervals, found.log_likelihood, counts, unit, data.units, tuple(notes))

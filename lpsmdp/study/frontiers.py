@@ -94,11 +94,13 @@ def frontier(
     sense = sense or (_USUAL_SENSE.get(metric, "both") if problem.scenario else "both")
     if metric == "cost" or sense not in _DIRECTIONS or not 0 < tolerance < 1:
         raise InputError(
-            "frontier: choose a metric other than cost, a sense of min, max or both, and a tolerance between 0 and 1"
+            "frontier: choose a metric other than cost, a sense of min, max or both, and a tolerance "
+            "between 0 and 1"
         )
     if options.get("deterministic"):
         raise InputError(
-            "the frontier is that of randomized policies, and without other limits each vertex is deterministic; drop --deterministic"
+            "the frontier is that of randomized policies, and without other limits each vertex is "
+            "deterministic; drop --deterministic"
         )
     watch = make_watch(options.get("time_limit"), options.get("progress"))
     optimum = solve(problem.model, limits, **options)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from .problem import Model, Problem
 from .result import FORMAT, Result, finite_only
 from .solving import solve
 
-Policy = str | Path | pd.DataFrame | Callable[[pd.DataFrame], Any]
+Policy: TypeAlias = str | Path | pd.DataFrame | Callable[[pd.DataFrame], Any]
 FILE_OPTIONS = ("decimal", "encoding", "sheet")
 
 
@@ -53,7 +53,7 @@ def read_policy(
     """The probability of each pair. A function gets the states' table and returns an action per row."""
     process, labels = problem.process, problem.labels
     if callable(source):
-        actions = np.asarray(source(labels.copy()), dtype=object)
+        actions = np.asarray(source(labels.copy())).astype(object)
         if actions.shape not in ((), (len(labels),)):
             raise InputError("policy: the function must return one action's name per row of the states")
         source = labels.assign(action=np.broadcast_to(actions, len(labels)))
@@ -93,12 +93,14 @@ def read_policy(
     if len(wrong := np.flatnonzero(np.abs(total - 1) > rounding)):
         rows = listing(data.rows[state == wrong[0]])
         raise InputError(
-            f"row {rows}: the probabilities in state {problem.describe(wrong[0])} sum to {total[wrong[0]]:.6g}; make them sum to 1",
+            f"row {rows}: the probabilities in state {problem.describe(wrong[0])} sum to "
+            f"{total[wrong[0]]:.6g}; make them sum to 1",
             data.source,
         )
     if np.abs(total - 1).max() > 1e-9:
         warn(
-            f"{data.source}: probabilities that do not quite sum to 1 were taken as rounding, and renormalised"
+            f"{data.source}: probabilities that do not quite sum to 1 were taken as rounding, and "
+            "renormalised"
         )
     return np.bincount(pair[pair >= 0], (probability / total[state])[pair >= 0], process.n_pairs)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from ..smdp.limits import Limit, Limits, read_limits
 from ..smdp.process import Floats, Mask, Process
 from ..smdp.table import Table, TableProcess
 
-Model = Scenario | Table | pd.DataFrame | str | Path
+Model: TypeAlias = Scenario | Table | pd.DataFrame | str | Path
 Metric = Callable[[pd.DataFrame, str], Any]
 Selection = Callable[[pd.DataFrame], Any] | Iterable[Any]
 
@@ -158,7 +158,7 @@ class Problem:
         """The states picked by a function of the states' table, or listed one by one."""
         if callable(selection):
             return _call(key, selection, self.labels.copy()) != 0
-        position = {state: i for i, state in enumerate(self.process.keys())}
+        position = {state: i for i, state in enumerate(self.process.state_keys())}
         chosen = np.zeros(self.process.n_states, dtype=bool)
         for state in [selection] if isinstance(selection, str) else selection:
             found = position.get(tuple(state) if isinstance(state, list | tuple | np.ndarray) else str(state))
@@ -187,7 +187,10 @@ class Problem:
                 self.pairs_of("force", action) | ~self.select(f"force.{action}", selection)[process.state]
             )
         if len(stuck := np.flatnonzero(~np.logical_or.reduceat(allowed, process.first))):
-            message = f"no action is left in state {listing((self.describe(s) for s in stuck[:4]), 3)}; bar or force less"
+            message = (
+                f"no action is left in state {listing((self.describe(s) for s in stuck[:4]), 3)}; bar or "
+                "force less"
+            )
             if self.scenario and stuck[-1] == process.n_states - 1:
                 message += (
                     ". A fleet with every unit failed cannot wait: it would stay there for ever, which makes "

@@ -172,7 +172,10 @@ class Result:
         return result_text(self)
 
     def __repr__(self) -> str:
-        return f"Result(status={self.status!r}, average_cost={self.average_cost:.10g}, lower_bound={self.lower_bound:.10g})"
+        return (
+            f"Result(status={self.status!r}, average_cost={self.average_cost:.10g}, "
+            f"lower_bound={self.lower_bound:.10g})"
+        )
 
 
 def finite_only(value: Any) -> Any:

@@ -33,7 +33,8 @@ def choose_route(problem: Problem, method: str, needs_full: bool) -> str:
         return "decomposition"
     if size > largest:
         raise InputError(
-            f"{size:,} {what} are too many for the full LP, whose limit is {largest:,}. Use --method decomposition, "
+            f"{size:,} {what} are too many for the full LP, whose limit is {largest:,}. Use --method "
+            "decomposition, "
             "which takes limits on any metric but not --deterministic or rows written in Pyomo",
             problem.source,
         )

@@ -83,7 +83,8 @@ def simulate(
     rates, errors, cycles = run_cycles(fleet, precision, watch)
     if errors[0] > precision * abs(rates[0]):
         warn(
-            f"the simulation stopped with a standard error of {errors[0]:.3g}, above {precision:.2%} of the cost"
+            f"the simulation stopped with a standard error of {errors[0]:.3g}, above {precision:.2%} of "
+            "the cost"
         )
     metrics = dict(zip(fleet.totals, rates.tolist(), strict=True))
     counts = np.zeros(process.n_pairs)
@@ -132,7 +133,8 @@ def _spread(fleet: Fleet, period: float, budget: float | None) -> dict[str, floa
     spread: dict[str, float | None] = {"period": period, "periods": max(count, 0)}
     if count < 20:
         warn(
-            "the run covers too few budget periods to show their spread; give a shorter period or a finer precision"
+            "the run covers too few budget periods to show their spread; give a shorter period or a "
+            "finer precision"
         )
         return spread | dict.fromkeys(("mean", "sd", "p05", "p50", "p95", "share_over_budget"))
     spend = np.array([fleet.spend_by_period[i] for i in range(1, count + 1)], dtype=float)

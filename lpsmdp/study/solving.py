@@ -217,7 +217,9 @@ def _by_start(problem: Problem, program: Program, solution: Solution, notes: lis
         )
         notes.append(
             "The process is multichain: the cost depends on the start state. "
-            f"Figures are from state {problem.describe(process.start)}. {scope if solution.status == 'optimal' else ''}".strip()
+            f"Figures are from state {problem.describe(process.start)}."
+            + f" {scope}"
+            * (solution.status == "optimal")
         )
     return {"cost_by_start": dict(zip(problem.labels["state"], (gain + 0.0).tolist(), strict=True))}
 

@@ -173,7 +173,8 @@ def sweep(
     rows = {key: journal.rows[key] for key in keys if key in journal.rows}
     if journal.rows:
         warn(
-            f"{folder}: {len(rows)} of {len(points)} points were already solved with the same inputs, and are kept"
+            f"{folder}: {len(rows)} of {len(points)} points were already solved with the same inputs, and "
+            "are kept"
         )
     todo = {key: point for key, point in zip(keys, points, strict=True) if key not in rows}
 

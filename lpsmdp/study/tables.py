@@ -115,7 +115,8 @@ def table_from_arrays(
         if (bad := ~np.isfinite(values) | ((values < 0) & (name in ("transitions", "time")))).any():
             i = bad.argmax()
             raise InputError(
-                f"{name}: {values[i]} in state {names[0][state[i]]}, action {names[1][action[i]]} is negative or not finite; correct it"
+                f"{name}: {values[i]} in state {names[0][state[i]]}, action {names[1][action[i]]} is "
+                "negative or not finite; correct it"
             )
     return build_table(
         names[0],
@@ -132,7 +133,8 @@ def export(model: Model, **options: Unpack[ModelOptions]) -> pd.DataFrame:
     """A fleet's coefficients as a transition table. A state's label is its counts, such as "5|1|0"."""
     problem = Problem(model, **options)
     too_large = InputError(
-        f"the table would pass the limit of {_MOST_EXPORTED_STATES:,} states or {MOST_ROWS:,} rows; use fewer units",
+        f"the table would pass the limit of {_MOST_EXPORTED_STATES:,} states or {MOST_ROWS:,} rows; use "
+        "fewer units",
         problem.source,
     )
     if problem.scenario and problem.n_states > _MOST_EXPORTED_STATES:
@@ -144,7 +146,8 @@ def export(model: Model, **options: Unpack[ModelOptions]) -> pd.DataFrame:
     if len(pair) > MOST_ROWS:
         raise too_large
     labels = np.array(
-        ["|".join(map(str, key)) if isinstance(key, tuple) else key for key in process.keys()], dtype=object
+        ["|".join(map(str, key)) if isinstance(key, tuple) else key for key in process.state_keys()],
+        dtype=object,
     )
     columns = {
         "state": labels[process.state[pair]],
