@@ -8,7 +8,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 import lpsmdp
 
 PUBLISHED = {"corrective": (3, 51.26), "opportunistic": (2, 44.94)}
-READINGS = {
+READINGS: dict[str, dict[str, float]] = {
     "As printed: q12 = 3e-3, set-up on waiting": {},
     "q12 = 3e-3, no set-up on waiting": {"costs.wait": 0},
     "q12 = 3e-4, set-up on waiting": {"rates.warning.failed": 3e-4},

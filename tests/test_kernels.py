@@ -36,7 +36,7 @@ def paper_equation_3(p, units, x, m, i, m2):
 
 def test_kernels_match_the_papers_equations(example):
     fleet, q = FleetProcess(example), generator(example)
-    kernel, states = fleet.matrix().toarray(), fleet.keys()
+    kernel, states = fleet.matrix().toarray(), fleet.state_keys()
     p = linalg.expm(q * 300)
     waits = [[paper_equation_3(p, 6, x, m, x2 - x, m2) for _, m2, x2 in states] for _, m, x in states[:-1]]
     assert kernel[fleet.action == 0] == pytest.approx(np.array(waits), abs=1e-14)
@@ -111,7 +111,7 @@ def check_against_individual_units(scenario):
     mean = expectation(action.duration, lambda t: linalg.expm(block * t))[: k**n]
 
     def lump(rows):
-        return [fleet.keys().index(tuple(np.bincount(row, minlength=k))) for row in rows]
+        return [fleet.state_keys().index(tuple(np.bincount(row, minlength=k))) for row in rows]
 
     renewed = np.where(np.isin(units, [scenario.conditions.index(c) for c in action.renews]), 0, units)
     pairs = np.flatnonzero(fleet.action == fleet.actions.index(name))[lump(units)]

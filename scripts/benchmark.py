@@ -1,0 +1,220 @@
+"""Time lpsmdp beside the textbook LP and two MDP packages. docs/performance.md explains the method.
+
+Each case runs in a process of its own, so that its peak memory is its own. The peers need the
+`benchmark` extra. Name cases, or parts of their names, to run only those.
+"""
+
+import json
+import math
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import lpsmdp
+from lpsmdp.fleet.process import FleetProcess
+
+#: A case prepares its input and returns the work to time, which gives a cost or a rate, or an
+#: untimed function that does.
+Work = Callable[[], float | Callable[[], float]]
+
+
+def scaled(units: int, conditions: int = 3) -> lpsmdp.Scenario:
+    """The paper's corrected example with demand and set-up in proportion, and its warning split in stages."""
+    changes: dict[str, Any] = {"units": units, "demand": 25 * units, "costs.setup": 4000 * units / 6}
+    if conditions > 3:
+        stages = [f"warning{i}" for i in range(1, conditions - 1)]
+        after = dict(zip(stages, [*stages[1:], "failed"], strict=True))
+        changes |= {
+            "conditions": ["healthy", *stages, "failed"],
+            "rates": {"healthy": {stages[0]: 2.6e-4, "failed": 1.4e-4}}
+            | {s: {t: 3e-4 * len(stages)} for s, t in after.items()},
+            "production": {"healthy": 40} | {s: 32 - 4 * i for i, s in enumerate(stages)},
+            "costs.operating": {"healthy": 2} | dict.fromkeys(stages, 4),
+            "costs.renewal": {"failed": 35000} | dict.fromkeys(stages, 6500),
+            "actions.opportunistic.renews": [*stages, "failed"],
+        }
+    return lpsmdp.load_scenario(None, changes)
+
+
+def ours(units: int, conditions: int = 3, **options: Any) -> Work:
+    lpsmdp.solve(scaled(2))  # Imports are not timed, for any contender.
+
+    def work() -> float:
+        result = lpsmdp.solve(scaled(units, conditions), **options)
+        assert result.status == "optimal" and result.threshold_optimal is not None
+        return result.average_cost
+
+    return work
+
+
+def textbook(units: int) -> Work:
+    import pyomo.environ as pyo
+
+    fleet = FleetProcess(scaled(units))
+    inflow = sparse.csr_array(fleet.matrix().T)
+    inflow.data[inflow.data < 1e-9] = 0  # HiGHS would drop these; leaving them out saves Pyomo time.
+    inflow.eliminate_zeros()
+
+    def work() -> float:
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(range(fleet.n_pairs), within=pyo.NonNegativeReals)
+        m.cost = pyo.Objective(expr=sum(c * m.x[i] for i, c in enumerate(fleet.amounts["cost"].tolist())))
+        m.time = pyo.Constraint(expr=sum(t * m.x[i] for i, t in enumerate(fleet.time.tolist())) == 1)
+        m.balance = pyo.ConstraintList()
+        for j in range(fleet.n_states):
+            span = slice(inflow.indptr[j], inflow.indptr[j + 1])
+            terms = zip(inflow.indices[span].tolist(), inflow.data[span].tolist(), strict=True)
+            m.balance.add(
+                sum(m.x[i] for i in np.flatnonzero(fleet.state == j).tolist())
+                == sum(p * m.x[i] for i, p in terms)
+            )
+        pyo.SolverFactory("highs").solve(m)
+        return pyo.value(m.cost)
+
+    return work
+
+
+def equivalent_mdp(units: int) -> tuple[list[sparse.csr_array], np.ndarray, Callable[[Any], float]]:
+    """Schweitzer's transformation with nearly the longest step it allows, which is the peers' best case."""
+    fleet = FleetProcess(scaled(units))
+    n, step = fleet.n_states, 0.99 * fleet.time.min()
+    pairs = np.full((n, len(fleet.actions)), fleet.n_pairs - 1)  # The barred wait repeats a visit.
+    pairs[fleet.state, fleet.action] = np.arange(fleet.n_pairs)
+    kernels = []
+    for column in pairs.T:
+        share = step / fleet.time[column]
+        kernel = sparse.csr_array(
+            sparse.diags_array(share) @ fleet.matrix()[column] + sparse.diags_array(1 - share)
+        )
+        kernel.data[kernel.data < 1e-12] = 0
+        kernel.eliminate_zeros()
+        kernels.append(sparse.csr_array(sparse.diags_array(1 / kernel.sum(axis=1)) @ kernel))
+
+    def cost_of(policy: Any) -> float:
+        chosen = fleet.policy_of(pairs[np.arange(n), np.array(policy)])
+        return fleet.rates(fleet.chain(chosen).frequencies())["cost"]
+
+    return kernels, -(fleet.amounts["cost"] / fleet.time)[pairs], cost_of
+
+
+def toolbox(units: int) -> Work:
+    from mdptoolbox import mdp, util
+
+    kernels, rewards, _ = equivalent_mdp(units)
+    util.check = lambda *_: None  # Its input check densifies the matrices, and is no part of solving.
+    matrices = [sparse.csr_matrix(kernel) for kernel in kernels]
+
+    def work() -> float:
+        solver = mdp.RelativeValueIteration(matrices, rewards, epsilon=1e-7 * 7 * units, max_iter=10**6)
+        solver.run()
+        return -solver.average_reward
+
+    return work
+
+
+def mdpsolver(units: int) -> Work:
+    import mdpsolver as package
+
+    kernels, rewards, cost_of = equivalent_mdp(units)
+    rows = [[kernel[[s]] for kernel in kernels] for s in range(len(rewards))]
+    probabilities, columns = (
+        [[getattr(r, part).tolist() for r in row] for row in rows] for part in ("data", "indices")
+    )
+
+    def work() -> Callable[[], float]:
+        solver = package.model()
+        solver.mdp(rewards=rewards.tolist(), tranMatProbs=probabilities, tranMatColumns=columns)
+        solver.solve(algorithm="mpi", criterion="average", tolerance=1e-7 * 7 * units)
+        return partial(cost_of, solver.getPolicy())
+
+    return work
+
+
+def fit(rows: int) -> Work:
+    random, units = np.random.default_rng(0), rows // 10
+    worn = random.exponential(1 / 0.25, (units, 1))
+    failed = worn + (random.random((units, 1)) < 0.8) * random.exponential(1 / 0.4, (units, 1))
+    times = np.cumsum(random.uniform(0.1, 1, (units, 10)), axis=1)
+    condition = np.array(["good", "worn", "failed"])[(times > worn).astype(int) + (times > failed)]
+    log = pd.DataFrame(
+        {"unit": np.repeat(np.arange(units), 10), "time": times.ravel(), "condition": condition.ravel()}
+    )
+    folder = tempfile.TemporaryDirectory()
+    log.sample(frac=1, random_state=0).to_csv(Path(folder.name) / "log.csv", index=False)
+    return lambda: lpsmdp.fit(Path(folder.name) / "log.csv").rates["good"]["worn"]
+
+
+ONE_ACTION: dict[str, Any] = {"actions": ["opportunistic"]}
+# Name -> (case, reference value). Costs were computed apart from this package and are good to about 1e-8;
+# the fit's reference is the rate that its synthetic log is drawn from.
+CASES: dict[str, tuple[Callable[[], Work], float]] = {
+    "N=40": (partial(ours, 40), 282.3180372),
+    "N=40 textbook LP": (partial(textbook, 40), 282.3180372),
+    "N=60 full": (partial(ours, 60, method="full"), 424.8609825),
+    "N=100": (partial(ours, 100), 710.1756895),
+    "N=100 pymdptoolbox": (partial(toolbox, 100), 710.1756895),
+    "N=100 mdpsolver": (partial(mdpsolver, 100), 710.1756895),
+    "N=100 availability": (partial(ours, 100, limits={"availability": {"min": 0.95}}), 736.7597663),
+    "N=300": (partial(ours, 300), 2138.212973),
+    "N=100 one action": (partial(ours, 100, **ONE_ACTION), math.nan),
+    "N=300 one action": (partial(ours, 300, **ONE_ACTION), math.nan),
+    "N=1000 one action": (partial(ours, 1000, **ONE_ACTION), 7139.389474),
+    "K=4 N=40": (partial(ours, 40, 4), math.nan),
+    "K=5 N=20": (partial(ours, 20, 5), math.nan),
+    "fit 1,000,000 rows": (partial(fit, 10**6), 0.2),
+}
+
+
+def measure(name: str) -> None:
+    """The median of three runs, or a single run if it takes over five seconds."""
+    work = CASES[name][0]()
+    times: list[float] = []
+    while len(times) < 3 and not (times and times[0] > 5):
+        began = time.perf_counter()
+        value = work()
+        times.append(time.perf_counter() - began)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print(json.dumps([float(np.median(times)), peak, value() if callable(value) else value]))
+
+
+def main(wanted: list[str]) -> None:
+    seconds = {}
+    print(f"{'case':22}{'seconds':>9}{'peak MiB':>10}{'result':>16}{'rel. error':>12}")
+    for name, (_, reference) in CASES.items():
+        if wanted and not any(part in name for part in wanted):
+            continue
+        run = subprocess.run([sys.executable, __file__, "--measure", name], capture_output=True, text=True)
+        if run.returncode:
+            print(f"{name:22}  failed: {(run.stderr.splitlines() or ['no message'])[-1]}")
+            continue
+        seconds[name], peak, value = json.loads(run.stdout.splitlines()[-1])
+        error = "-" if math.isnan(reference) else f"{abs(value / reference - 1):.1e}"
+        print(f"{name:22}{seconds[name]:9.2f}{peak:10.0f}{value:16.10g}{error:>12}", flush=True)
+    for peer in ("N=40 textbook LP", "N=100 pymdptoolbox", "N=100 mdpsolver"):
+        if peer in seconds and (own := peer.split()[0]) in seconds:
+            print(f"{peer} takes {seconds[peer] / seconds[own]:.1f} times as long as lpsmdp")
+    if {"N=100 one action", "N=1000 one action"} <= set(seconds):
+        growth = seconds["N=1000 one action"] / seconds["N=100 one action"]
+        print(
+            f"From N=100 to 1000, 97 times the states take {growth:.0f} times as long: "
+            f"N^{math.log10(growth):.1f}"
+        )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--measure"]:
+        measure(sys.argv[2])
+    else:
+        main(sys.argv[1:])
