@@ -30,6 +30,7 @@ SAVED = {
     "percentages": CLEAN.replace("0.75", "75%").replace("0.25", "25 %").encode(),
     "title and blank rows": ("Pumps, 2025\n\n" + CLEAN.replace("\n", "\n,,,,\n")).encode(),
     "other headers": CLEAN.replace("state,action,next_state", " STATE , Action,Next State").encode(),
+    "a decomposed accent": CLEAN.replace("é", "e\u0301", 1).encode(),
     "reward": CLEAN.replace("cost", "reward").replace("1234.5", "-1234.5").encode(),
 }
 
@@ -79,6 +80,17 @@ def test_an_ambiguous_number_needs_the_option(tmp_path):
         1234,
         1.234,
     ]
+
+
+def test_a_stray_byte_in_utf8_is_not_taken_for_a_code_page(tmp_path):
+    (tmp_path / "t.csv").write_bytes(CLEAN.encode().replace(b"fix", b"f\xe9x"))
+    with pytest.raises(lpsmdp.InputError, match="line 4"):
+        lpsmdp.load_table(tmp_path / "t.csv")
+
+
+def test_a_metric_is_found_however_its_header_is_spelled():
+    rows = pd.read_csv(io.StringIO(CLEAN), keep_default_na=False, dtype=str).assign(**{"Repair Time": 1})
+    assert lpsmdp.solve(rows, {"repair_time": {"max": 2}}).limits[0].metric == "Repair Time"
 
 
 def test_the_size_limit(tmp_path, monkeypatch):

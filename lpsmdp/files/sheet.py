@@ -2,7 +2,7 @@
 
 import csv
 import io
-import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..errors import InputError, listing
 from .output import unprotect
-from .text import decode, read_bytes
+from .text import decode, fold, read_bytes
 
 MOST_BYTES = 400_000_000
 MOST_ROWS = 5_000_000
@@ -24,11 +24,6 @@ _MOST_CELLS = 100_000_000
 _HEADER_SEARCH = 60
 
 Wanted = Mapping[str, Sequence[str]]
-
-
-def fold(header: object) -> str:
-    """A header without its letter case, spaces and punctuation."""
-    return re.sub(r"[\s_\-.]+", "", unprotect(str(header).strip())).casefold()
 
 
 @dataclass(frozen=True)
@@ -67,7 +62,7 @@ def is_blank(cell: Any) -> bool:
 
 def label(cell: Any) -> str:
     if isinstance(cell, str):
-        return unprotect(cell.strip())
+        return unprotect(unicodedata.normalize("NFC", cell).strip())
     if is_blank(cell):
         return ""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

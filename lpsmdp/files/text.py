@@ -1,6 +1,8 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 
 from ..errors import InputError, warn
@@ -26,6 +28,11 @@ def read_bytes(path: Path, most: int) -> bytes:
         raise InputError(f"cannot be read ({error.strerror}); name a readable file", path) from None
 
 
+def _mostly_utf8(raw: bytes) -> bool:
+    text = raw.decode("utf-8", errors="replace")
+    return len(text) - len(text.encode("ascii", errors="ignore")) > 2 * text.count("\ufffd")
+
+
 def decode(raw: bytes, source: object, encoding: str | None = None) -> str:
     """Text with plain newlines, from UTF-8, UTF-16 or a Windows code page."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
@@ -36,7 +43,12 @@ def decode(raw: bytes, source: object, encoding: str | None = None) -> str:
         text = raw.decode(encoding or "utf-8")
     except LookupError:
         raise InputError(f"unknown encoding '{encoding}'; try cp1252, cp1250 or utf-8", source) from None
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if not encoding and _mostly_utf8(raw):
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"line {line} has a byte that is not UTF-8, as the rest is; retype it", source
+            ) from None
         text = raw.decode("cp1252", errors="replace")
         if encoding or "\ufffd" in text:
             raise InputError(
@@ -45,4 +57,11 @@ def decode(raw: bytes, source: object, encoding: str | None = None) -> str:
         warn(f"{source}: not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
     if "\0" in text:
         raise InputError("this is not a text file; save it as UTF-8 text", source)
+    # macOS may store an accent apart from its letter; names must match either way.
+    text = unicodedata.normalize("NFC", text)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def fold(header: object) -> str:
+    """A header without its letter case, spaces and punctuation."""
+    return re.sub(r"[\s_\-.]+", "", str(header)).lstrip("'").casefold()

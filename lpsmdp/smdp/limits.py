@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from ..errors import InputError, suggest
+from ..files.text import fold
 
 Limits = Mapping[str, Mapping[str, float | str]]
 
@@ -50,7 +51,10 @@ def read_limits(
     if not isinstance(limits, Mapping):
         raise InputError('limits: give a table such as {"availability": {"min": 0.95}}', source)
     found, problems = [], []
-    for metric, sides in limits.items():
+    # A metric named by a spreadsheet's header is found in any letter case and spacing, as headers are.
+    spelled = {fold(name): name for name in metrics or ()}
+    for typed, sides in limits.items():
+        metric = typed if typed in (metrics or ()) else spelled.get(fold(typed), typed)
         if metrics is not None and metric not in metrics:
             problems.append(f"limits.{metric}: unknown metric; {suggest(metric, metrics)}")
         elif not isinstance(sides, Mapping) or not sides:

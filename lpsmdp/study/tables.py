@@ -10,7 +10,8 @@ from scipy import sparse
 
 from ..errors import InputError, listing, warn
 from ..files.numbers import last_place, looks_numeric, read_numbers
-from ..files.sheet import MOST_ROWS, fold, read_sheet
+from ..files.sheet import MOST_ROWS, read_sheet
+from ..files.text import fold
 from ..smdp.table import Table, build_table
 from .problem import Model, ModelOptions, Problem
 
