@@ -141,6 +141,7 @@ def test_the_routes_agree(seed, limited):
     full = lpsmdp.solve(scenario, limits, method="full", rules=False)
     with pytest.MonkeyPatch.context() as patch:  # Small fleets then take the paths of large ones.
         patch.setattr(process, "_DIRECT_STATES", 0)
+        patch.setattr(process, "_MOST_DENSE", seed % 2 * 10**6)
         patch.setattr(thresholds, "_ONE_BY_ONE_STATES", 0)
         split = lpsmdp.solve(scenario, limits, method="decomposition", rules=False)
     assert split.average_cost == pytest.approx(full.average_cost, rel=1e-7)

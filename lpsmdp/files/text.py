@@ -46,9 +46,7 @@ def decode(raw: bytes, source: object, encoding: str | None = None) -> str:
     except UnicodeDecodeError as error:
         if not encoding and _mostly_utf8(raw):
             line = raw.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"line {line} has a byte that is not UTF-8, as the rest is; retype it", source
-            ) from None
+            raise InputError(f"line {line} has a stray byte that is not UTF-8; retype it", source) from None
         text = raw.decode("cp1252", errors="replace")
         if encoding or "\ufffd" in text:
             raise InputError(

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _DIRECT_STATES = 250
 _FALLBACK_STATES = 6000
+_MOST_DENSE = 1_500_000
 
 
 class Visit:
@@ -37,17 +38,27 @@ class Visit:
         #: The states in which the fleet can be when the visit is over.
         self.restarts = np.flatnonzero(np.bincount(self.target))
         self._mixture = Mixture(wear, end) if len(self.restarts) > 1 else None
+        # With few restart states V is a thin matrix, quicker to multiply by than its series.
+        self._dense: Floats | None = None
+        if self._mixture and len(self.target) * len(self.restarts) <= _MOST_DENSE:
+            self._dense = self.columns()
 
     def expect(self, values: Floats) -> Floats:
+        if self._dense is not None:
+            return self._dense @ values[self.restarts]
         renewed = values[self.target]
         return self._mixture.apply(renewed) if self._mixture else renewed
 
     def push(self, flow: Floats) -> Floats:
+        if self._dense is not None:
+            return np.bincount(self.restarts, flow @ self._dense, len(flow))
         worn = self._mixture.apply(flow, transposed=True) if self._mixture else flow
         return np.bincount(self.target, worn, len(flow))
 
     def columns(self) -> Floats:
         """V as a dense matrix, states by restarts."""
+        if self._dense is not None:
+            return self._dense.copy()
         lands = (self.target[:, None] == self.restarts).astype(float)
         if self._mixture is None:
             return lands
@@ -59,7 +70,7 @@ class Visit:
 
 def batch_width(n_states: int) -> int:
     """How many vectors to push through an operator at once, so that they stay in the processor's cache."""
-    return max(4, 100_000 // n_states)
+    return max(4, 200_000 // n_states)
 
 
 class FleetProcess(Process):
