@@ -1,6 +1,7 @@
 """What lpsmdp raises and warns about. Each error carries the exit status of the command line."""
 
 import difflib
+import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -77,6 +78,10 @@ class TimeLimitError(NotCertifiedError):
     """Time ran out before any policy within the limits was found."""
 
     status = "time_limit"
+
+    def __str__(self) -> str:
+        known = self.lower_bound is not None and math.isfinite(self.lower_bound)
+        return super().__str__() + (f" (the bound reached is {self.lower_bound:.8g})" if known else "")
 
 
 class LpsmdpWarning(UserWarning):

@@ -110,6 +110,17 @@ def test_deterministic_optimum_matches_enumeration(seed):
     assert result.randomized_cost <= result.average_cost + 1e-7 * abs(result.average_cost)
 
 
+@pytest.mark.parametrize(
+    "limits", [{"availability": {"min": 0.95}}, {"spend": {"max": 22}, "visits": {"max": 3e-4}}]
+)
+def test_branching_on_the_lp_agrees_with_the_mixed_integer_solver(monkeypatch, limits):
+    by_solver = lpsmdp.solve(scaled(4), limits, deterministic=True)
+    monkeypatch.setattr("lpsmdp.smdp.deterministic._SOLVER_FIRST_PAIRS", 0)
+    by_branching = lpsmdp.solve(scaled(4), limits, deterministic=True)
+    assert "branch-and-bound" in by_solver.certificate and "branch-and-bound" not in by_branching.certificate
+    assert by_branching.average_cost == pytest.approx(by_solver.average_cost, rel=2e-7)
+
+
 def test_limits_that_only_randomizing_can_meet():
     with pytest.raises(lpsmdp.InfeasibleError, match="no deterministic policy"):
         lpsmdp.solve(scaled(1), {"availability": {"min": 0.97, "max": 0.9701}}, deterministic=True)
@@ -121,7 +132,7 @@ def test_deterministic_time_limit_keeps_the_best_found(example, monkeypatch):
     def run_out(search, bound):
         search.watch._deadline = 0
 
-    monkeypatch.setattr(deterministic._Search, "ceilings", run_out)
+    monkeypatch.setattr(deterministic.Search, "ceilings", run_out)
     result = lpsmdp.solve(example, {"availability": {"min": 0.95}}, deterministic=True, time_limit=1000)
     assert result.status == "time_limit" and meets(result)
     assert result.lower_bound == pytest.approx(result.randomized_cost) != pytest.approx(result.average_cost)

@@ -2,10 +2,10 @@
 
 To the LP it adds a binary d(s, a) per pair, with sum_a d(s, a) = 1 and x(s, a) <= M(s, a) d(s, a). Rare
 states slip under the tolerance of such rows, so every policy the solver returns is evaluated exactly;
-one that does not hold up is cut off, and the solver goes on.
+one that does not hold up is cut off, and the solver goes on. Past a few hundred pairs the big-M rows are
+weak, so the search first branches on the LP's randomized states, and the solver gets what that leaves open.
 """
 
-import itertools
 import math
 import time
 from dataclasses import replace
@@ -15,20 +15,21 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InfeasibleError, LpsmdpError, NotAttainedError, NotCertifiedError, TimeLimitError
-from .decomposition import Priced, Unreachable, price
+from .decomposition import Unreachable, price
 from .explicit import MatrixChain
 from .full import Engine, ScaledLP, relaxed, solve_full
-from .iteration import Optimum, optimize
+from .incumbent import Search
+from .iteration import Optimum
 from .optimum import Solution
 from .process import Floats, Ints, Mask
-from .program import FEASIBILITY, Program
+from .program import Program
 from .reading import Flow, implied_allowed
 from .solver import BOOST, Linear, solve_linear
 from .stationary import importance
 from .structure import reachable
 from .watch import Watch
 
-_MOST_PROBED_PAIRS = 300
+_SOLVER_FIRST_PAIRS = 200
 _QUICK_SECONDS = 5.0
 _MOST_CUTS = 500
 # Row scale and options, the quickest first. Probabilities span so many orders of magnitude that HiGHS
@@ -39,97 +40,6 @@ _SETTINGS: tuple[tuple[float, dict[str, Any]], ...] = (
     (BOOST, {"mip_feasibility_tolerance": 1e-7}),
     (30.0, {"presolve": "off", "mip_feasibility_tolerance": 1e-7}),
 )
-
-
-class _Search:
-    """The best deterministic policy seen so far, and cheap ways to find better ones."""
-
-    def __init__(self, program: Program, priced: Priced, watch: Watch) -> None:
-        self.program, self.priced, self.watch = program, priced, watch
-        self.best: Solution | None = None
-        self.choice = priced.optimum.choice
-
-    @property
-    def value(self) -> float:
-        return self.best.objective if self.best else math.inf
-
-    def closes(self, bound: float) -> bool:
-        best = self.best
-        return best is not None and best.objective - bound <= self.program.tolerance(
-            best.frequency, best.extra
-        )
-
-    def refutes(self, bound: float) -> bool:
-        best = self.best
-        return best is not None and bound - best.objective > self.program.tolerance(
-            best.frequency, best.extra
-        )
-
-    def offer(self, choice: Ints) -> None:
-        program, extra = self.program, np.zeros(0)
-        policy = program.process.policy_of(choice)
-        frequency = program.process.chain(policy).frequencies()
-        if len(program.extras.cost):
-            none = np.zeros((len(program.names) + 1, 0))
-            answer, _, extra, _ = program.solve_restricted(
-                program.project(frequency), none, np.zeros((0, 0)), np.zeros(0), slack=FEASIBILITY / 2
-            )
-            if answer.status != "optimal":
-                return
-        objective = program.objective(frequency, extra)
-        if program.violation(frequency, extra) <= FEASIBILITY and objective < self.value:
-            self.best = Solution("optimal", policy, frequency, extra, objective, -math.inf, self.priced)
-            self.choice = choice
-
-    def round(self, lp: Solution) -> None:
-        """Try each way to settle the LP's coin tosses, then policies that price the rows higher."""
-        process = self.program.process
-        likeliest = process.smallest(-lp.policy)
-        states = np.unique(process.state[(lp.policy > 0) & (lp.policy < 1)])
-        options = [np.flatnonzero((process.state == s) & (lp.policy > 0)) for s in states]
-        for picks in itertools.islice(itertools.product(*options), 64):
-            likeliest[states] = picks
-            self.offer(likeliest.copy())
-        for factor in (1.01, 1.05, 1.2, 1.5, 2, 4, 10, 100):
-            if self.watch.expired or self.closes(lp.bound):
-                return
-            dearer = price(self.program, factor * lp.priced.prices, lp.extra, lp.priced.optimum, self.watch)
-            self.offer(dearer.optimum.choice)
-
-    def ceilings(self, bound: float) -> tuple[Floats, Mask]:
-        """The most each frequency can be in a policy that beats the best so far, and the pairs it may use."""
-        program, optimum = self.program, self.priced.optimum
-        process, allowed = program.process, program.allowed.copy()
-        with np.errstate(divide="ignore"):
-            most = 1 / process.time
-            if process.unichain and self.best:
-                # A policy's excess over the bound is at least its frequencies times the reduced costs.
-                room = self.value - bound + program.tolerance(self.best.frequency, self.best.extra)
-                most = np.minimum(most, room / np.maximum(optimum.reduced + optimum.gap * process.time, 0.0))
-        if not process.unichain or process.n_pairs > _MOST_PROBED_PAIRS:
-            instant = process.time == 0
-            if instant.any():
-                most[instant] = self._highest(instant.astype(float), allowed)
-            return most, allowed
-        for pair in np.flatnonzero(allowed).tolist():
-            if self.watch.expired:
-                break
-            forced = allowed & (process.state != process.state[pair])
-            forced[pair] = True
-            if self.best and pair not in self.choice:
-                restricted = replace(program, allowed=forced)
-                probe = price(restricted, self.priced.prices, self.best.extra, optimum, self.watch)
-                if probe.bound > self.value:
-                    allowed[pair] = False
-                    continue
-                self.offer(probe.optimum.choice)
-            most[pair] = min(most[pair], self._highest(np.eye(1, process.n_pairs, pair)[0], forced))
-        allowed[self.choice] = True
-        return most, allowed
-
-    def _highest(self, amount: Floats, allowed: Mask) -> float:
-        best = optimize(self.program.process, -amount, allowed, Watch(), self.priced.optimum)
-        return float(best.gap - best.gain.min())
 
 
 def _with_binaries(
@@ -190,11 +100,14 @@ def solve_deterministic(
         if lp
         else (np.zeros(len(program.names)), np.zeros(len(program.extras.cost)))
     )
-    search = _Search(program, price(program, prices, extra, start, watch), watch)
+    search = Search(program, price(program, prices, extra, start, watch), watch)
     if lp:
         search.round(lp)
-    bound, independent = floor, search.closes(floor)
-    if not independent:
+    bound = floor
+    if lp and program.process.n_pairs > _SOLVER_FIRST_PAIRS and not len(program.extras.cost):
+        bound = max(bound, search.branch(lp))
+    independent = search.closes(bound)
+    if not independent and not watch.expired:
         bound = max(bound, _branch_and_bound(ScaledLP(flow, program), search, floor, engine))
     if search.best is None:
         if bound == math.inf:
@@ -219,7 +132,7 @@ def solve_deterministic(
     )
 
 
-def _branch_and_bound(scaled: ScaledLP, search: _Search, floor: float, engine: Engine) -> float:
+def _branch_and_bound(scaled: ScaledLP, search: Search, floor: float, engine: Engine) -> float:
     """Improve `search`, and return a bound on every deterministic policy that it has not seen."""
     watch = search.watch
     watch.say("deterministic policy: tightening the mixed-integer program")
@@ -247,7 +160,7 @@ def _branch_and_bound(scaled: ScaledLP, search: _Search, floor: float, engine: E
 
 def _cutting_loop(
     scaled: ScaledLP,
-    search: _Search,
+    search: Search,
     ceilings: tuple[Floats, Mask],
     bound: float,
     boost: float,

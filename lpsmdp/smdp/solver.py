@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from .process import Floats, Mask
+from .watch import Watch
 
 #: HiGHS drops coefficients under 1e-9 and cannot hold a row tighter than 1e-10. Rows of size 1 are
 #: multiplied by this, which moves both thresholds out of the way.
@@ -101,16 +102,17 @@ def solve_linear(
     start: Floats | None = None,
 ) -> Answer:
     """Solve `linear`. `basis` marks the basic columns and rows; `start` is an integer solution."""
+    watch = Watch(time_limit)  # Handing a large model over takes seconds, which count.
     model = _to_pyomo(linear, start)
     discrete = linear.integer is not None and bool(linear.integer.any())
     with _ONE_AT_A_TIME:
         if solver != "highs":
-            return _solve_with_other(model, solver, discrete, time_limit, options or {})
-        return _solve_with_highs(model, discrete, time_limit, options or {}, basis, start is not None)
+            return _solve_with_other(model, solver, discrete, watch.remaining, options or {})
+        return _solve_with_highs(model, discrete, watch, options or {}, basis, start is not None)
 
 
 def _solve_with_highs(
-    model: Any, discrete: bool, time_limit: float, options: dict[str, Any], basis: Any, warm: bool
+    model: Any, discrete: bool, watch: Watch, options: dict[str, Any], basis: Any, warm: bool
 ) -> Answer:
     from pyomo.contrib.solver.solvers.highs import Highs
 
@@ -123,7 +125,7 @@ def _solve_with_highs(
         model,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
-        time_limit=_finite(time_limit),
+        time_limit=_finite(watch.remaining),
         solver_options=_HIGHS_OPTIONS | options,
         auto_updates=dict.fromkeys(highs.config.auto_updates, False),
         **settings,
