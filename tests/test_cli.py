@@ -1,4 +1,6 @@
+import contextlib
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -90,6 +92,20 @@ def test_an_uncertified_answer_is_never_printed(cli, monkeypatch):
     monkeypatch.setattr("lpsmdp.smdp.iteration._gap", lambda *_: 1e-3)
     status, out, err = cli("solve")
     assert (status, out) == (4, "") and "no certified answer" in err
+
+
+def test_ctrl_c_that_the_solver_swallows_still_stops_the_run(cli, monkeypatch):
+    def swallow(*_):
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr("lpsmdp.smdp.solver._solve_with_highs", swallow)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert cli("solve", "--out", "run") == (130, "", "stopped: interrupted\n")
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert not Path("run").exists()
 
 
 def test_a_time_limit_exits_4(cli):

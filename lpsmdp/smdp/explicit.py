@@ -35,7 +35,7 @@ class _System:
         n = matrix.shape[0]
         self._dense = n <= 400 or (n <= 8000 and matrix.nnz > 0.02 * n * n)
         # Well-mixed sparse chains fill an LU factor in, and are the ones on which GMRES is quick.
-        self._iterative = not self._dense and n > 2000
+        self._iterative = not self._dense and n > 800
 
     @cached_property
     def _factors(self) -> object:

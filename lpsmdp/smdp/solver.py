@@ -1,8 +1,10 @@
 """Hands a well-scaled linear or mixed-integer program to a solver, through Pyomo."""
 
 import math
+import signal
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -92,6 +94,29 @@ def _to_pyomo(linear: Linear, start: Floats | None) -> Any:
     return model
 
 
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """HiGHS stops on Ctrl-C but swallows the exception, which would pass for a failed solve."""
+    in_charge = threading.current_thread() is threading.main_thread()
+    if not in_charge or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    pressed = False
+
+    def remember(*_: Any) -> None:
+        nonlocal pressed
+        pressed = True
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, remember)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if pressed:
+            raise KeyboardInterrupt
+
+
 def solve_linear(
     linear: Linear,
     *,
@@ -105,7 +130,7 @@ def solve_linear(
     watch = Watch(time_limit)  # Handing a large model over takes seconds, which count.
     model = _to_pyomo(linear, start)
     discrete = linear.integer is not None and bool(linear.integer.any())
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME, _interruptible():
         if solver != "highs":
             return _solve_with_other(model, solver, discrete, watch.remaining, options or {})
         return _solve_with_highs(model, discrete, watch, options or {}, basis, start is not None)
@@ -130,8 +155,6 @@ def _solve_with_highs(
         auto_updates=dict.fromkeys(highs.config.auto_updates, False),
         **settings,
     )
-    if "user interrupt" in results.solver_log.lower() or "interrupted by user" in results.solver_log.lower():
-        raise KeyboardInterrupt  # HiGHS catches Ctrl-C itself and returns.
     status = _status(results.termination_condition.name)
     bound = -math.inf if results.objective_bound is None else results.objective_bound
     if results.solution_status.name not in ("optimal", "feasible"):

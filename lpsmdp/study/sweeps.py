@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import math
+import multiprocessing
 import signal
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
@@ -69,14 +70,20 @@ def _solve_point(scenario: Scenario, changes: Row, options: Row) -> Row:
     return row | {name: value for name, value in result.metrics.items() if name != "cost"}
 
 
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
+    # Pyomo makes a process lock. Under this start method it has no name that a killed worker could leak.
+    if "fork" in multiprocessing.get_all_start_methods():
+        multiprocessing.set_start_method("fork", force=True)
+
+
 @contextmanager
 def _local_processes(workers: int | None, points: int) -> Iterator[Executor]:
     import loky
 
     pool = loky.ProcessPoolExecutor(
         min(workers or loky.cpu_count(), points),
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is the parent's to handle.
+        initializer=_prepare_worker,
         env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     )
     try:
