@@ -1,6 +1,7 @@
 """A result on about one screen."""
 
 import io
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -42,7 +43,7 @@ def frame_table(frame: pd.DataFrame, most: int = 25) -> Iterator[Any]:
 
 
 def show(parts: Iterable[Any], console: Console | None = None) -> None:
-    console = console or Console(highlight=False)
+    console = console or Console(highlight=False, width=None if sys.stdout.isatty() else 120)
     for part in parts:
         console.print(part, soft_wrap=isinstance(part, Text) and not console.is_terminal)
 
