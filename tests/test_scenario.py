@@ -23,6 +23,7 @@ TEXT = lpsmdp.example_path().read_text().replace("Salari and Makis (2018), corre
         ),
         ({"actions.corrective.duration.sd": 2}, "gamma takes shape and rate or scale or mean"),
         ({"units": 10**30}, "past the limit of 2,000,000 states"),
+        ({"inspection_interval": 1e-100}, "outside 1e-30 to 1e30"),
         ({"units": 2.5}, "not a whole number"),
         ({"units": True}, "not a whole number"),
         ({"rates": 3}, "rates: 3 is not a table"),

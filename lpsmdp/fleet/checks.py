@@ -44,7 +44,7 @@ def describe(error: Mapping[str, Any], keys: Mapping[str, list[str]]) -> str:
         return f"{key}: {value!r} is {'negative' if value < 0 else 'too small'}; give {least}"
     causes = {
         "finite_number": "is not finite; give an ordinary number",
-        "less_than_equal": "is too large; give a finite number under 1e100",
+        "value_error": "is outside 1e-30 to 1e30; use other units of time or money",
         "float_type": "is not a number; write one without quotes, units or separators",
         "int_type": "is not a whole number; write one without quotes",
         "string_type": "is not text; put it in quotes",

@@ -6,15 +6,31 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationError,
+)
 
 from ..errors import InputError, suggest
 from ..files.examples import example_path
 from ..files.text import decode, read_bytes
 from .checks import FORMAT, describe, meaning_problems
 
-Amount = Annotated[float, Field(ge=0, le=1e100, allow_inf_nan=False, strict=True)]
-Positive = Annotated[float, Field(gt=0, le=1e100, allow_inf_nan=False, strict=True)]
+
+def _representable(value: float) -> float:
+    """Products of rates and times must stay far from the ends of floating point."""
+    if value and not 1e-30 <= value <= 1e30:
+        raise ValueError
+    return value
+
+
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True), AfterValidator(_representable)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True), AfterValidator(_representable)]
 Count = Annotated[
     int,
     Field(ge=1, strict=True),

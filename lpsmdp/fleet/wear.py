@@ -87,7 +87,7 @@ def _binomial_less_identity(units: int, leave: float, stay: float) -> Floats:
     for n in range(1, units + 1):
         table[n, :n] = leave * table[n - 1, :n]
         table[n, 1 : n + 1] += stay * table[n - 1, :n]
-    table[table < 1e-60] = 0.0  # Subnormal products are slow.
+    table[table < 1e-80] = 0.0  # Subnormal products are slow.
     np.fill_diagonal(table, 0.0)
     np.fill_diagonal(table, -table.sum(axis=1))
     return table
