@@ -6,6 +6,9 @@ from hypothesis import HealthCheck, settings
 import lpsmdp
 from lpsmdp.cli.main import main
 
+# Test workers already fill the cores. This comes before NumPy is first imported.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 # FUZZ=500 runs that many fresh random examples of each property instead of the seeded few.
 FUZZ = int(os.environ.get("FUZZ", "0"))
 settings.register_profile(
