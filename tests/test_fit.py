@@ -76,6 +76,11 @@ def test_zero_and_unidentified_rates_are_said_to_be_so():
     assert unseen.rates["a"]["b"] == pytest.approx(-math.log(6 / 8), rel=1e-2)
 
 
+def test_no_failure_at_all_gives_a_closed_form_upper_limit():
+    fitted = lpsmdp.fit(records("aaaaaa", "aaaaaa"), conditions=["a", "b"])
+    assert fitted.intervals["a"]["b"] == pytest.approx((0, 1.96**2 / 2 / 10), rel=2e-3)
+
+
 def test_a_missing_transition_shows_as_a_poor_fit():
     assert "Poor fit" in lpsmdp.fit(simulated(5000, 3), transitions=["a:b", "b:c"]).notes[0]
 

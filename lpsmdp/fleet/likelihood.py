@@ -80,6 +80,7 @@ class _Likelihood:
             np.array([self.score(rates / step, free) - self.score(rates * step, free) for step in steps])
             / 4e-3
         )
+        rows = rows.reshape(len(steps), len(steps))
         return (rows + rows.T) / 2
 
     def maximize(self, start: Floats, free: Mask) -> Floats:
@@ -103,15 +104,16 @@ class _Likelihood:
         )
         return with_logs(found.x / scale)
 
+    def profile(self, rates: Floats, i: int, value: float, free: Mask) -> float:
+        """What the log-likelihood loses when rate i is held at `value` and the others adjust."""
+        held = np.arange(len(rates)) == i
+        return self(rates) - self(self.maximize(np.where(held, value, rates), free & ~held))
+
     def upper_limit(self, rates: Floats, i: int, free: Mask) -> float:
-        """For a rate estimated at zero, where its profile likelihood leaves the 95% region."""
-        level = self(rates) - _Z**2 / 2
+        """For a rate at or near zero, where its profile likelihood leaves the 95% region."""
 
         def above(log_rate: float) -> float:
-            return (
-                self(self.maximize(np.where(np.arange(len(rates)) == i, np.exp(log_rate), rates), free))
-                - level
-            )
+            return _Z**2 / 2 - self.profile(rates, i, np.exp(log_rate), free)
 
         low = self.bounds[0] + np.log(1e5)
         for high in np.arange(low + 2, self.bounds[1], 2.0):
@@ -136,27 +138,29 @@ def estimate(data: Intervals, transitions: list[tuple[int, int]]) -> Estimate:
     def changed(i: int, value: float) -> Floats:
         return np.where(np.arange(n) == i, value, rates)
 
-    free, high = everything.copy(), np.full(n, np.nan)
+    free = everything.copy()
     for i in range(n):
         # Only a rate that the likelihood pushes down is zero; one it is indifferent to is unknown.
         best = likelihood(rates)
-        if rates.sum() > rates[i] and likelihood(changed(i, 0.0)) >= best - noise > likelihood(
-            changed(i, 10 * crude[i])
-        ):
+        if likelihood(changed(i, 0.0)) >= best - noise > likelihood(changed(i, 10 * crude[i])):
             rates, free[i] = changed(i, 0.0), False
     rates = likelihood.maximize(rates, free)
-    curvature, directions = np.linalg.eigh(likelihood.information(rates, free))
+    curvature, directions = np.linalg.eigh(
+        likelihood.information(rates, free).reshape(free.sum(), free.sum())
+    )
     error = np.full(n, np.nan)
     # Finite differences leave a flat direction with a small curvature of either sign.
     flat = curvature <= 1e-4 + 1e-7 * curvature.max(initial=0.0)
     variance = directions[:, ~flat] ** 2 @ (1 / curvature[~flat])
     error[free] = np.where((directions[:, flat] ** 2).sum(axis=1) > 1e-4, np.inf, np.sqrt(variance))
-    for i in np.flatnonzero(~free).tolist():
-        high[i] = likelihood.upper_limit(rates, i, free)
-    unknown = np.where(
-        free, (error > _VAGUE) | (rates <= 1.01 * np.exp(likelihood.bounds[0])), np.isinf(high)
-    )
+    spread = np.exp(_Z * np.where(error <= _VAGUE, error, np.nan))
+    shown, low, high = np.where(np.isnan(spread), np.nan, rates), rates / spread, rates * spread
+    for i in np.flatnonzero(np.isnan(spread)).tolist():
+        # On the log scale a rate near zero looks as vague as one on a ridge, but its profile is not flat.
+        if free[i] and likelihood.profile(rates, i, 0.0, free) > 0.1:
+            continue
+        limit = likelihood.upper_limit(rates, i, free)
+        if np.isfinite(limit) and (not free[i] or likelihood.profile(rates, i, limit / 2, free) > 0.05):
+            shown[i], low[i], high[i] = rates[i], 0.0, limit
     expected = np.einsum("ti,tij->ij", likelihood.weights.sum(axis=2), likelihood.transitions(rates))
-    spread, shown = np.exp(_Z * np.where(unknown, np.nan, error)), np.where(unknown, np.nan, rates)
-    high = np.where(unknown, np.nan, np.where(free, shown * spread, high))
-    return Estimate(shown, np.where(free, shown / spread, shown), high, likelihood(rates), observed, expected)
+    return Estimate(shown, low, high, likelihood(rates), observed, expected)

@@ -204,9 +204,10 @@ def _result(data: Intervals, allowed: list[tuple[int, int]], found: Estimate, un
                 f"The data cannot identify the rate from {names[i]} to {names[j]}; add records, or "
                 "restrict --transitions."
             )
-        elif rate == 0:
+        elif low == 0:
+            verdict = "cannot be told from zero" if rate else "goes to zero"
             notes.append(
-                f"The rate from {names[i]} to {names[j]} goes to zero; its upper limit is from the "
+                f"The rate from {names[i]} to {names[j]} {verdict}; its upper limit is from the "
                 "profile likelihood."
             )
     start, end = (index[:-1] for index in np.triu_indices(len(names)))

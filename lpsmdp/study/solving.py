@@ -155,7 +155,7 @@ def assemble(
         and not program.offset
     )
     own_rows = len(limits) < len(program.names)
-    bound = min(solution.bound, solution.objective)
+    bound = float(min(solution.bound, solution.objective))
     cost_bound = bound
     if own_objective:
         free = optimize(process, process.amounts["cost"], program.allowed, watch, solution.priced.optimum)
