@@ -145,9 +145,7 @@ def estimate(data: Intervals, transitions: list[tuple[int, int]]) -> Estimate:
         if likelihood(changed(i, 0.0)) >= best - noise > likelihood(changed(i, 10 * crude[i])):
             rates, free[i] = changed(i, 0.0), False
     rates = likelihood.maximize(rates, free)
-    curvature, directions = np.linalg.eigh(
-        likelihood.information(rates, free).reshape(free.sum(), free.sum())
-    )
+    curvature, directions = np.linalg.eigh(likelihood.information(rates, free))
     error = np.full(n, np.nan)
     # Finite differences leave a flat direction with a small curvature of either sign.
     flat = curvature <= 1e-4 + 1e-7 * curvature.max(initial=0.0)
