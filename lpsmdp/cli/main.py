@@ -10,6 +10,7 @@ from typing import Any
 
 from .._version import __version__
 from ..errors import LpsmdpError, LpsmdpWarning
+from ..files.text import plain
 from . import evaluate, export, fit, frontier, init, simulate, solve, sweep
 
 _COMMANDS = (solve, init, evaluate, simulate, sweep, frontier, fit, export)
@@ -36,8 +37,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _complain(kind: str, message: object) -> None:
-    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(message))
-    print(f"{kind}: {shown}", file=sys.stderr)
+    print(f"{kind}: {plain(message)}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..files.text import plain
 
 
 def names(text: str) -> list[str]:
@@ -161,8 +162,6 @@ def progress_line(log: bool = False) -> Iterator[Callable[[str], None] | None]:
         return
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    from ..report.words import plain
 
     # Its own descriptor, because Pyomo redirects the standard ones while a solver runs.
     with os.fdopen(os.dup(sys.stderr.fileno()), "w", errors="replace") as stream:

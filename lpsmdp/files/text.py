@@ -63,3 +63,8 @@ def decode(raw: bytes, source: object, encoding: str | None = None) -> str:
 def fold(header: object) -> str:
     """A header without its letter case, spaces and punctuation."""
     return re.sub(r"[\s_\-.]+", "", str(header)).lstrip("'").casefold()
+
+
+def plain(text: object) -> str:
+    """Users' text with nothing in it that a terminal would act on."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))

@@ -121,10 +121,14 @@ class FleetProcess(Process):
         table[self._open] = by_pair
         return np.ascontiguousarray(table.T)
 
+    @property
+    def fullest_first(self) -> list[int]:
+        """The maintenance actions by their number of restart states: the quickest to evaluate come first."""
+        return sorted(range(1, len(self.actions)), key=lambda a: len(self.visits[a - 1].restarts))
+
     def first_guess(self, allowed: Mask) -> Ints:
         """Renew as much as possible once a fifth have failed: quick to evaluate, and seldom far off."""
-        fullest = 1 + int(np.argmin([len(visit.restarts) for visit in self.visits]))
-        wanted = np.where(5 * self.states.failed >= self.states.units, fullest, 0)
+        wanted = np.where(5 * self.states.failed >= self.states.units, self.fullest_first[0], 0)
         return self.smallest(np.where(allowed, self.action != wanted[self.state], 2.0))
 
     def action_drift(self, action: int, values: Floats) -> Floats:

@@ -9,10 +9,11 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..smdp.decomposition import price
 from ..smdp.iteration import optimize
 from ..smdp.optimum import Solution
 from ..smdp.process import Floats, Mask
@@ -102,9 +103,8 @@ class RuleSearch:
     def best(self, family: Family) -> Rule | None:
         self._best = None
         fleet = self._fleet
-        actions = sorted(range(1, len(fleet.actions)), key=lambda a: len(fleet.visits[a - 1].restarts))
         search = self._try_all if fleet.n_states <= EXHAUSTIVE_STATES else self._branch_and_bound
-        for action in actions:
+        for action in fleet.fullest_first:
             search(family, action)
         return self._best
 
@@ -123,15 +123,10 @@ class RuleSearch:
         program, pairs = self._program, self._pairs(action, goes, goes)
         if goes[0] or not program.allowed[pairs].all():  # Visiting a new fleet is no rule about wear.
             return
-        cost, *rows = self._amounts @ frequency(pairs)
-        slack = FEASIBILITY * program.row_size
-        if (
-            cost < self._cutoff
-            and (rows >= program.lower - slack).all()
-            and (rows <= program.upper + slack).all()
-        ):
+        rates = self._amounts @ frequency(pairs)
+        if rates[0] < self._cutoff and program.within(rates[1:]).all():
             goes = goes | (np.arange(len(goes)) == len(goes) - 1)
-            self._best = Rule(self._fleet.actions[action], family.words(i, goes), float(cost))
+            self._best = Rule(self._fleet.actions[action], family.words(i, goes), float(rates[0]))
 
     def _try_all(self, family: Family, action: int) -> None:
         fleet = self._fleet
@@ -164,9 +159,7 @@ class RuleSearch:
             best = optimize(fleet, amount, allowed, self._watch)
             return float(best.gain[0] - best.gap)
 
-        bound = least(program.cost - program.rows.T @ self._prices) + program.priced_constant(
-            self._prices, np.zeros(0)
-        )
+        bound = price(replace(program, allowed=allowed), self._prices, np.zeros(0), None, self._watch).bound
         for row, low, high, size in zip(
             self._amounts[1:], program.lower, program.upper, program.row_size, strict=True
         ):

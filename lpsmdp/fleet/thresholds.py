@@ -7,14 +7,14 @@ at once. Where even that is too much work, whole ranges of L are ruled out by a 
 
 import heapq
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..smdp.iteration import optimize
+from ..smdp.decomposition import price
 from ..smdp.optimum import Solution
 from ..smdp.process import Floats, Mask
-from ..smdp.program import FEASIBILITY, Program
+from ..smdp.program import Program
 from ..smdp.watch import Watch
 from .process import FleetProcess, batch_width
 from .wear import unit_transitions
@@ -113,8 +113,7 @@ class _Check:
         return (levels <= waits.min(initial=len(levels))) & (levels > goes.max(initial=0))
 
     def scan(self, action: int, rates: Floats, bounds: Floats | None = None) -> Scan:
-        values, slack = rates[:, len(self.fleet.amounts) :], FEASIBILITY * self.program.row_size
-        within = (values >= self.program.lower - slack) & (values <= self.program.upper + slack)
+        within = self.program.within(rates[:, len(self.fleet.amounts) :])
         feasible = within.all(axis=1) & self.admitted(action) & ~np.isnan(rates[:, 0])
         self.best = min(self.best, rates[feasible, 0].min(initial=math.inf))
         return Scan(
@@ -130,8 +129,7 @@ class _Check:
         failed = fleet.states.failed[fleet.state]
         allowed = np.where(fleet.action == 0, failed < high, (fleet.action == action) & (failed >= low))
         start = np.flatnonzero(threshold_policy(fleet, action, (low + high) // 2))
-        best = optimize(fleet, program.cost - program.rows.T @ priced.prices, allowed, self.watch, start)
-        return float(best.gain[0] - best.gap + program.priced_constant(priced.prices, np.zeros(0)))
+        return price(replace(program, allowed=allowed), priced.prices, np.zeros(0), start, self.watch).bound
 
     def by_bounds(self, action: int) -> Scan:
         units = self.fleet.states.units
@@ -175,6 +173,5 @@ def scan_thresholds(fleet: FleetProcess, program: Program, solution: Solution, w
     """Every action's rules, checked against the rows of `program`."""
     check = _Check(fleet, program, solution, watch)
     # Cheap scans go first: their best rule is what lets a bound rule out the dear ones.
-    order = sorted(range(1, len(fleet.actions)), key=lambda a: len(fleet.visits[a - 1].restarts))
-    scans = {action: check.run(action) for action in order}
+    scans = {action: check.run(action) for action in fleet.fullest_first}
     return [scans[action] for action in sorted(scans)]

@@ -12,10 +12,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..files.text import plain
 from ..study.result import Result
 from . import words
 from .grid import marks, policy_grid, runs
-from .words import number, plain
+from .words import number
 
 _MOST_ROWS = 10
 _WIDEST_MAP = 16

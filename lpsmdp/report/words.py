@@ -26,11 +26,6 @@ def number(value: float, digits: int = 6) -> str:
     )
 
 
-def plain(text: object) -> str:
-    """Users' text with nothing in it that a terminal would act on."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
-
-
 def per_time(amount: str | None, time_unit: str | None) -> str:
     return f"{amount or ''} per {time_unit or 'unit time'}".strip()
 

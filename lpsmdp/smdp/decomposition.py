@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError, NotCertifiedError, TimeLimitError
 from .iteration import Optimum, optimize
-from .process import Floats
+from .process import Floats, Ints
 from .program import FEASIBILITY, Point, Program
 from .watch import Watch
 
@@ -41,7 +41,12 @@ class Priced:
 
 
 def price(
-    program: Program, prices: Floats, extra: Floats, start: Optimum, watch: Watch, weight: float = 1.0
+    program: Program,
+    prices: Floats,
+    extra: Floats,
+    start: Optimum | Ints | None,
+    watch: Watch,
+    weight: float = 1.0,
 ) -> Priced:
     prices = program.usable(prices)
     cost = weight * program.cost - program.rows.T @ prices

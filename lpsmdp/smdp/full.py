@@ -34,7 +34,7 @@ class ScaledLP:
 
     def __init__(self, flow: Flow, program: Program) -> None:
         process, own = program.process, program.extras
-        self._program, self._flow = program, flow
+        self._program = program
         n, passages = process.n_pairs, flow.matrix.shape[1] - process.n_pairs
         changes = float(program.typical @ process.leave)
         period = 1 / changes if changes * process.time.mean() > 1e-15 else process.time.mean()

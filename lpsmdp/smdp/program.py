@@ -127,6 +127,11 @@ class Program:
             (np.maximum(self.lower - activity, activity - self.upper) / self.row_size).max(initial=0.0)
         )
 
+    def within(self, activity: Floats) -> Mask:
+        """Which rows hold at `activity`, whose last axis runs over the rows."""
+        slack = FEASIBILITY * self.row_size
+        return (activity >= self.lower - slack) & (activity <= self.upper + slack)
+
     def usable(self, prices: Floats) -> Floats:
         """`prices` without any sign that belongs to a side the row does not have."""
         return np.where(np.isfinite(np.where(prices > 0, self.lower, self.upper)), prices, 0.0)

@@ -40,7 +40,7 @@ def build_table(
     probability: Floats,
     accrued: Mapping[str, Floats],
     source: str | None,
-    resolution: Floats | None = None,
+    resolution: Floats,
 ) -> Table:
     """Check transitions (state, action, next state) and gather them into pairs.
 
@@ -56,7 +56,7 @@ def build_table(
 
     total = np.bincount(pair, probability)
     error = np.abs(total - 1)
-    rounding = 0.0 if resolution is None else np.minimum(np.bincount(pair, resolution / 2), 0.0101)
+    rounding = np.minimum(np.bincount(pair, resolution / 2), 0.0101)
     wrong = np.flatnonzero(error > np.maximum(rounding, 1e-6) + 1e-12)
     problems = [f"{name(p)}: probabilities sum to {total[p]:.10g}; make them sum to 1" for p in wrong[:10]]
     if len(wrong) > 10:

@@ -14,7 +14,6 @@ from ..files.sheet import Sheet, is_blank, read_sheet
 from ..fleet.process import FleetProcess
 from ..smdp.limits import Limits
 from ..smdp.process import Floats, Ints
-from ..smdp.program import FEASIBILITY
 from .findings import loss_frame, policy_frame
 from .problem import Model, Problem
 from .result import FORMAT, Result, finite_only
@@ -148,8 +147,8 @@ def evaluate(model: Model, policy: Policy, limits: Limits | None = None, **optio
     metrics = problem.process.rates(frequency)
     broken = [
         f"{limit.metric} {'>=' if limit.sense == 'min' else '<='} {limit.bound:.10g}"
-        for limit, size in zip(problem.limits, program.row_size, strict=False)
-        if (limit.bound - metrics[limit.metric]) * (1 if limit.sense == "min" else -1) > FEASIBILITY * size
+        for limit, held in zip(problem.limits, program.within(program.rows @ frequency), strict=False)
+        if not held
     ]
     broken += ["a barred action"] if chances[~problem.allowed].any() else []
     losses = loss_frame(problem, frequency, optimum._solution.priced.optimum)

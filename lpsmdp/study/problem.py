@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..errors import InputError, listing, suggest
 from ..fleet.checks import SHARES
+from ..fleet.costs import METRICS
 from ..fleet.process import FleetProcess
 from ..fleet.scenario import Scenario, load_scenario
 from ..smdp.limits import Limit, Limits, read_limits
@@ -83,8 +84,6 @@ class Problem:
         force: Mapping[str, Selection] | None = None,
         start: str | None = None,
     ) -> None:
-        from ..fleet.costs import METRICS
-
         self.model = as_model(model)
         self.source = self.model._source
         self._metrics, self._bar, self._force = dict(metrics or {}), dict(bar or {}), dict(force or {})
@@ -106,6 +105,13 @@ class Problem:
         stated += read_limits(limits, self.metric_names, shares)
         self.limits: tuple[Limit, ...] = tuple(
             {(limit.metric, limit.sense): limit for limit in stated}.values()
+        )
+
+    @classmethod
+    def from_options(cls, model: Model, limits: Limits | None, options: Mapping[str, Any]) -> "Problem":
+        """The problem that `solve` would make from these keywords."""
+        return cls(
+            model, limits, **{key: options[key] for key in ModelOptions.__annotations__ if key in options}
         )
 
     def _table_options(self, table: Table, actions: Sequence[str] | None, start: str | None) -> int:

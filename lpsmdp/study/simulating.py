@@ -14,7 +14,7 @@ from ..fleet.simulation import Fleet, run_cycles
 from ..smdp.limits import Limits
 from ..smdp.process import Floats
 from .policies import FILE_OPTIONS, Policy, read_policy
-from .problem import Model, ModelOptions, Problem
+from .problem import Model, Problem
 from .result import FORMAT, finite_only
 from .solving import make_watch, solve
 
@@ -56,9 +56,7 @@ def simulate(
     """
     reading = {key: options.pop(key, None) for key in FILE_OPTIONS}
     watch = make_watch(options.get("time_limit"), options.get("progress"))
-    problem = Problem(
-        model, limits, **{key: options[key] for key in ModelOptions.__annotations__ if key in options}
-    )
+    problem = Problem.from_options(model, limits, options)
     if (scenario := problem.scenario) is None:
         raise InputError(
             "a table has no units to simulate; give a scenario, or use `evaluate`", problem.source
@@ -69,6 +67,7 @@ def simulate(
     if not 0 < period < np.inf or not 0 < precision < 1:
         raise InputError("give a positive period, and a precision between 0 and 1 such as 0.004")
     if policy is None:
+        options.setdefault("rules", False)  # Only the policy is used.
         best = solve(model, limits, **options)
         if best.status != "optimal":
             raise NotCertifiedError(

@@ -20,7 +20,7 @@ from ..errors import InfeasibleError, InputError, LpsmdpError, NotCertifiedError
 from ..files.output import check_targets, csv_text, write_files
 from ..fleet.scenario import Scenario
 from ..smdp.limits import Limits
-from .problem import Model, ModelOptions, Problem
+from .problem import Model, Problem
 from .solving import make_watch, solve
 
 if TYPE_CHECKING:
@@ -156,14 +156,13 @@ def sweep(
     With `out`, sweep.csv and sweep.png are written there, and finished points are kept so that the same
     call resumes. `executor` defaults to `workers` local processes. `options` are the keywords of `solve`.
     """
-    problem = Problem(
-        model, limits, **{key: options[key] for key in ModelOptions.__annotations__ if key in options}
-    )
+    problem = Problem.from_options(model, limits, options)
     if (scenario := problem.scenario) is None:
         raise InputError("a table has no keys to vary; give a scenario", problem.source)
     if workers is not None and workers < 1:
         raise InputError(f"workers: {workers} is too few; give 1 or more")
     make_watch(options.get("time_limit"), None)
+    options.setdefault("rules", False)  # A row has no place for them.
     points, options = _grid(problem, vary, limits), options | {"limits": limits}
     folder = None if out is None else Path(out)
     check_targets([folder / name for name in ("sweep.csv", "sweep.png", JOURNAL)] if folder else [])
