@@ -138,6 +138,18 @@ def test_deterministic_time_limit_keeps_the_best_found(example, monkeypatch):
     assert result.lower_bound == pytest.approx(result.randomized_cost) != pytest.approx(result.average_cost)
 
 
+def test_a_bound_reached_before_the_solver_ran_is_not_credited_to_it(example, monkeypatch):
+    from lpsmdp.smdp.incumbent import Search
+
+    def run_out(search, lp):
+        search._settle(lp)
+        search.watch._deadline = 0
+
+    monkeypatch.setattr(Search, "round", run_out)
+    result = lpsmdp.solve(example, {"availability": {"min": 0.95}}, deterministic=True, time_limit=1000)
+    assert result.status == "time_limit" and "branch-and-bound" not in result.certificate
+
+
 def test_thresholds_respect_the_limits(example):
     result = lpsmdp.solve(example, {"spend": {"max": 35}})
     assert list(result.thresholds["feasible"]) == list(result.thresholds["spend"] <= 35)

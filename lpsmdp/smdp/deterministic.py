@@ -106,8 +106,8 @@ def solve_deterministic(
     bound = floor
     if lp and program.process.n_pairs > _SOLVER_FIRST_PAIRS and not len(program.extras.cost):
         bound = max(bound, search.branch(lp))
-    independent = search.closes(bound)
-    if not independent and not watch.expired:
+    independent = search.closes(bound) or watch.expired
+    if not independent:
         bound = max(bound, _branch_and_bound(ScaledLP(flow, program), search, floor, engine))
     if search.best is None:
         if bound == math.inf:
