@@ -11,8 +11,11 @@ from .errors import InfeasibleError, InputError, LpsmdpError, LpsmdpWarning, Not
 
 if TYPE_CHECKING:
     from .files.examples import example_path
-    from .fleet.scenario import Scenario, load_scenario
+    from .scenario.file import load_scenario
+    from .scenario.schema import Scenario
     from .smdp.table import Table
+    from .smdp.table_arrays import table_from_arrays
+    from .smdp.table_file import load_table
     from .study.fitting import Fit, fit
     from .study.frontiers import Frontier, frontier
     from .study.lp import LinearProgram, build_lp
@@ -22,15 +25,18 @@ if TYPE_CHECKING:
     from .study.simulating import Simulation, simulate
     from .study.solving import solve
     from .study.sweeps import plot_sweep, sweep
-    from .study.tables import export, load_table, table_from_arrays
+    from .study.tables import export
 
 # Imported on first use, so that `lpsmdp --help` does not wait for Pyomo and pandas.
 _HOMES = {
     "files.examples": ("example_path",),
-    "fleet.scenario": ("Scenario", "load_scenario"),
+    "scenario.file": ("load_scenario",),
+    "scenario.schema": ("Scenario",),
+    "smdp.table_arrays": ("table_from_arrays",),
+    "smdp.table_file": ("load_table",),
     "smdp.table": ("Table",),
     "study.fitting": ("Fit", "fit"),
-    "study.tables": ("export", "load_table", "table_from_arrays"),
+    "study.tables": ("export",),
     "study.frontiers": ("Frontier", "frontier"),
     "study.policies": ("Evaluation", "evaluate"),
     "study.simulating": ("Simulation", "simulate"),

@@ -159,3 +159,38 @@ def test_rounded_probabilities_are_renormalised_with_a_warning():
             table(*[(s, "x", t, 0.333, 1, 3 * i) for i, s in enumerate("abc") for t in "abc"])
         )
     assert result.average_cost == pytest.approx(3)
+
+
+RUN, FIX = np.array([[0.9, 0.1, 0], [0, 0.5, 0.5], [0, 0, 1]]), np.array([[1.0, 0, 0]] * 3)
+BY_STATE = np.array([[0, 30], [3, 30], [50, 20.0]])
+BY_TRANSITION = np.array([[[0, 0, 0], [0, 2, 4], [0, 0, 50]], [[30, 0, 0], [30, 0, 0], [20, 0, 0.0]]])
+
+
+@pytest.mark.parametrize(
+    ("transitions", "cost"),
+    [
+        ([RUN, FIX], BY_STATE),
+        ([RUN, FIX], np.where([[0, 1], [0, 1], [1, 0]], np.inf, BY_STATE)),
+        ([RUN, np.where([[1], [1], [0]], np.nan, FIX)], np.where([[0, 1], [0, 1], [0, 0]], np.inf, BY_STATE)),
+        ([RUN, FIX], sparse.csr_matrix(BY_STATE)),
+        ([RUN, FIX], BY_TRANSITION),
+        ([sparse.csr_matrix(RUN), sparse.coo_array(FIX)], [sparse.csr_matrix(c) for c in BY_TRANSITION]),
+        (np.stack([RUN, FIX], axis=1), BY_TRANSITION.swapaxes(0, 1)),
+    ],
+)
+def test_arrays_in_the_forms_of_other_packages(transitions, cost):
+    result = lpsmdp.solve(lpsmdp.table_from_arrays(transitions, cost))
+    assert result.average_cost == pytest.approx((2 * 3 + 20) / (10 + 2 + 1))
+
+
+@pytest.mark.parametrize(
+    ("cost", "message"),
+    [
+        (np.where([[0, 0], [1, 1], [0, 0]], np.inf, BY_STATE), "state '1' has no actions"),
+        (np.where([[0, 1], [0, 0], [0, 0]], -np.inf, BY_STATE), r"give \+inf"),
+        (BY_STATE.T, "3 x 2"),
+    ],
+)
+def test_bad_arrays(cost, message):
+    with pytest.raises(lpsmdp.InputError, match=message):
+        lpsmdp.table_from_arrays([RUN, FIX], cost)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..errors import InputError, warn
-from ..files.output import check_targets, csv_text, write_files
+from ..files.output import check_targets, csv_text, print_utf8, write_files
 from . import options
 
 
@@ -28,5 +28,5 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         write_files({args.out: text})
     else:
-        print(text, end="")
+        print_utf8(text)
     return 0

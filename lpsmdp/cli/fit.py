@@ -8,24 +8,46 @@ from typing import Any
 
 from ..errors import InputError
 from ..files.output import check_targets, json_text, write_files
+from ..records.options import CHOICES
 from . import options
 
-_COLUMNS = ("unit", "time", "condition", "renewed")
+_COLUMNS = ("unit", "time", "condition", "renewed", "before", "after", "interval", "event", "entry", "count")
+_SETTINGS = ("time_unit", "split", "date_order", "missing", "bands", "exact_failures", *CHOICES)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "records", type=Path, metavar="RECORDS", help="a CSV, TSV or xlsx file: unit, time, condition"
+        "records",
+        type=Path,
+        metavar="RECORDS",
+        help="CSV, TSV or xlsx, with a row per inspection, unit, pair of inspections or lifetime",
     )
-    parser.add_argument("--conditions", type=options.names, metavar="A,B,C", help="from best to worst")
-    parser.add_argument("--transitions", type=options.names, metavar="A:B,B:C", help="allow only these")
-    parser.add_argument(
-        "--time-unit", metavar="UNIT", help="the unit of numeric times, or of the rates for dates"
+    group = parser.add_argument_group("conditions")
+    group.add_argument("--conditions", type=options.names, metavar="A,B,C", help="from best to worst")
+    group.add_argument(
+        "--bands", type=options.names, metavar="70,60", help="cut a score into conditions, from best to worst"
     )
-    parser.add_argument("--split", action="store_true", help="take an unmarked improvement for a renewal")
-    parser.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="where 03/04/2025 is ambiguous")
+    group.add_argument(
+        "--missing",
+        type=options.names,
+        action="extend",
+        metavar="A,B",
+        help="what means 'not inspected', beside an empty cell, NA, n/a and -",
+    )
+    group.add_argument("--best", choices=CHOICES["best"], help="the best end of a scale of numbers")
+    group.add_argument(
+        "--transitions", type=options.names, metavar="A:B,B:C", help="allow only these, or 'adjacent'"
+    )
+    group.add_argument("--split", action="store_true", help="take an unmarked improvement for a renewal")
+    group = parser.add_argument_group("times")
+    group.add_argument("--time-unit", metavar="UNIT", help="the unit of plain numbers, and of the rates")
+    group.add_argument("--exact-failures", action="store_true", help="a failed record is the time of failure")
+    group.add_argument("--times", choices=CHOICES["times"], help="what numbers such as 2013 or 41061 are")
+    group.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="where 03/04/2025 is ambiguous")
+    group = parser.add_argument_group("columns")
+    group.add_argument("--layout", choices=CHOICES["layout"], help="by default it is found from the headers")
     for column in _COLUMNS:
-        parser.add_argument(f"--{column}-column", metavar="HEADER", help=f"the header of the {column} column")
+        group.add_argument(f"--{column}-column", metavar="HEADER", help=f"the header of the {column} column")
     options.add_file_options(parser)
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print one JSON object instead of text")
@@ -38,67 +60,60 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    import tomlkit
-
-    from ..files.text import decode
-    from ..fleet.scenario import load_scenario
     from ..report.terminal import show
-    from ..study.fitting import fit, rates_table
+    from ..scenario.checks import size_problems
+    from ..scenario.file import load_unfitted, text_with_rates
+    from ..study.fitting import fit
 
     if args.out and not args.scenario:
         raise InputError("--out writes a copy of a scenario; name the scenario with --scenario")
     check_targets([args.out] if args.out else [], [args.records, args.scenario])
-    scenario = load_scenario(args.scenario) if args.scenario else None
+    scenario = load_unfitted(args.scenario) if args.scenario else None
     fitted = fit(
         args.records,
-        args.conditions or (scenario.conditions if scenario else None),
+        args.conditions or None,
         args.transitions,
-        time_unit=args.time_unit or (scenario.time_unit if scenario else None),
         columns={c: header for c in _COLUMNS if (header := getattr(args, f"{c}_column"))},
-        split=args.split,
-        date_order=args.date_order,
+        scenario=scenario,
+        **{name: getattr(args, name) for name in _SETTINGS},
         **options.file_options(args),
     )
+    ending = fitted.to_toml().rstrip()
     if args.out and scenario:
-        document = tomlkit.parse(decode(args.scenario.read_bytes(), args.scenario))
-        document["rates"] = rates_table(fitted.apply_to(scenario).rates).add(tomlkit.nl())
-        write_files({args.out: tomlkit.dumps(document)})
+        write_files({args.out: text_with_rates(args.scenario, fitted.apply_to(scenario).rates)})
+        ending = f"Wrote {args.out}. Next: lpsmdp solve {args.out}"
+        for problem in size_problems(dict(scenario)):
+            ending = f"Wrote {args.out}. Before it can be solved, change {problem}."
     if args.json:
         print(json_text(fitted.to_dict()), end="")
     else:
-        show(_parts(fitted, args.out))
+        show(_parts(fitted, ending))
     return 0
 
 
-def _parts(fitted: Any, written: Path | None) -> Iterator[Any]:
+def _parts(fitted: Any, ending: str) -> Iterator[Any]:
     from ..report.terminal import table, text
 
-    per = fitted.time_unit or "unit of the time column"
-    yield text(
-        f"Rates per {per}, from {fitted.counts['observed'].sum():,} intervals of {fitted.units:,} units",
-        "bold",
-    )
+    per, account = fitted.time_unit or "unit of the time column", str(fitted.reading).splitlines()
+    units = "" if fitted.reading.layout == "pairs" else f" of {fitted.units:,} units"
+    yield text(f"Rates per {per}, from {fitted.counts['observed'].sum():,} intervals{units}", "bold")
     rows = [
-        (
-            a,
-            b,
-            *(
-                ("not identified", "", "")
-                if math.isnan(rate)
-                else (f"{v:.4g}" for v in (rate, *fitted.intervals[a][b]))
-            ),
-        )
+        (a, b, "not identified", "", "")
+        if math.isnan(rate)
+        else (a, b, *(f"{value:.4g}" for value in (rate, *fitted.intervals[a][b])))
         for a, row in fitted.rates.items()
         for b, rate in row.items()
     ]
     yield table(["from", "to", "rate", "95% low", "95% high"], rows, left=2)
     yield text(f"Log-likelihood {fitted.log_likelihood:.3f}")
-    yield from map(text, fitted.notes)
+    yield from (text(note) for note in fitted.notes if note not in account)
+    yield text("\nRecords", "bold")
+    yield from map(text, account)
     yield text("\nIntervals, by the condition at each end", "bold")
     counts = [
-        (a, b, seen, f"{expected:.1f}") for a, b, seen, expected in fitted.counts.itertuples(index=False)
+        (a, b, seen, f"{expected:.1f}")
+        for a, b, seen, expected in fitted.counts.itertuples(index=False)
+        if seen or expected >= 0.05
     ]
     yield table(list(fitted.counts), counts, left=2)
-    yield text(
-        f"\nWrote {written}. Next: lpsmdp solve {written}" if written else "\n" + fitted.to_toml().rstrip()
-    )
+    yield text(f"\n{ending}")

@@ -12,11 +12,22 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..files.quantities import TIME, Units
 from ..files.text import plain
 
 
 def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _seconds(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        try:
+            return Units("second").read(text, TIME)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a time; write it like 60 or 5min") from None
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
@@ -51,7 +62,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
 
 def add_limit_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("limits on long-run rates")
-    group.add_argument("--budget", metavar="B", help="the same as --max spend=B")
+    group.add_argument("--budget", metavar="B", help="the same as --max spend=B, such as 2.5e6/year")
     group.add_argument(
         "--availability", metavar="A", help="the same as --min availability=A, such as 0.95 or 95%%"
     )
@@ -64,7 +75,9 @@ def add_limit_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--method", choices=("auto", "full", "decomposition"), default="auto", help="the route"
     )
-    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop with the bounds reached")
+    group.add_argument(
+        "--time-limit", type=_seconds, metavar="SECONDS", help="stop with the bounds reached; or like 5min"
+    )
     group.add_argument(
         "--solver", default="highs", help="the Pyomo solver for the full route (default: highs)"
     )
@@ -111,11 +124,11 @@ def _import_pyomo_lightly() -> None:
 
 def load_model(args: argparse.Namespace) -> Any:
     _import_pyomo_lightly()
-    from ..fleet.scenario import load_scenario
+    from ..scenario.file import load_scenario
     from ..study.problem import is_table
 
     if args.file and is_table(args.file):
-        from ..study.tables import load_table
+        from ..smdp.table_file import load_table
 
         if args.set:
             raise InputError(
@@ -123,9 +136,7 @@ def load_model(args: argparse.Namespace) -> Any:
             )
         return load_table(args.file, **file_options(args))
     changes = (assignment("--set", text, "costs.setup=8000") for text in args.set)
-    return load_scenario(
-        args.file, {key: typed(key, value) for key, value in changes}, encoding=args.encoding
-    )
+    return load_scenario(args.file, {key: typed(key, value) for key, value in changes}, **file_options(args))
 
 
 def solve_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -23,7 +23,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="standard error as a share of the cost (default: 0.004)",
     )
     parser.add_argument(
-        "--period", type=float, metavar="TIME", help="the budget period (default: a year, or 12 inspections)"
+        "--period",
+        type=lambda text: options.typed("", text),
+        metavar="TIME",
+        help='the budget period, such as "6 months" (default: a year, or 12 inspections)',
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of text")
     options.add_model_options(parser)

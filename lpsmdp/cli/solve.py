@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InfeasibleError, InputError, NotCertifiedError
-from ..files.output import check_targets, json_text, write_files
+from ..files.output import FORMAT, check_targets, finite_only, json_text, write_files
 from . import options
 
 
@@ -60,8 +60,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _failure(error: InfeasibleError | NotCertifiedError) -> dict[str, Any]:
-    from ..study.result import FORMAT, finite_only
-
     summary: dict[str, Any] = {
         "format": FORMAT,
         "status": "infeasible",

@@ -33,17 +33,43 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_limit_options(parser)
 
 
+def _is_numbers(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(item, int | float) for item in value)
+
+
+def _commas_inside_numbers(text: str) -> bool:
+    """Whether a list such as 4,000,8,000 or 0,1,0,2 may have been meant as fewer numbers."""
+    if re.search(r"\d,0\d", text) or re.search(
+        r"[€$£¥]\d{1,3},\d{3}\b|(^|,)\d{1,3},\d{3} ?[^\d,.:eE ]", text
+    ):
+        return True
+    items = options.names(text)
+    if len(items) < 4 or not all(item.isdecimal() for item in items):
+        return False
+    values = list(map(int, items))
+    ordered = len(set(values)) == len(values) and sorted(values) in (values, values[::-1])
+    grouped = re.fullmatch(r"(\d\d?(,\d{3})+(, ?|$)){2,}", text)
+    return not ordered and bool(grouped or (len(values) % 2 == 0 and len(set(values)) < len(values)))
+
+
 def _values(key: str, text: str) -> Iterator[Any]:
     if text[0] in "[{":  # Lists or tables, whose own commas do not separate values.
         parsed = options.typed("", f"[{text}]")
+        if isinstance(parsed, list) and len(parsed) == 1 and _is_numbers(parsed[0]):
+            parsed = parsed[0]  # No key takes a list of numbers, so these are the values themselves.
         yield from parsed if isinstance(parsed, list) else [text]
         return
+    if key not in ("name", "time_unit", "currency") and _commas_inside_numbers(text):
+        raise InputError(
+            f"--vary {key}={text}: it is not clear which commas separate values; write numbers without "
+            f'commas, such as 4000,8000 or 0.1,0.2. If all of them do, write "{key}=[{text}]"'
+        )
     for item in options.names(text):
-        if not re.fullmatch(r"[-+\d.eE ]+(:[-+\d.eE ]+){1,2}", item):
+        if not (found := re.fullmatch(r"([-+\d.eE ]+(?::[-+\d.eE ]+){1,2})(?<=[\d. ])([^\d:]*)", item)):
             yield options.typed(key, item)
             continue
         try:
-            first, last, step = [*map(Decimal, item.split(":")), Decimal(1)][:3]
+            first, last, step = [*map(Decimal, found[1].split(":")), Decimal(1)][:3]
             if (last - first) / step < 0:
                 raise DecimalException
             count = int((last - first) / step) + 1
@@ -51,7 +77,7 @@ def _values(key: str, text: str) -> Iterator[Any]:
             raise InputError(
                 f"--vary {key}={item}: the range is empty; write FROM:TO:STEP, such as 100:500:100"
             ) from None
-        yield from (options.typed(key, str(first + i * step)) for i in range(count))
+        yield from (options.typed(key, f"{first + i * step} {found[2]}".strip()) for i in range(count))
 
 
 @contextmanager

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .sheet import Sheet, is_blank
+from .cells import Uncalculated, is_blank
+from .sheet import Sheet
 
 _DRESSED = re.compile(r"(\()?([+-]?)\s*[$€£¥]?\s*([+-]?)(.*?)\s*([$€£¥%]?)(?(1)\))")
 _FRACTION = re.compile(r"(\d+)\s*/\s*([1-9]\d*)")
@@ -40,11 +41,24 @@ def parse_number(cell: Any, decimal: str) -> float:
     return sign * value / (100 if dressed[5] == "%" else 1)
 
 
-def _both_ways(cells: pd.Series) -> dict[str, np.ndarray]:
+def either_number(cell: Any) -> float:
+    """The cell's value with a decimal point, or else with a decimal comma, or NaN."""
+    value = parse_number(cell, "point")
+    return parse_number(cell, "comma") if math.isnan(value) else value
+
+
+def _refuse_mixed_money(sheet: Sheet, column: str, codes: np.ndarray, cells: list[Any]) -> None:
+    text = "".join(map(str, cells))
+    if len(signs := sorted((sign for sign in "$€£¥" if sign in text), key=text.index)) > 1:
+        other = np.array([signs[1] in str(cell) for cell in cells])[codes]
+        raise sheet.error(other, column, f"is in another currency than the {signs[0]} above; convert it")
+
+
+def _both_ways(sheet: Sheet, column: str) -> dict[str, np.ndarray]:
+    cells = sheet.columns[column]
     if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
         return dict.fromkeys(_GRAMMAR, cells.to_numpy(dtype=float, na_value=np.nan))
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = distinct.tolist()
+    codes, texts = sheet.distinct(column)
     # Long columns are nearly always bare digits and one mark, which float() reads far faster.
     if len(texts) > 1000 and all(isinstance(text, str) for text in texts):
         joined = "\n".join(texts)
@@ -58,20 +72,21 @@ def _both_ways(cells: pd.Series) -> dict[str, np.ndarray]:
                     break
                 other = np.where([mark in text for text in texts], np.nan, values)
                 return {key: (values if key == name else other)[codes] for key in _GRAMMAR}
+    _refuse_mixed_money(sheet, column, codes, texts)
     return {name: np.array([parse_number(cell, name) for cell in texts])[codes] for name in _GRAMMAR}
 
 
 def looks_numeric(cells: pd.Series) -> bool:
     """Whether most of the first filled cells are numbers."""
     sample = list(islice((cell for cell in cells if not is_blank(cell)), 200))
-    numbers = sum(any(math.isfinite(parse_number(cell, name)) for name in _GRAMMAR) for cell in sample)
+    numbers = sum(isinstance(cell, Uncalculated) or math.isfinite(either_number(cell)) for cell in sample)
     return 2 * numbers >= len(sample) > 0
 
 
 def read_numbers(sheet: Sheet, columns: Sequence[str], decimal: str | None) -> dict[str, np.ndarray]:
     if decimal not in (None, *_GRAMMAR):
         raise InputError(f"decimal: '{decimal}' is not known; choose 'point' or 'comma'")
-    readings = {column: _both_ways(sheet.columns[column]) for column in columns}
+    readings = {column: _both_ways(sheet, column) for column in columns}
     if decimal is None:
         alone = {
             name: sum(np.count_nonzero(np.isfinite(r[name]) & np.isnan(r[other])) for r in readings.values())
@@ -83,9 +98,8 @@ def read_numbers(sheet: Sheet, columns: Sequence[str], decimal: str | None) -> d
             if sheet.delimiter != ";":  # Only where commas are decimal marks can 1.234 be a thousand.
                 unclear &= sheet.columns[column].astype(str).str.contains(",").to_numpy(dtype=bool)
             if unclear.any():
-                first = np.arange(len(unclear)) == unclear.argmax()
                 raise sheet.error(
-                    first,
+                    unclear.argmax(),
                     column,
                     "is ambiguous: the mark may be decimal or for thousands; give --decimal point or "
                     "--decimal comma",
@@ -98,9 +112,6 @@ def read_numbers(sheet: Sheet, columns: Sequence[str], decimal: str | None) -> d
     return {column: reading[decimal] for column, reading in readings.items()}
 
 
-def last_place(values: np.ndarray) -> np.ndarray:
-    """The last decimal place of each probability, as a rounded one would show it: 0.01 at the coarsest."""
-    place = np.zeros(len(values))
-    for digits in range(8, 1, -1):
-        place[(np.abs(values - np.round(values, digits)) < 1e-14) & (values > 0)] = 10.0**-digits
-    return place
+def as_shares(sheet: Sheet, column: str, values: np.ndarray) -> np.ndarray:
+    """Probabilities from a column that may be headed "(%)". Cells formatted as such hold shares already."""
+    return values / 100 if sheet.unit(column) == "%" and values.max(initial=0) > 1 + 1e-9 else values

@@ -1,8 +1,10 @@
 """Writes result files whole or not at all, and keeps users' text from becoming formulas."""
 
 import json
+import math
 import os
 import re
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +13,9 @@ from ..errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+#: The version of the JSON objects that commands print.
+FORMAT = 1
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _SIGNED_NUMBER = re.compile(r"-\d+(\.\d+)?")
@@ -31,6 +36,24 @@ def csv_text(frame: "pd.DataFrame") -> str:
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         safe[name] = safe[name].map({value: protect(value) for value in safe[name].dropna().unique()})
     return safe.rename(columns=protect).to_csv(index=False, lineterminator="\n")
+
+
+def print_utf8(text: str) -> None:
+    """Write a file's content to standard output as the file would hold it, whatever the code page."""
+    if (binary := getattr(sys.stdout, "buffer", None)) is None:
+        print(text, end="")
+        return
+    sys.stdout.flush()
+    binary.write(text.encode())
+
+
+def finite_only(value: Any) -> Any:
+    """JSON has no infinity: what is not finite becomes null."""
+    if isinstance(value, Mapping):
+        return {key: finite_only(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [finite_only(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def json_text(value: Any) -> str:

@@ -2,12 +2,10 @@
 
 import numpy as np
 
+from ..scenario.schema import Scenario
 from ..smdp.process import Floats
 from .durations import Rule
-from .scenario import Scenario
 from .wear import Mixture, Wear, unit_transitions
-
-METRICS = ("cost", "spend", "availability", "demand_met", "production", "shortfall", "visits")
 
 
 def by_condition(scenario: Scenario, table: dict[str, float]) -> Floats:

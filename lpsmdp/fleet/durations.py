@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..scenario.schema import Duration
 from ..smdp.process import Floats
-from .scenario import Duration
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _TAIL = 1e-18

@@ -9,12 +9,12 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..errors import NotCertifiedError
+from ..scenario.schema import Duration, Scenario
 from ..smdp.explicit import MatrixChain, without_self_loops
 from ..smdp.krylov import solve_iteratively
 from ..smdp.process import Chain, Floats, Ints, Mask, Process
 from .costs import accruals, rate_matrix
 from .durations import Rule, mean_of, rules
-from .scenario import Duration, Scenario
 from .states import States
 from .wear import Mixture, Wear
 

@@ -15,9 +15,9 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy import integrate, linalg, special
 
+from ..scenario.schema import Duration, Scenario
 from ..smdp.process import Floats
 from ..smdp.watch import Watch
-from .scenario import Duration, Scenario
 
 State = tuple[int, ...]
 #: For each state, its actions and their cumulative probabilities.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..fleet.scenario import Scenario
+from ..scenario.schema import Scenario
 from ..smdp.process import Floats, Ints
 
 

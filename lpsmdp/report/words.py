@@ -2,7 +2,7 @@
 
 import math
 
-from ..fleet.checks import SHARES
+from ..scenario.checks import SHARES
 from ..study.result import LimitResult, Result
 
 PART_NAMES = {

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, listing, warn
+from ..files.rounding import rounding_allowance
 from .explicit import MatrixChain, without_self_loops
 from .process import Chain, Floats, Ints, Mask, Process
 from .structure import end_components
@@ -28,6 +29,9 @@ class Table:
     _time: Floats
     _amounts: Mapping[str, Floats]
     _source: str | None = None
+    #: What the headers gave as the units of time and money.
+    _time_unit: str | None = None
+    _currency: str | None = None
 
     def __repr__(self) -> str:
         return f"Table({len(self.states):,} states, {len(self._state):,} state-action pairs)"
@@ -40,12 +44,10 @@ def build_table(
     probability: Floats,
     accrued: Mapping[str, Floats],
     source: str | None,
-    resolution: Floats,
 ) -> Table:
     """Check transitions (state, action, next state) and gather them into pairs.
 
-    `accrued` has `time`, `cost` and any other metric, per transition. `resolution` is the last decimal
-    place of each probability as it was typed: rounding can explain half of it.
+    `accrued` has `time`, `cost` and any other metric, per transition.
     """
     state, action, target = transitions
     codes, pair = np.unique(state * len(actions) + action, return_inverse=True)
@@ -56,8 +58,7 @@ def build_table(
 
     total = np.bincount(pair, probability)
     error = np.abs(total - 1)
-    rounding = np.minimum(np.bincount(pair, resolution / 2), 0.0101)
-    wrong = np.flatnonzero(error > np.maximum(rounding, 1e-6) + 1e-12)
+    wrong = np.flatnonzero(error > rounding_allowance(probability, pair))
     problems = [f"{name(p)}: probabilities sum to {total[p]:.10g}; make them sum to 1" for p in wrong[:10]]
     if len(wrong) > 10:
         problems.append(f"{len(wrong) - 10:,} more pairs do not sum to 1")

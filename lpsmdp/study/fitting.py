@@ -1,42 +1,32 @@
 """`fit`: transition rates from inspection records."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import tomlkit
-from scipy import special
 
-from ..errors import InputError, listing, suggest, warn
-from ..files.dates import TIME_UNITS, days_in, read_dates
-from ..files.numbers import looks_numeric, read_numbers
-from ..files.sheet import Sheet, read_sheet
-from ..fleet.likelihood import Estimate, estimate
-from ..fleet.records import Intervals, read_intervals
-from ..fleet.scenario import Scenario
-from ..smdp.process import Floats
-from .result import FORMAT, finite_only
+from ..errors import InputError, listing
+from ..files.cells import label
+from ..files.numbers import parse_number
+from ..files.output import FORMAT, finite_only
+from ..files.units import TIME_UNITS, days_in
+from ..records.account import Reading
+from ..records.diagnosis import ageing, expected_counts, poor_fit
+from ..records.estimate import Estimate, estimate
+from ..records.intervals import read_intervals
+from ..records.layouts import read_inspections
+from ..records.options import Options
+from ..records.transitions import Transitions, allowed_transitions
+from ..scenario.file import load_unfitted, rates_table
+from ..scenario.schema import Scenario
 
-_HEADERS = {
-    "unit": ("unit",),
-    "time": ("time", "date"),
-    "condition": ("condition", "state"),
-    "renewed": ("renewed", "renewal"),
-}
-
-
-def rates_table(rates: Mapping[str, Mapping[str, float]]) -> Any:
-    """Rates as a TOML table, to six digits."""
-    table = tomlkit.table()
-    for source, targets in rates.items():
-        row = tomlkit.inline_table()
-        row.update({target: float(f"{rate:.6g}") for target, rate in targets.items()})
-        table[source] = row
-    return table
+#: Records whose usual interval is this many times the scenario's, or this fraction, may be in another unit.
+_OTHER_UNIT = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,6 +42,9 @@ class Fit:
     time_unit: str | None
     units: int
     notes: tuple[str, ...]
+    #: The layout that was taken, and what became of every record.
+    reading: Reading | None = None
+    _maybe_serials: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `fit --json` prints."""
@@ -59,7 +52,7 @@ class Fit:
         return finite_only(
             {"format": FORMAT}
             | {k: getattr(self, k) for k in keys}
-            | {"counts": self.counts.to_dict("records")}
+            | {"counts": self.counts.to_dict("records"), "reading": self.reading and asdict(self.reading)}
         )
 
     def to_toml(self) -> str:
@@ -82,6 +75,11 @@ class Fit:
                 f"set time_unit in it to one of {', '.join(TIME_UNITS)}",
                 scenario._source,
             )
+        if self._maybe_serials and theirs not in (None, 1):
+            raise InputError(
+                f"the times of the records look like a spreadsheet's dates, not like {scenario.time_unit}s; "
+                'fit again with times="serials" or times="numbers"'
+            )
         factor = theirs / ours if ours and theirs else 1.0
         return scenario.with_changes(
             {"rates": {a: {b: r * factor for b, r in row.items()} for a, row in self.rates.items()}}
@@ -94,7 +92,7 @@ class Fit:
 def fit(
     records: str | Path | pd.DataFrame,
     conditions: Sequence[str] | None = None,
-    transitions: Sequence[str | tuple[str, str]] | None = None,
+    transitions: Transitions | None = None,
     *,
     time_unit: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -103,127 +101,136 @@ def fit(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    missing: Sequence[str | float] | str | float | None = None,
+    bands: Sequence[str | float] | str | float | None = None,
+    exact_failures: bool = False,
+    scenario: Scenario | str | Path | None = None,
+    layout: str | None = None,
+    best: str | None = None,
+    times: str | None = None,
 ) -> Fit:
-    """Maximum-likelihood rates from a log with the columns unit, time and condition.
+    """Maximum-likelihood rates from inspection records, in any of the layouts of docs/records.md.
 
     Parameters
     ----------
     conditions
         From best to worst. By default the order is read from the records.
     transitions
-        The direct transitions allowed, as "A:B" or ("A", "B"). By default, every worsening one.
+        The direct transitions allowed, as "A:B" or ("A", "B"), or "adjacent" for each step to the next
+        condition. By default, every worsening one.
     time_unit
-        The unit of numeric times; for dates, the unit that the rates are wanted in (default: day).
+        The unit of plain numbers, and the unit that the rates are wanted in (for dates, the default is day).
     columns
         Other headers, such as {"unit": "Turbine"}. The optional column "renewed" marks renewals.
     split
         Take an unmarked improvement for a renewal, instead of refusing it.
-    date_order, decimal, encoding, sheet
+    missing
+        What means "not inspected", beside an empty cell, NA, n/a and -.
+    bands
+        Cut points that turn a score into conditions, from best to worst.
+    exact_failures
+        Take the time of a unit's first failed record as the time at which it failed.
+    scenario
+        Take the conditions and the unit of time from this scenario or its file.
+    layout, best, times, date_order, decimal, encoding, sheet
         Settle what the file leaves ambiguous.
     """
-    if unknown := [name for name in columns or {} if name not in _HEADERS]:
-        raise InputError(f"columns: '{unknown[0]}' is not known; {suggest(unknown[0], _HEADERS)}")
-    headers = _HEADERS | {name: (header,) for name, header in (columns or {}).items()}
-    optional = {} if "renewed" in (columns or {}) else {"renewed": headers.pop("renewed")}
-    data = read_sheet(records, headers, optional, encoding=encoding, sheet=sheet)
-    time, time_unit = _times(data, time_unit, date_order, decimal)
-    intervals = read_intervals(data, time, conditions, split)
-    allowed = _transitions(transitions, intervals, data)
-    return _result(intervals, allowed, estimate(intervals, allowed), time_unit)
-
-
-def _times(
-    data: Sheet, unit: str | None, order: str | None, decimal: str | None
-) -> tuple[Floats, str | None]:
-    cells = data.columns["time"]
-    compact = (
-        cells.head(1000).astype(str).str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])").all()
+    if isinstance(scenario, str | Path):
+        scenario = load_unfitted(Path(scenario))
+    if conditions is None and scenario:
+        conditions = scenario.conditions
+    options = Options(
+        conditions=None if conditions is None else [str(name) for name in _names(conditions)],
+        columns=columns or {},
+        layout=layout,
+        missing=[label(mark) for mark in _listed(missing)],
+        bands=[_cut_point(cut) for cut in _listed(bands)],
+        best=best,
+        split=split,
+        exact_failures=exact_failures,
+        time_unit=time_unit or (scenario.time_unit if scenario else None),
+        unit_assumed=time_unit is None,
+        times=times,
+        date_order=date_order,
+        decimal=decimal,
     )
-    if compact and order is None and decimal is None:
-        raise data.error(
-            [True],
-            "time",
-            "is ambiguous: a date or a number; give --date-order ymd for dates, or --decimal point for "
-            "numbers",
-        )
-    if looks_numeric(cells) and not (compact and order):
-        return read_numbers(data, ["time"], decimal)["time"], unit
-    days = read_dates(data, "time", order)
-    if unit is None:
-        warn(f"{data.source}: times are dates, so the rates are per day; --time-unit gives another unit")
-    if (length := days_in(unit or "day")) is None:
-        raise InputError(
-            f"time unit: dates cannot be counted in '{unit}'; choose from {', '.join(TIME_UNITS)}"
-        )
-    return days / length, unit or "day"
+    log = read_inspections(records, options, encoding, sheet)
+    data, reading, cautions = read_intervals(log, options)
+    allowed, names = allowed_transitions(transitions, data), data.conditions
+    found = estimate(data, allowed)
+    rates, intervals, notes = _by_name(names, allowed, found)
+    expected = expected_counts(data, found)
+    notes += poor_fit(names, found.observed, expected) + ageing(data, found, log.times.unit) + cautions
+    if scenario and log.times.assumed and log.layout != "lifetimes":
+        notes += _unit_caution(float(np.median(data.length)), scenario)
+    notes += [reading.skips()] if "not_inspected" in reading.skipped else []
+    notes += [reading.splits()] if reading.split else []
+    start, end = (index[:-1] for index in np.triu_indices(len(names)))
+    counts = pd.DataFrame(
+        {
+            "from": np.array(names)[start],
+            "to": np.array(names)[end],
+            "observed": found.observed[start, end].astype(int),
+            "expected": expected[start, end],
+        }
+    )
+    return Fit(
+        conditions=names,
+        rates=rates,
+        intervals=intervals,
+        log_likelihood=found.log_likelihood,
+        counts=counts,
+        time_unit=log.times.unit,
+        units=log.units,
+        notes=tuple(notes),
+        reading=reading,
+        _maybe_serials=log.times.maybe_serials,
+    )
 
 
-def _transitions(
-    given: Sequence[str | tuple[str, str]] | None, data: Intervals, sheet: Sheet
-) -> list[tuple[int, int]]:
-    names, k = data.conditions, len(data.conditions)
-    if given is None:
-        return [(i, j) for i in range(k) for j in range(i + 1, k)]
-    rank, allowed = {name.casefold(): i for i, name in enumerate(names)}, np.zeros((k, k), dtype=bool)
-    for item in given:
-        ends = [
-            rank.get(str(end).strip().casefold(), -1)
-            for end in (item.split(":") if isinstance(item, str) else item)
-        ]
-        if len(ends) != 2 or not 0 <= ends[0] < ends[1]:
-            raise InputError(
-                f"transitions: {item!r} is not a worsening one; write FROM:TO in the order "
-                f"{listing(names, 10)}"
-            )
-        allowed[ends[0], ends[1]] = True
-    reach = np.linalg.matrix_power(allowed + np.eye(k), k) > 0
-    impossible = np.zeros(len(sheet.rows), dtype=bool)
-    impossible[data.record] = ~reach[data.before, data.after]
-    if impossible.any():
-        raise sheet.error(
-            impossible,
-            "condition",
-            "cannot follow the unit's previous record by the transitions allowed; add one to --transitions",
-        )
-    if not allowed.any():
-        raise InputError("transitions: allow at least one, such as A:B")
-    return [(int(i), int(j)) for i, j in np.argwhere(allowed)]
+def _names(conditions: Sequence[str]) -> Sequence[str]:
+    return _listed(conditions) if isinstance(conditions, str) and "," in conditions else conditions
 
 
-def _result(data: Intervals, allowed: list[tuple[int, int]], found: Estimate, unit: str | None) -> Fit:
-    names, notes = data.conditions, []
+def _listed(given: Any) -> list[Any]:
+    if isinstance(given, str):
+        return [item.strip() for item in given.split(",")]
+    return [] if given is None else list(given) if isinstance(given, Iterable) else [given]
+
+
+def _cut_point(cut: Any) -> float:
+    if not math.isfinite(value := parse_number(cut, "point")):
+        raise InputError(f"bands: {cut!r} is not a number; give cut points from best to worst, such as 70,60")
+    return value
+
+
+def _unit_caution(usual: float, scenario: Scenario) -> list[str]:
+    if 1 / _OTHER_UNIT < usual / scenario.inspection_interval < _OTHER_UNIT:
+        return []
+    return [
+        f"Inspections are usually {usual:.3g} apart in the records, and {scenario.inspection_interval:.3g} "
+        f"in the scenario. If the records do not count in its unit, the {scenario.time_unit}, the rates are "
+        "wrong: give theirs with --time-unit."
+    ]
+
+
+def _by_name(
+    names: tuple[str, ...], allowed: list[tuple[int, int]], found: Estimate
+) -> tuple[dict[str, dict[str, float]], dict[str, dict[str, tuple[float, float]]], list[str]]:
+    """The rates, their intervals, and a note for each kind of rate that is not an ordinary estimate."""
     rates: dict[str, dict[str, float]] = {}
     intervals: dict[str, dict[str, tuple[float, float]]] = {}
+    unknown, zero, faint = (list[str]() for _ in range(3))
     for (i, j), rate, low, high in zip(
         allowed, found.rates.tolist(), found.low.tolist(), found.high.tolist(), strict=True
     ):
         rates.setdefault(names[i], {})[names[j]] = rate
         intervals.setdefault(names[i], {})[names[j]] = low, high
-        if math.isnan(rate):
-            notes.append(
-                f"The data cannot identify the rate from {names[i]} to {names[j]}; add records, or "
-                "restrict --transitions."
-            )
-        elif low == 0:
-            verdict = "cannot be told from zero" if rate else "goes to zero"
-            notes.append(
-                f"The rate from {names[i]} to {names[j]} {verdict}; its upper limit is from the "
-                "profile likelihood."
-            )
-    start, end = (index[:-1] for index in np.triu_indices(len(names)))
-    observed, expected = found.observed[start, end], np.maximum(found.expected[start, end], 0.0)
-    # Each count is at most as variable as a Poisson one, so this flags only a clear misfit.
-    surprise = np.minimum(
-        special.pdtr(observed, expected), np.where(observed > 0, special.pdtrc(observed - 1, expected), 1)
+        if math.isnan(rate) or low == 0:
+            (unknown if math.isnan(rate) else faint if rate else zero).append(f"{names[i]} to {names[j]}")
+    sentences = (
+        (unknown, "The data cannot identify the rate from {}; add records, or restrict --transitions."),
+        (zero, "The rate from {} goes to zero; its upper limit is from the profile likelihood."),
+        (faint, "The rate from {} cannot be told from zero; its upper limit is from the profile likelihood."),
     )
-    if surprise.min() < 1e-3 / len(surprise):
-        worst = surprise.argmin()
-        notes.append(
-            f"Poor fit: {observed[worst]:,.0f} intervals go from {names[start[worst]]} to "
-            f"{names[end[worst]]} where "
-            f"{expected[worst]:,.1f} are expected. A transition may be missing, or the rates may change "
-            "with age."
-        )
-    ends = {"from": np.array(names)[start], "to": np.array(names)[end]}
-    counts = pd.DataFrame(ends | {"observed": observed.astype(int), "expected": expected})
-    return Fit(names, rates, intervals, found.log_likelihood, counts, unit, data.units, tuple(notes))
+    return rates, intervals, [text.format(listing(steps, 6)) for steps, text in sentences if steps]

@@ -15,7 +15,7 @@ from .findings import policy_frame
 from .problem import Model, Problem
 from .result import Result
 from .routes import single_threaded
-from .solving import check_metric, make_watch, solve
+from .solving import check_metric, make_watch, solve_quietly
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -103,7 +103,7 @@ def frontier(
             "deterministic; drop --deterministic"
         )
     watch = make_watch(options.get("time_limit"), options.get("progress"))
-    optimum = solve(problem.model, limits, **options)
+    optimum = solve_quietly(problem.model, limits, **options)
     if optimum.status != "optimal":
         raise NotCertifiedError("time ran out before the first vertex was proved optimal; allow more time")
     with single_threaded(problem):

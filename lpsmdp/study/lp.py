@@ -121,7 +121,7 @@ class LinearProgram:
         start, _ = begin(self._problem, watch)
         reading = self._reader.read(start.frequency)
         program, route = reading.program, solve_deterministic if deterministic else solve_full
-        with explained(program, start, watch, "full"):
+        with explained(self._problem, program, start, watch, "full"):
             solution = route(self._reader.flow, program, start, watch, engine)
         self._load(reading, solution)
         limits = {}

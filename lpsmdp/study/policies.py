@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing, suggest, warn
-from ..files.numbers import last_place, read_numbers
-from ..files.sheet import Sheet, is_blank, read_sheet
+from ..files.cells import without_zero_decimals
+from ..files.habits import fill_blocks, without_totals
+from ..files.headers import Columns
+from ..files.numbers import as_shares, read_numbers
+from ..files.output import FORMAT, finite_only
+from ..files.rounding import rounding_allowance
+from ..files.sheet import Sheet, read_sheet
 from ..fleet.process import FleetProcess
 from ..smdp.limits import Limits
 from ..smdp.process import Floats, Ints
 from .findings import loss_frame, policy_frame
 from .problem import Model, Problem
-from .result import FORMAT, Result, finite_only
-from .solving import solve
+from .result import Result
+from .solving import solve_quietly
 
 Policy: TypeAlias = str | Path | pd.DataFrame | Callable[[pd.DataFrame], Any]
 FILE_OPTIONS = ("decimal", "encoding", "sheet")
@@ -27,7 +32,10 @@ def _states(problem: Problem, data: Sheet, decimal: str | None) -> Ints:
     process = problem.process
     if not isinstance(process, FleetProcess):
         code, names = data.labels("state")
-        state = pd.Index(problem.labels["state"]).get_indexer(names)[code]
+        known = {name: i for i, name in enumerate(problem.labels["state"])}
+        state = np.array([known.get(name, known.get(without_zero_decimals(name), -1)) for name in names])[
+            code
+        ]
         if (state < 0).any():
             raise data.error(state < 0, "state", "is not a state of the table; correct its spelling")
         return state
@@ -57,7 +65,9 @@ def read_policy(
             raise InputError("policy: the function must return one action's name per row of the states")
         source = labels.assign(action=np.broadcast_to(actions, len(labels)))
     required = {name: (name,) for name in (*labels.columns, "action")}
-    data = read_sheet(source, required, {"probability": ("probability",)}, encoding=encoding, sheet=sheet)
+    shape = Columns(required, {"probability": ("probability",)}, {"probability": "%".__eq__})
+    data = read_sheet(source, shape, encoding=encoding, sheet=sheet)
+    data = fill_blocks(without_totals(data, list(required)), list(labels.columns))
     state, (code, names) = _states(problem, data, decimal), data.labels("action")
     known = {name.casefold(): a for a, name in enumerate(process.actions)} | {
         name: a for a, name in enumerate(process.actions)
@@ -70,9 +80,9 @@ def read_policy(
         )
     probability = np.ones(len(state))
     if "probability" in data.columns:
-        cells = data.columns["probability"]
-        data.columns["probability"] = cells.astype(object).mask(cells.map(is_blank), 1.0)
-        probability = read_numbers(data, ["probability"], decimal)["probability"]
+        sure = data.blank("probability")
+        given = read_numbers(data.take(~sure), ["probability"], decimal)["probability"]
+        probability[~sure] = as_shares(data, "probability", given)
         if (bad := (probability < 0) | (probability > 1)).any():
             raise data.error(bad, "probability", "is outside 0 to 1; write a share such as 0.25")
     width = len(process.actions)
@@ -86,9 +96,7 @@ def read_policy(
         raise InputError(
             f"{len(missing):,} states have no row, such as {shown}; give every state an action", data.source
         )
-    rounding = np.clip(
-        np.bincount(state, last_place(probability) / 2) * (np.bincount(state) > 1), 1e-9, 0.0101
-    )
+    rounding = np.where(np.bincount(state) > 1, rounding_allowance(probability, state), 1e-9)
     if len(wrong := np.flatnonzero(np.abs(total - 1) > rounding)):
         rows = listing(data.rows[state == wrong[0]])
         raise InputError(
@@ -140,7 +148,7 @@ def evaluate(model: Model, policy: Policy, limits: Limits | None = None, **optio
     row. `options` are the keywords of `solve`, and `decimal`, `encoding` and `sheet` for the file.
     """
     reading = {key: options.pop(key, None) for key in FILE_OPTIONS}
-    optimum = solve(model, limits, **options)
+    optimum = solve_quietly(model, limits, **options)
     problem, program = optimum._problem, optimum._program
     chances = read_policy(problem, policy, **reading)
     frequency = problem.process.chain(chances).frequencies()

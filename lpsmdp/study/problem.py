@@ -11,13 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing, suggest
-from ..fleet.checks import SHARES
-from ..fleet.costs import METRICS
+from ..files.quantities import Units
 from ..fleet.process import FleetProcess
-from ..fleet.scenario import Scenario, load_scenario
+from ..scenario.checks import METRICS, size_problems
+from ..scenario.file import load_scenario
+from ..scenario.schema import Scenario
 from ..smdp.limits import Limit, Limits, read_limits
 from ..smdp.process import Floats, Mask, Process
 from ..smdp.table import Table, TableProcess
+from ..smdp.table_file import load_table
 
 Model: TypeAlias = Scenario | Table | pd.DataFrame | str | Path
 Metric = Callable[[pd.DataFrame, str], Any]
@@ -54,8 +56,6 @@ def as_model(model: Model) -> Scenario | Table:
     if isinstance(model, Scenario | Table):
         return model
     if isinstance(model, pd.DataFrame) or (isinstance(model, str | Path) and is_table(Path(model))):
-        from .tables import load_table
-
         return load_table(model)
     if not isinstance(model, str | Path | Mapping):
         raise InputError(f"a {type(model).__name__} is not a model; pass a scenario, a table or a file name")
@@ -94,15 +94,20 @@ class Problem:
                     "--start is for tables: a fleet's cost is the same from every state; drop it"
                 )
             self.model = self.model if actions is None else self.model.with_actions(actions)
-            built_in, shares, own = list(METRICS), SHARES, self.model.limits
+            if too_large := list(size_problems(dict(self.model))):
+                raise InputError(too_large, self.source)
+            built_in, kinds, own = list(METRICS), METRICS, self.model.limits
+            self.units = self.model._units()
         else:
-            built_in, shares, own = list(self.model._amounts), (), {}
+            built_in, kinds, own = list(self.model._amounts), {}, {}
+            remedy = 'head the time column like "time (days)", or give a plain number'
+            self.units = Units(self.model._time_unit, self.model._currency, remedy)
             self._start = self._table_options(self.model, actions, start)
         if clashes := [name for name in self._metrics if name in built_in or name in _RESERVED]:
             raise InputError(f"metrics: the name {listing(clashes)} is taken; choose another")
         self.metric_names = built_in + list(self._metrics)
-        stated = read_limits(own, self.metric_names, shares, self.source)
-        stated += read_limits(limits, self.metric_names, shares)
+        stated = read_limits(own, self.metric_names, kinds, self.units, self.source)
+        stated += read_limits(limits, self.metric_names, kinds, self.units)
         self.limits: tuple[Limit, ...] = tuple(
             {(limit.metric, limit.sense): limit for limit in stated}.values()
         )

@@ -1,6 +1,5 @@
 """What `solve` returns."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -10,16 +9,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..errors import InputError, suggest
-from ..files.output import csv_text, json_text, write_files
-from ..fleet.scenario import Scenario
+from ..files.output import FORMAT, csv_text, finite_only, json_text, write_files
+from ..scenario.schema import Scenario
 from ..smdp.optimum import Solution
 from ..smdp.program import Program
 from .problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -176,12 +173,3 @@ class Result:
             f"Result(status={self.status!r}, average_cost={self.average_cost:.10g}, "
             f"lower_bound={self.lower_bound:.10g})"
         )
-
-
-def finite_only(value: Any) -> Any:
-    """JSON has no infinity: what is not finite becomes null."""
-    if isinstance(value, Mapping):
-        return {key: finite_only(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [finite_only(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 from ..errors import InputError, suggest
-from ..fleet.scenario import Scenario
+from ..scenario.schema import Scenario
 from .problem import Problem
 
 METHODS = ("auto", "full", "decomposition")

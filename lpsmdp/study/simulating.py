@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, NotCertifiedError, warn
-from ..files.dates import days_in
+from ..files.output import FORMAT, finite_only
+from ..files.quantities import TIME
+from ..files.units import days_in
 from ..fleet.process import FleetProcess
 from ..fleet.simulation import Fleet, run_cycles
 from ..smdp.limits import Limits
 from ..smdp.process import Floats
 from .policies import FILE_OPTIONS, Policy, read_policy
 from .problem import Model, Problem
-from .result import FORMAT, finite_only
-from .solving import make_watch, solve
+from .solving import make_watch, solve_quietly
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,14 @@ def simulate(
     *,
     seed: int = 0,
     precision: float = 0.004,
-    period: float | None = None,
+    period: float | str | None = None,
     **options: Any,
 ) -> Simulation:
     """Simulate a fleet unit by unit under `policy` (as in `evaluate`), by default the optimal one.
 
     It runs until the cost's standard error is within `precision` of the cost. `period` is the length of a
-    budget period: by default a year, or 12 inspection intervals if the scenario's time unit is not known.
-    `options` are the keywords of `solve`.
+    budget period, such as "1 year": by default a year, or 12 inspection intervals if the scenario's time
+    unit is not known. `options` are the keywords of `solve`.
     """
     reading = {key: options.pop(key, None) for key in FILE_OPTIONS}
     watch = make_watch(options.get("time_limit"), options.get("progress"))
@@ -61,14 +62,19 @@ def simulate(
         raise InputError(
             "a table has no units to simulate; give a scenario, or use `evaluate`", problem.source
         )
-    if period is None:
+    if isinstance(period, str):
+        try:
+            period = problem.units.read(period, TIME)
+        except ValueError as error:
+            raise InputError(f"period: {error}", problem.source) from None
+    elif period is None:
         days = days_in(scenario.time_unit)
         period = 365.25 / days if days else 12 * scenario.inspection_interval
     if not 0 < period < np.inf or not 0 < precision < 1:
         raise InputError("give a positive period, and a precision between 0 and 1 such as 0.004")
     if policy is None:
         options.setdefault("rules", False)  # Only the policy is used.
-        best = solve(model, limits, **options)
+        best = solve_quietly(model, limits, **options)
         if best.status != "optimal":
             raise NotCertifiedError(
                 "time ran out before the policy to simulate was proved optimal; allow more time"

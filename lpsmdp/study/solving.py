@@ -7,13 +7,13 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..errors import InfeasibleError, InputError, NotCertifiedError, suggest
+from ..errors import InfeasibleError, InputError, NotCertifiedError, suggest, warn
 from ..fleet.process import FleetProcess
 from ..fleet.rules import EXHAUSTIVE_STATES
 from ..smdp.conflicts import explain
 from ..smdp.decomposition import Unreachable
 from ..smdp.iteration import Optimum, optimize
-from ..smdp.limits import Limit, Limits
+from ..smdp.limits import Limit, Limits, period_hints
 from ..smdp.optimum import Solution, certified_optimum
 from ..smdp.program import Program
 from ..smdp.watch import Watch
@@ -86,7 +86,7 @@ def solve(
 
             return LinearProgram(problem)._solve(watch, deterministic, Engine(solver), rules)
         start, program = begin(problem, watch)
-        with explained(program, start, watch, route):
+        with explained(problem, program, start, watch, route):
             solution = certified_optimum(program, start, watch)
         return assemble(problem, program, solution, watch, route, dict(enumerate(problem.limits)), rules)
 
@@ -105,13 +105,25 @@ def begin(problem: Problem, watch: Watch) -> tuple[Optimum, Program]:
     return start, Program.from_limits(process, cost, problem.limits, problem.allowed, start.frequency)
 
 
+def hints(problem: Problem, program: Program) -> list[str]:
+    return period_hints(problem.limits, problem.process.rates(program.typical), problem.units.time_unit)
+
+
+def solve_quietly(model: Model, limits: Limits | None, **options: Any) -> Result:
+    """`solve`, for a study that does not show the result's notes: hints on limits become warnings."""
+    result = solve(model, limits, **options)
+    for hint in hints(result._problem, result._program):
+        warn(hint)
+    return result
+
+
 def check_metric(problem: Problem, metric: str) -> None:
     if metric not in problem.metric_names:
         raise InputError(f"unknown metric '{metric}'; {suggest(metric, problem.metric_names)}")
 
 
 @contextmanager
-def explained(program: Program, start: Optimum, watch: Watch, route: str) -> Iterator[None]:
+def explained(problem: Problem, program: Program, start: Optimum, watch: Watch, route: str) -> Iterator[None]:
     """Turn a proof of infeasibility into the error that names the conflict."""
     try:
         try:
@@ -131,6 +143,7 @@ def explained(program: Program, start: Optimum, watch: Watch, route: str) -> Ite
                 error.args = (
                     f"{error}\nAbandoning the fleet would meet the limits, at a cost of {cost:.6g}.",
                 )
+        error.args = ("\n".join([str(error), *hints(problem, program)]),)
         raise
 
 
@@ -161,7 +174,8 @@ def assemble(
         free = optimize(process, process.amounts["cost"], program.allowed, watch, solution.priced.optimum)
         cost_bound = float(free.gain[process.start] - free.gap)
     fields = findings.price_findings(program, solution, limits, not deterministic, sign, watch)
-    notes = fields.pop("notes")
+    notes = [*(problem.scenario._notes if problem.scenario else ()), *hints(problem, program)]
+    notes += fields.pop("notes")
     if (
         route == "full"
         and solution.solver_objective is None

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from .._version import __version__
 from ..errors import InfeasibleError, InputError, LpsmdpError, NotCertifiedError, warn
 from ..files.output import check_targets, csv_text, write_files
-from ..fleet.scenario import Scenario
+from ..scenario.schema import Scenario
 from ..smdp.limits import Limits
 from .problem import Model, Problem
 from .solving import make_watch, solve

@@ -4,10 +4,12 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg
-from support import shared
+from hypothesis import given
+from scipy import linalg, optimize
+from support import seeds, shared
 
 import lpsmdp
+from lpsmdp.records.likelihood import exponentials
 
 
 def records(*histories, **columns):
@@ -108,3 +110,67 @@ def test_rates_are_converted_to_the_scenarios_unit():
     )
     by_day, by_year = (lpsmdp.fit(log, time_unit=unit).apply_to(farm) for unit in ("day", "years"))
     assert by_year.rates["worn"] == pytest.approx(by_day.rates["worn"], rel=1e-4)
+
+
+def exact_log_likelihood(q, pairs):
+    q = q - np.diag(q.sum(axis=1))
+    return sum(count * math.log(linalg.expm(q)[i, j]) for (i, j), count in pairs.items())
+
+
+def test_a_rate_near_zero_gets_its_profile_interval():
+    pairs = {(0, 0): 10, (0, 1): 4, (0, 2): 1, (1, 1): 6, (1, 2): 2}
+    fitted = lpsmdp.fit(records(*[(i + 1, j + 1) for (i, j), count in pairs.items() for _ in range(count)]))
+    low, high = fitted.intervals["1"]["3"]
+    assert (low, high) == (0, pytest.approx(0.312, abs=5e-4))
+    held = optimize.minimize(
+        lambda r: -exact_log_likelihood(np.array([[0, r[0], high], [0, 0, r[1]], [0, 0, 0]]), pairs),
+        [0.3, 0.3],
+        method="Nelder-Mead",
+    )
+    assert fitted.log_likelihood + held.fun == pytest.approx(1.96**2 / 2, abs=5e-3)
+
+
+def test_exact_failures_give_events_over_exposure():
+    log = pd.DataFrame(
+        {"unit": list("AABBCC"), "time": [0, 4, 0, 8, 0, 6], "condition": ["ok", "failed"] * 2 + ["ok"] * 2}
+    )
+    fitted = lpsmdp.fit(log, exact_failures=True)
+    assert fitted.rates["ok"]["failed"] == pytest.approx(1 / 9, rel=1e-6)
+    assert fitted.log_likelihood == pytest.approx(2 * math.log(1 / 9) - 2)
+    assert lpsmdp.fit(log).rates["ok"]["failed"] == pytest.approx(0.1851, abs=1e-4)
+
+
+def test_exact_failures_from_an_unseen_condition_recover_the_rates():
+    rng = np.random.default_rng(4)
+    worn = rng.exponential(1 / 0.25, 4000)
+    failed = worn + (rng.random(4000) < 0.8) * rng.exponential(1 / 0.4, 4000)
+    rows = [(u, t, "ab"[int(t > worn[u])]) for u in range(4000) for t in range(0, 13, 3) if t < failed[u]]
+    rows += [(u, t, "c") for u, t in enumerate(failed) if t < 12]
+    fitted = lpsmdp.fit(pd.DataFrame(rows, columns=["unit", "time", "condition"]), exact_failures=True)
+    for a, b, rate in (("a", "b", 0.2), ("a", "c", 0.05), ("b", "c", 0.4)):
+        low, high = fitted.intervals[a][b]
+        assert abs(math.log(fitted.rates[a][b] / rate)) < math.log(high / low) < 0.5
+    assert not fitted.notes
+
+
+@given(seeds)
+def test_exponentials_and_their_gradient_match_scipy(seed):
+    rng = np.random.default_rng(seed)
+    k = rng.integers(2, 8)
+    rates, times = np.triu(10 ** rng.uniform(-3, 2, (k, k)), 1), 10 ** rng.uniform(-2, 1, 3)
+    weights, direction = rng.normal(size=(3, k, k)), np.triu(rng.normal(size=(k, k)))
+    moves, pull_back = exponentials(rates, times)
+    q = rates - np.diag(rates.sum(axis=1))
+    values, slopes = np.array([linalg.expm_frechet(q * t, direction * t) for t in times]).swapaxes(0, 1)
+    assert moves == pytest.approx(values, abs=1e-11)
+    assert np.vdot(pull_back(weights), direction) == pytest.approx(np.vdot(weights, slopes), abs=1e-8)
+
+
+@pytest.mark.parametrize(("shape", "ages"), [(1.0, False), (2.5, True)])
+def test_a_failure_rate_that_grows_with_age_is_reported(shape, ages):
+    rng = np.random.default_rng(5)
+    life, entry = 10 * rng.weibull(shape, 1500), rng.uniform(0, 4, 1500)
+    lives = pd.DataFrame({"time": np.minimum(life, 12), "event": life < 12, "entry": entry})[life > entry]
+    log = records(*["".join("ab"[int(t > end)] for t in range(14)) for end in life])
+    for fitted in (lpsmdp.fit(lives), lpsmdp.fit(log)):
+        assert any("grows with age" in note for note in fitted.notes) == ages

@@ -8,13 +8,25 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..errors import InputError, suggest
+from ..files.quantities import MONEY_RATE, OUTPUT_RATE, SHARE, Kind, Units
 from ..smdp.limits import read_limits
+from .probabilities import chance_problems
 
 FORMAT = 1
 MOST_STATES = 2_000_000
 MOST_UNITS = 2000
 MOST_CONDITIONS = 30
-SHARES: tuple[str, ...] = ("availability", "demand_met")
+#: A fleet's metrics, and what a limit on each measures.
+METRICS = {
+    "cost": MONEY_RATE,
+    "spend": MONEY_RATE,
+    "availability": SHARE,
+    "demand_met": SHARE,
+    "production": OUTPUT_RATE,
+    "shortfall": OUTPUT_RATE,
+    "visits": Kind('0.01 or "3/year"', per_time=True),
+}
+SHARES = tuple(name for name, kind in METRICS.items() if kind == SHARE)
 _RESERVED = ("action", "probability", "time_share", "loss", "better_action")
 # For each law, groups of keys: exactly one key of each group is given.
 _PARAMETERS: dict[str, list[tuple[str, ...]]] = {
@@ -35,6 +47,8 @@ def describe(error: Mapping[str, Any], keys: Mapping[str, list[str]]) -> str:
         if table and place[-1] in keys[""] and place[-1] not in keys[table]:
             return f"{key}: unknown key here; move '{place[-1]}' above the first [table]"
         return f"{key}: unknown key; {suggest(place[-1], keys[table])}"
+    if kind == "missing" and place == ("rates",):
+        return "rates: missing; add it or `probabilities`, or get it from records with `lpsmdp fit`"
     if kind == "missing":
         return f"{key}: missing; add it (`lpsmdp init` writes a complete example)"
     if kind == "literal_error":
@@ -45,7 +59,7 @@ def describe(error: Mapping[str, Any], keys: Mapping[str, list[str]]) -> str:
     causes = {
         "finite_number": "is not finite; give an ordinary number",
         "value_error": "is outside 1e-30 to 1e30; use other units of time or money",
-        "float_type": "is not a number; write one without quotes, units or separators",
+        "float_type": "is not a number; write one, or put a value with its unit in quotes",
         "int_type": "is not a whole number; write one without quotes",
         "string_type": "is not text; put it in quotes",
         "list_type": 'is not a list; write ["a", "b"]',
@@ -61,8 +75,12 @@ def _names(value: Any) -> list[str] | None:
     return list(value) if isinstance(value, list | tuple) and all(isinstance(v, str) for v in value) else None
 
 
-def meaning_problems(tables: Mapping[str, Any]) -> list[str]:
-    actions, conditions = _table(tables.get("actions")), _names(tables.get("conditions"))
+def condition_names(tables: Mapping[str, Any]) -> list[str] | None:
+    return _names(tables.get("conditions"))
+
+
+def meaning_problems(tables: Mapping[str, Any], units: Units) -> list[str]:
+    actions, conditions = _table(tables.get("actions")), condition_names(tables)
     problems = list(_name_problems("actions", list(actions), ("wait",)))
     if tables.get("actions") == {}:
         problems.append("actions: there is none; add a table such as [actions.corrective]")
@@ -76,9 +94,8 @@ def meaning_problems(tables: Mapping[str, Any]) -> list[str]:
     ):
         problems.append("costs.setup: missing; add it, or give every action its own setup")
     try:
-        read_limits(
-            {m: s for m, s in _table(tables.get("limits")).items() if isinstance(s, Mapping)}, None, SHARES
-        )
+        limits = {m: s for m, s in _table(tables.get("limits")).items() if isinstance(s, Mapping)}
+        read_limits(limits, None, METRICS, units)
     except InputError as error:
         problems += error.problems
     if conditions is None:
@@ -86,10 +103,13 @@ def meaning_problems(tables: Mapping[str, Any]) -> list[str]:
     if not 2 <= len(conditions) <= MOST_CONDITIONS:
         return [*problems, f"conditions: list 2 to {MOST_CONDITIONS} of them, from as-new to failed"]
     problems += _name_problems("conditions", conditions, _RESERVED)
-    problems += _size_problems(tables.get("units"), len(conditions))
+    if "rates" in tables and "probabilities" in tables:
+        problems.append("probabilities: these stand in place of `rates`; give one of the two")
     if len(set(conditions)) == len(conditions):
         if isinstance(tables.get("rates"), Mapping):
             problems += _rate_problems(tables["rates"], conditions)
+        if isinstance(tables.get("probabilities"), Mapping):
+            problems += chance_problems(tables["probabilities"], conditions)
         problems += _condition_table_problems(tables, conditions)
         problems += _action_problems(actions, _table(costs).get("renewal"), conditions)
     return problems
@@ -108,8 +128,13 @@ def _name_problems(key: str, names: list[str], reserved: tuple[str, ...]) -> Ite
         seen.add(folded)
 
 
-def _size_problems(units: Any, conditions: int) -> Iterator[str]:
-    if not isinstance(units, int | float) or not 1 <= units < math.inf:
+def size_problems(tables: Mapping[str, Any]) -> Iterator[str]:
+    units, conditions = tables.get("units"), len(condition_names(tables) or ())
+    if (
+        not isinstance(units, int | float)
+        or not 1 <= units < math.inf
+        or not 2 <= conditions <= MOST_CONDITIONS
+    ):
         return
     if units > MOST_UNITS or math.comb(int(units) + conditions - 1, conditions - 1) > MOST_STATES:
         most = max(n for n in range(1, MOST_UNITS + 1) if math.comb(n + conditions - 1, n) <= MOST_STATES)
@@ -127,7 +152,12 @@ def _rate_problems(rates: Mapping[str, Any], conditions: list[str]) -> Iterator[
         for target, rate in _table(targets).items():
             if target not in conditions:
                 yield f"rates.{source}.{target}: unknown condition; {suggest(target, conditions)}"
-            elif conditions.index(target) <= conditions.index(source) and rate != 0:
+            elif target == source and rate != 0:
+                yield (
+                    f"rates.{source}.{target}: staying has no rate. If these are chances per inspection "
+                    "interval, call the table `probabilities`; if it is a generator, leave out its diagonal"
+                )
+            elif conditions.index(target) < conditions.index(source) and rate != 0:
                 yield (
                     f"rates.{source}.{target}: a unit cannot improve by itself, only move to a worse "
                     "condition; remove this rate, or list conditions from best to worst"

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lpsmdp
-from lpsmdp.files import sheet
+from lpsmdp.files import extent
 from lpsmdp.files.numbers import parse_number
 from lpsmdp.files.output import protect, unprotect
 
@@ -94,7 +94,7 @@ def test_a_metric_is_found_however_its_header_is_spelled():
 
 
 def test_the_size_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(sheet, "MOST_ROWS", 2)
+    monkeypatch.setattr(extent, "MOST_ROWS", 2)
     (tmp_path / "t.csv").write_bytes(CLEAN.encode())
     with pytest.raises(lpsmdp.InputError, match="limit of 2 rows"):
         lpsmdp.load_table(tmp_path / "t.csv")

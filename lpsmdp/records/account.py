@@ -1,0 +1,64 @@
+"""What became of every record of a file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..errors import listing
+
+LAYOUTS = {
+    "inspections": "a row per inspection",
+    "wide": "a row per unit, with a column per year or date",
+    "pairs": "a row per pair of inspections (before, after, interval)",
+    "lifetimes": "lifetimes (time, event)",
+}
+#: Why a record can be skipped. The first reason that applies is the one counted.
+REASONS = {
+    "not_inspected": "not inspected",
+    "repeated": "repeats of another",
+    "no_time": "observed for no time",
+    "already_failed": "of a unit that was already in the last condition",
+    "alone": "with no other inspection before the unit's history ends or starts afresh",
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the records were read. Each is a row, or in the wide layout a cell, and is used or skipped."""
+
+    layout: str
+    records: int
+    used: int
+    skipped: Mapping[str, int]
+    #: Stretches between two successive inspections of a unit, whether they were fitted or not.
+    intervals: int
+    #: Intervals in which the unit improved with no renewal marked; its history starts afresh there.
+    split: int
+    #: Intervals left out because a renewal is marked in them.
+    renewals: int
+    unused_columns: tuple[str, ...]
+    #: Each decision that was taken for the user, as a sentence.
+    remarks: tuple[str, ...]
+
+    def skips(self) -> str:
+        reasons = "; ".join(f"{count:,} {REASONS[reason]}" for reason, count in self.skipped.items())
+        return f"Skipped {sum(self.skipped.values()):,} of {self.records:,} records: {reasons}."
+
+    def splits(self) -> str:
+        return (
+            f"Split at {self.split:,} of {self.intervals:,} intervals, in which the unit improves: each is "
+            "taken for a repair and left out."
+        )
+
+    def __str__(self) -> str:
+        lines = [f"Layout: {LAYOUTS[self.layout]}. Used {self.used:,} of {self.records:,} records."]
+        if self.skipped:
+            lines.append(self.skips())
+        if self.split:
+            lines.append(self.splits())
+        if self.renewals:
+            lines.append(
+                f"Left out {self.renewals:,} of {self.intervals:,} intervals, which hold a marked renewal."
+            )
+        if self.unused_columns:
+            lines.append(f"Columns not used: {listing(self.unused_columns, 15)}.")
+        return "\n".join([*lines, *self.remarks])

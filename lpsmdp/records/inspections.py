@@ -1,0 +1,52 @@
+"""The one form that every layout is turned into."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..files.sheet import INDEX, Sheet
+from ..smdp.process import Ints, Mask
+from .times import Times
+
+
+@dataclass(frozen=True)
+class Inspections:
+    """A row per inspection, whatever the layout was. `sheet` has the column "condition"."""
+
+    layout: str
+    sheet: Sheet
+    #: Inspections of one history follow each other. It is a unit, or a row of pairs or of lifetimes.
+    history: Ints
+    name: Callable[[int], str]
+    times: Times
+    renewed: Mask
+    #: The record of the file that each inspection came from, and how many the file has.
+    record: Ints
+    records: int
+    units: int
+    unused: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
+    #: Whether a history's times run from the start of the unit's life or observation.
+    aged: bool = True
+
+
+def unused_columns(data: Sheet, used: Sequence[str] = ()) -> tuple[str, ...]:
+    """The headers of the columns that the layout has no use for, unless they are `used` anyway."""
+    return tuple(title for name, title in data.titles.items() if name not in (*data.wanted, *used, INDEX))
+
+
+def stacked(data: Sheet, columns: Sequence[str]) -> Sheet:
+    """The cells of `columns`, row by row, as one column "condition"."""
+    cells = np.column_stack([data.columns[name].to_numpy(dtype=object) for name in columns]).ravel()
+    headers = np.tile(np.array([data.titles.get(name, name) for name in columns], dtype=object), len(data))
+    rows = np.repeat(data.rows, len(columns))
+    return Sheet(
+        {"condition": pd.Series(cells, dtype=object)},
+        rows,
+        data.source,
+        data.delimiter,
+        {},
+        {"condition": headers},
+    )

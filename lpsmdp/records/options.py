@@ -1,0 +1,34 @@
+"""What the user has said about a file of records."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ..errors import InputError, suggest
+from .account import LAYOUTS
+
+CHOICES = {"layout": tuple(LAYOUTS), "best": ("high", "low"), "times": ("numbers", "years", "serials")}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `fit`, which documents them."""
+
+    conditions: Sequence[str] | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    layout: str | None = None
+    missing: Sequence[str] = ()
+    bands: Sequence[float] = ()
+    best: str | None = None
+    split: bool = False
+    exact_failures: bool = False
+    time_unit: str | None = None
+    #: True when `time_unit` is only the scenario's, and so says nothing about the file.
+    unit_assumed: bool = False
+    times: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise InputError(f"{name}: '{value}' is not known; {suggest(value, choices)}")

@@ -1,0 +1,1 @@
+"""The scenario file: its schema, units and checks."""
