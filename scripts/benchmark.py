@@ -156,6 +156,32 @@ def fit(rows: int) -> Work:
     return lambda: lpsmdp.fit(Path(folder.name) / "log.csv").rates["good"]["worn"]
 
 
+def fit_grades(path: str | None) -> Work:
+    """Ten grades and all 45 worsening transitions: on a file of bridge ratings, or on synthetic ones."""
+    random = np.random.default_rng(0)
+    grades = 9 - np.minimum(np.cumsum(random.poisson(0.08, (650, 27)), axis=1), 6)
+    ratings = pd.DataFrame(grades, columns=range(1992, 2019)).where(random.random(grades.shape) < 0.5)
+    names = [str(grade) for grade in range(9, -1, -1)]
+    lpsmdp.fit(lpsmdp.example_path("synthetic_inspections"), time_unit="day")
+    return lambda: lpsmdp.fit(path or ratings, names, missing="N", split=True).rates["9"]["8"]
+
+
+def refusal(width: int, rows: int) -> Work:
+    folder = tempfile.TemporaryDirectory()
+    with Path(folder.name, "table.csv").open("w") as file:
+        file.write("state,action,next_state,probability,cost" + "".join(f",m{i}" for i in range(width - 5)))
+        file.writelines(("\n1" + ",1" * (width - 1)) * 1000 for _ in range(rows // 1000 + 1))
+
+    def work() -> float:
+        try:
+            lpsmdp.load_table(Path(folder.name, "table.csv"))
+        except lpsmdp.InputError:
+            return math.nan
+        raise AssertionError("the table was not refused")
+
+    return work
+
+
 ONE_ACTION: dict[str, Any] = {"actions": ["opportunistic"]}
 # Name -> (case, reference value). Costs were computed apart from this package and are good to about 1e-8;
 # the fit's reference is the rate that its synthetic log is drawn from.
@@ -174,7 +200,13 @@ CASES: dict[str, tuple[Callable[[], Work], float]] = {
     "K=4 N=40": (partial(ours, 40, 4), math.nan),
     "K=5 N=20": (partial(ours, 20, 5), math.nan),
     "fit 1,000,000 rows": (partial(fit, 10**6), 0.2),
+    "fit 10 grades": (partial(fit_grades, None), math.nan),
+    "refuse 5e6 rows": (partial(refusal, 5, 5 * 10**6), math.nan),
+    "refuse 1e8 cells": (partial(refusal, 100, 10**6), math.nan),
 }
+NEBRASKA = Path(__file__).resolve().parents[2] / "shared" / "records" / "nebraska_decks.csv"
+if NEBRASKA.exists():
+    CASES["fit Nebraska"] = partial(fit_grades, str(NEBRASKA)), math.nan
 
 
 def measure(name: str) -> None:

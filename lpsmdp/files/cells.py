@@ -9,7 +9,7 @@ import pandas as pd
 
 from .output import unprotect
 
-RECALCULATE = "open the workbook in a spreadsheet program, recalculate it and save it"
+RECALCULATE = "open the workbook in a spreadsheet program, recalculate all of it and save it"
 #: What a spreadsheet shows for a formula that failed. #N/A is left out: it is used for "no value".
 FORMULA_ERRORS = frozenset(("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"))
 _WHOLE = re.compile(r"(-?(?:0|[1-9]\d*))[.,]0+")

@@ -50,6 +50,8 @@ def read_matrix(
     grid = pd.DataFrame(rows, dtype=object, index=np.arange(len(rows)) + found.row + 1)
     filled = ~grid.map(is_blank).astype(bool)
     grid = grid.loc[filled.any(axis=1), filled.any(axis=0)]
+    if shape.is_header(grid.iloc[0]):
+        grid = _labelled_part(grid, shape.names, path)
     counting = [[str(i + start) for i in range(k)] for start in (0, 1)]
     top = [label(cell).casefold() for cell in grid.iloc[0, -k:]]
     across = list(range(k))
@@ -75,6 +77,21 @@ def read_matrix(
         warn(f"{path}: the rows sum to 100, so they are read as percentages")
         matrix /= 100
     return matrix[: k if k - 1 in down else k - 1].tolist()
+
+
+def _labelled_part(grid: pd.DataFrame, names: Sequence[str], path: Path) -> pd.DataFrame:
+    """The column of labels and then the conditions' columns, without totals, notes and the like."""
+    named = grid.map(lambda cell: label(cell).casefold() in names).astype(bool)
+    across = list(grid.columns[named.iloc[0]])
+    labels = [j for j in grid.columns if j not in across and named[j].sum() >= len(names) - 1][:1]
+    if not labels:
+        return grid
+    rows = named[labels[0]] | (grid.index == grid.index[0])
+    extra = [f"row {i}" for i in grid.index[~rows]]
+    extra += [f"column {j + 1}" for j in grid.columns if j not in across + labels]
+    if extra:
+        warn(f"{path}: {listing(extra)} is not labelled with a condition, and is skipped")
+    return grid.loc[rows, labels + across]
 
 
 def _order(labels: list[str], names: Sequence[str], counting: list[list[str]], path: Path) -> list[int]:

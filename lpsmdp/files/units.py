@@ -54,7 +54,7 @@ _MULTIPLE = rf"(?:{'|'.join(MULTIPLES)}|'?000|1,?000)s?"
 
 def time_unit_named(text: str | None) -> str | None:
     """The usual name of a unit of time, from its plural or its abbreviation."""
-    name = (text or "").strip().casefold()
+    name = (text or "").strip().casefold().removesuffix(".")
     name = name if name in _SHORT else name.removesuffix("s")
     return name if name in _DAYS else _SHORT.get(name)
 

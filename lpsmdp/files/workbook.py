@@ -3,6 +3,7 @@
 import re
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import cached_property
@@ -34,8 +35,8 @@ class _Workbook:
             #: Whether the program that saved it says that it did not calculate the formulas.
             self.stale = any(_STALE.search(archive.read(name)) for name in books)
         self.values = self._open(data_only=True)
-        #: How many formulas were read from results that the workbook itself does not vouch for.
-        self.doubtful = 0
+        #: How many formulas have been read as zero (True), and as anything else.
+        self.results: Counter[bool] = Counter()
 
     def _open(self, data_only: bool) -> Any:
         import openpyxl
@@ -79,7 +80,7 @@ class _Workbook:
         absent = saved.value is None and (self.stale or saved.data_type not in ("str", "s"))
         if absent or (self.stale and _is_zero(saved.value)):
             return Uncalculated(str(getattr(typed.value, "text", typed.value)))
-        self.doubtful += self.stale
+        self.results[_is_zero(saved.value)] += 1
         return saved.value
 
 
@@ -134,7 +135,7 @@ def read_workbook(path: Path, shapes: Sequence[Shape], sheet: str | None, advice
             warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions, which are not read.
             book = _Workbook(path, stack)
             found, title, others = _choose(book, shapes, sheet, source, advice)
-            book.doubtful = 0
+            book.results.clear()
             rows = _collect(islice(book.rows(title, book.survey(title, found.row)), found.row, None), source)
     except (InputError, MemoryError):
         raise
@@ -147,9 +148,12 @@ def read_workbook(path: Path, shapes: Sequence[Shape], sheet: str | None, advice
             f"{source}: read the sheet '{title}' and not {listing(map(repr, others))}; --sheet chooses "
             "another"
         )
-    if book.doubtful:
+    # LibreOffice keeps such zeros when it saves, and drops the request to recalculate.
+    if book.results[True] > 1 and not book.results[False]:
+        warn(f"{source}: every formula is saved as 0; if that is wrong, {RECALCULATE}")
+    if book.stale and book.results:
         warn(
-            f"{source}: the workbook asks to be recalculated, and {book.doubtful:,} formulas count as their "
-            f"saved values; if in doubt, {RECALCULATE}"
+            f"{source}: the workbook asks to be recalculated, and {book.results.total():,} formulas count as "
+            f"their saved values; if in doubt, {RECALCULATE}"
         )
     return found, rows

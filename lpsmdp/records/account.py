@@ -17,7 +17,7 @@ REASONS = {
     "repeated": "repeats of another",
     "no_time": "observed for no time",
     "already_failed": "of a unit that was already in the last condition",
-    "alone": "with no other inspection before the unit's history ends or starts afresh",
+    "alone": "with no earlier or later inspection to pair with",
 }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,12 @@ class Inspections:
     remarks: tuple[str, ...] = ()
     #: Whether a history's times run from the start of the unit's life or observation.
     aged: bool = True
+
+    @cached_property
+    def sequence(self) -> Ints:
+        """Whole numbers that sort the inspections by history and then by time."""
+        moments, moment = np.unique(self.times.values, return_inverse=True)
+        return self.history.astype(np.int64) * len(moments) + moment
 
 
 def unused_columns(data: Sheet, used: Sequence[str] = ()) -> tuple[str, ...]:

@@ -49,14 +49,12 @@ class _Steps:
 
 def _steps(log: Inspections, seen: Mask, ties: np.ndarray) -> _Steps:
     """`ties` orders a unit's inspections at one time. A bare mark at that time comes after the first."""
-    time, history = log.times.values, log.history
-    order = np.flatnonzero(seen)
-    order = order[np.lexsort((ties[order], time[order], history[order]))]
-    same = np.diff(history[order]) == 0
+    key, order, ties = log.sequence, np.flatnonzero(seen), ties.astype(np.int64)
+    order = order[np.argsort((key * (np.ptp(ties) + 1) + ties)[order], kind="stable")]
+    same = np.diff(log.history[order]) == 0
     earlier, later = order[:-1][same], order[1:][same]
     broken = np.zeros(len(earlier), dtype=bool)
     if len(marks := np.flatnonzero(log.renewed & ~seen)) and len(earlier):
-        key = history * len(time) + np.unique(time, return_inverse=True)[1]
         step = np.minimum(np.searchsorted(key[later], key[marks]), len(later) - 1)
         # A mark at the time of an inspection follows it, unless that inspection found the unit improved.
         follows = (key[later[step]] == key[marks]) & (ties[later[step]] <= ties[earlier[step]])
@@ -122,7 +120,7 @@ def _improvement_cautions(scale: Scale, better: int, worse: int, total: int, sou
             f"Many intervals improve ({better:,}) and few worsen ({worse:,}); check that {order} is from "
             "best to worst."
         ]
-    if better > _MANY * total:
+    if better > max(1, _MANY * total):
         return [
             f"Many intervals improve ({better / total:.1%}). If some of that is inspectors disagreeing, so "
             "is some of the worsening, and the rates are too high."
@@ -186,7 +184,7 @@ def read_intervals(log: Inspections, options: Options) -> tuple[Intervals, Readi
     if len(tied := np.flatnonzero(improved & (length == 0))):
         remarks.append(
             "Where a unit has two conditions at the same time, the worse is taken as found and the better "
-            f"as left by a repair: {len(tied):,} times, first in row {log.sheet.rows[later[tied[0]]]}."
+            f"as left by a repair: row {listing(log.sheet.rows[later[tied]], 3)}."
         )
     plain = ~renewal & ~improved
     repeated = plain & (length == 0)

@@ -1,6 +1,7 @@
 """The words with which records say yes, no, and "not inspected"."""
 
 import math
+import unicodedata
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..files.text import fold
 from ..smdp.process import Mask
 from .options import Options
 
-_MISSING = frozenset(("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "-", "--", "\u2013", "\u2014"))
+_MISSING = frozenset(("", "na", "n/a", "n.a", "#n/a", "<na>", "nan", "null", "-", "--", "\u2013", "\u2014"))
 _YES = ("1", "true", "yes", "y", "x", "wahr", "ja")
 _NO = ("0", "false", "no", "n", "falsch", "nein")
 _FAILED = ("failed", "failure", "fail", "dead")
@@ -19,17 +20,20 @@ _CENSORED = ("censored", "suspended", "suspension", "working", "running", "in se
 
 
 def identity(name: str) -> str | float:
-    """What makes two spellings one condition: the same number, or the same word in any letter case."""
-    number = either_number(name)
-    return number if math.isfinite(number) else name.strip().casefold()
+    """What makes two spellings one condition: the same number, or the same word however it is typed."""
+    text = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    number = either_number(text)
+    return number if math.isfinite(number) else text.rstrip(".") or text
 
 
 def uninspected(sheet: Sheet, column: str, options: Options) -> Mask:
     """The cells that say that there was no inspection."""
     missing = (_MISSING - set(map(identity, options.conditions or ()))) | set(map(identity, options.missing))
     codes, names = sheet.texts(column)
-    spelled = identity if any(isinstance(m, float) for m in missing) else str.casefold
-    return np.array([spelled(name) in missing for name in names], dtype=bool)[codes]
+    # A long column of scores or times has as many spellings as rows, and nearly all start with a digit.
+    digits_count = any(isinstance(mark, float) or mark[:1].isdigit() for mark in missing)
+    found = [(digits_count or not name[:1].isdigit()) and identity(name) in missing for name in names]
+    return np.array(found, dtype=bool)[codes]
 
 
 def _words(sheet: Sheet, column: str) -> np.ndarray:

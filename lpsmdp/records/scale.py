@@ -1,10 +1,11 @@
 """The conditions in the records, and their order from best to worst."""
 
+import difflib
 import graphlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
@@ -132,7 +133,8 @@ def _banded(sheet: Sheet, changes: Changes, options: Options) -> Scale:
     names = tuple(options.conditions or spans)
     if len(names) != len(spans):
         raise InputError(f"bands: {len(names)} conditions need {len(names) - 1} cut points, not {len(cuts)}")
-    rank = np.searchsorted(sign * cuts, sign * scores, side="left")
+    # A formula may leave a score a hair short of the cut point that it shows.
+    rank = np.searchsorted(sign * cuts + 1e-12 * np.abs(cuts), sign * scores)
     if len(np.unique(rank)) == 1:
         raise InputError(
             f"every score, from {scores.min():g} to {scores.max():g}, is in one band; give --bands on that "
@@ -152,7 +154,7 @@ def _listed(sheet: Sheet, code: Ints, spellings: list[str], names: Sequence[str]
         first = code[np.argmax(rank < 0)]
         scores = all(isinstance(identity(s), float) for s in spellings) and str in set(map(type, alike))
         remedy = (
-            "to turn scores into conditions, give --bands"
+            f"to turn scores into {listing(names, 10)}, give --bands"
             if scores
             else f"{suggest(spellings[first], names)}, or name it in --missing"
         )
@@ -183,6 +185,16 @@ def _order_of_names(names: list[str], code: Ints, changes: Changes) -> list[int]
     return order if told or _settled(*counts, np.mean(code[changes.first] == order[0])) else None
 
 
+def _look_alikes(names: list[str]) -> tuple[str, ...]:
+    """A caution for a name that may be another one mistyped. "Stage 1" and "stage 2" are not."""
+    words = [name for name in names if name.isalpha() and len(name) > 3]
+    return tuple(
+        f"'{a}' and '{b}' are taken as two conditions; if they are one, respell one of them."
+        for a, b in combinations(words, 2)
+        if difflib.SequenceMatcher(None, a.casefold(), b.casefold()).ratio() >= 0.75
+    )
+
+
 def _inferred(sheet: Sheet, code: Ints, spellings: list[str], changes: Changes, options: Options) -> Scale:
     merged, kinds = pd.factorize(np.array([identity(name) for name in spellings], dtype=object))
     numeric = np.array([isinstance(kind, float) for kind in kinds])
@@ -199,7 +211,7 @@ def _inferred(sheet: Sheet, code: Ints, spellings: list[str], changes: Changes, 
         sign, remarks = _direction(values[code], changes, sheet.source, options)
         order, cautions = np.argsort(sign * values).tolist(), _piles(values[code], sign)
     else:
-        found, remarks, cautions = _order_of_names(names, code, changes), (), ()
+        found, remarks, cautions = _order_of_names(names, code, changes), (), _look_alikes(names)
         # "None" can be the best grade of damage; further down, such a word is no grade.
         for i, name in enumerate(names):
             if _UNRATED_WORDS.fullmatch(name.casefold()) and not (found and found[0] == i):

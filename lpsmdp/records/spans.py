@@ -94,6 +94,8 @@ def read_lifetimes(data: Sheet, options: Options) -> Inspections:
             )
     ends = rows.with_column("entry", [names[0]] * len(rows)).with_column("event", np.array(names)[failed * 1])
     found = _two_per_row("lifetimes", data, stacked(ends, ["entry", "event"]), times, kept)
+    if "entry" in rows.columns and (new := np.count_nonzero(uninspected(rows, "entry", Options()))):
+        remarks += (f"Units with no entry are taken as watched from new: {new:,} of them.",)
     return replace(found, remarks=remarks, aged=not times.calendar)
 
 

@@ -115,6 +115,7 @@ LN2, LN3 = math.log(2), math.log(3)
     [
         (DESCENDING, {"split": True}, "9:8", LN3),
         (NA_LAST, {}, "good:worn", LN2),
+        (NA_LAST.replace("2,worn", "2,Worn."), {}, "good:worn", LN2),
         (NA_LAST.replace("NA", "?"), {"missing": "?"}, "good:worn", LN2),
         (NA_LAST.replace("good", "-"), {"conditions": ["-", "worn"]}, "-:worn", LN2),
         (LOG + "A,0,1.0|A,1,1.0|A,2,2.0|B,0,1|B,1,1|B,2,2", {}, "1:2", LN2),
@@ -205,6 +206,10 @@ def test_a_code_apart_from_the_scale_is_pointed_out(code):
     text = f"id,2001,2002,2003|a,1,2,3|b,1,1,2|c,2,3,4|d,1,2,{code}|e,1,2,2"
     assert any(f"--missing {code}" in note for note in fit(text, split=True).notes)
     assert not any("--missing" in note for note in fit(text, missing=code).notes)
+
+
+def test_a_mistyped_condition_is_pointed_out():
+    assert any("'worn' and 'wonr'" in note for note in fit(NA_LAST.replace("NA", "wonr")).notes)
 
 
 def timed(header, start, step):

@@ -47,6 +47,7 @@ def test_a_matrix_that_has_rates_gives_them_back(seed):
         lambda path: path.write_text(
             "Per year, 2025\n\n" + (100 * FRAME).replace(0, None).to_csv(index=False)
         ),
+        lambda path: FRAME.assign(Total=1, start=NAMES).to_csv(path, index=False),
         lambda path: pd.DataFrame(MATRIX).to_csv(path),
         lambda path: (
             FRAME.to_excel(path.with_suffix(".xlsx"), startrow=2) or path.with_suffix(".xlsx").rename(path)
