@@ -16,16 +16,16 @@ if TYPE_CHECKING:
     from .smdp.table import Table
     from .smdp.table_arrays import table_from_arrays
     from .smdp.table_file import load_table
-    from .study.fitting import Fit, fit
-    from .study.frontiers import Frontier, frontier
-    from .study.lp import LinearProgram, build_lp
-    from .study.policies import Evaluation, evaluate
+    from .study.evaluate import Evaluation, evaluate
+    from .study.export import export
+    from .study.fit import Fit, fit
+    from .study.frontier import Frontier, frontier
+    from .study.linear_program import LinearProgram, build_lp
     from .study.problem import per_time
     from .study.result import Result
-    from .study.simulating import Simulation, simulate
-    from .study.solving import solve
-    from .study.sweeps import plot_sweep, sweep
-    from .study.tables import export
+    from .study.simulate import Simulation, simulate
+    from .study.solve import solve
+    from .study.sweep import plot_sweep, sweep
 
 # Imported on first use, so that `lpsmdp --help` does not wait for Pyomo and pandas.
 _HOMES = {
@@ -35,16 +35,16 @@ _HOMES = {
     "smdp.table_arrays": ("table_from_arrays",),
     "smdp.table_file": ("load_table",),
     "smdp.table": ("Table",),
-    "study.fitting": ("Fit", "fit"),
-    "study.tables": ("export",),
-    "study.frontiers": ("Frontier", "frontier"),
-    "study.policies": ("Evaluation", "evaluate"),
-    "study.simulating": ("Simulation", "simulate"),
-    "study.sweeps": ("plot_sweep", "sweep"),
-    "study.lp": ("LinearProgram", "build_lp"),
+    "study.fit": ("Fit", "fit"),
+    "study.export": ("export",),
+    "study.frontier": ("Frontier", "frontier"),
+    "study.evaluate": ("Evaluation", "evaluate"),
+    "study.simulate": ("Simulation", "simulate"),
+    "study.sweep": ("plot_sweep", "sweep"),
+    "study.linear_program": ("LinearProgram", "build_lp"),
     "study.problem": ("per_time",),
     "study.result": ("Result",),
-    "study.solving": ("solve",),
+    "study.solve": ("solve",),
 }
 
 __all__ = [

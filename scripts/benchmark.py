@@ -6,7 +6,6 @@ Each case runs in a process of its own, so that its peak memory is its own. The 
 
 import json
 import math
-import resource
 import subprocess
 import sys
 import tempfile
@@ -62,7 +61,7 @@ def ours(units: int, conditions: int = 3, **options: Any) -> Work:
 def textbook(units: int) -> Work:
     import pyomo.environ as pyo
 
-    fleet = FleetProcess(scaled(units))
+    fleet = FleetProcess.of(scaled(units))
     inflow = sparse.csr_array(fleet.matrix().T)
     inflow.data[inflow.data < 1e-9] = 0  # HiGHS would drop these; leaving them out saves Pyomo time.
     inflow.eliminate_zeros()
@@ -88,7 +87,7 @@ def textbook(units: int) -> Work:
 
 def equivalent_mdp(units: int) -> tuple[list[sparse.csr_array], np.ndarray, Callable[[Any], float]]:
     """Schweitzer's transformation with nearly the longest step it allows, which is the peers' best case."""
-    fleet = FleetProcess(scaled(units))
+    fleet = FleetProcess.of(scaled(units))
     n, step = fleet.n_states, 0.99 * fleet.time.min()
     pairs = np.full((n, len(fleet.actions)), fleet.n_pairs - 1)  # The barred wait repeats a visit.
     pairs[fleet.state, fleet.action] = np.arange(fleet.n_pairs)
@@ -153,6 +152,7 @@ def fit(rows: int) -> Work:
     )
     folder = tempfile.TemporaryDirectory()
     log.sample(frac=1, random_state=0).to_csv(Path(folder.name) / "log.csv", index=False)
+    lpsmdp.fit(lpsmdp.example_path("synthetic_inspections"), time_unit="day")
     return lambda: lpsmdp.fit(Path(folder.name) / "log.csv").rates["good"]["worn"]
 
 
@@ -209,6 +209,16 @@ if NEBRASKA.exists():
     CASES["fit Nebraska"] = partial(fit_grades, str(NEBRASKA)), math.nan
 
 
+def peak_mebibytes() -> float:
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 2**20
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
 def measure(name: str) -> None:
     """The median of three runs, or a single run if it takes over five seconds."""
     work = CASES[name][0]()
@@ -217,8 +227,7 @@ def measure(name: str) -> None:
         began = time.perf_counter()
         value = work()
         times.append(time.perf_counter() - began)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(json.dumps([float(np.median(times)), peak, value() if callable(value) else value]))
+    print(json.dumps([float(np.median(times)), peak_mebibytes(), value() if callable(value) else value]))
 
 
 def main(wanted: list[str]) -> None:

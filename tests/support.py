@@ -9,9 +9,11 @@ import pytest
 from hypothesis import strategies as st
 
 import lpsmdp
+from lpsmdp.study.solve import prepare
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
 seeds = st.integers(0, 2**32 - 1)
 
 DURATIONS = [
@@ -27,6 +29,12 @@ def shared(name):
     if not (SHARED / name).exists():
         pytest.skip(f"the outside file ../shared/{name} is absent")
     return json.loads((SHARED / name).read_text()) if name.endswith(".json") else SHARED / name
+
+
+def solver_objective(model, limits=None, **options):
+    """What the solver made of the full LP, before any polishing."""
+    problem, settings = prepare(model, limits, {"method": "full", "rules": False} | options)
+    return settings.solve(problem).solution.solver_objective
 
 
 def scaled(units):

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 import lpsmdp
-from lpsmdp.study import lp, solving
+from lpsmdp.study import linear_program, solve
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(console|pycon|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -39,7 +39,7 @@ def test_examples(page, cli, tmp_path):
                     assert " ".join(line.split()).removesuffix("...") in shown + " ", out + err
 
 
-@pytest.mark.parametrize("module", [lp, solving])
+@pytest.mark.parametrize("module", [linear_program, solve])
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed

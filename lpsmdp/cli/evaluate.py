@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..report.terminal import show
-    from ..study.policies import evaluate
+    from ..study.evaluate import evaluate
 
     targets = [args.out / "evaluation.json", args.out / "losses.csv"] if args.out else []
     check_targets(targets, [args.file, args.policy])
@@ -42,10 +42,11 @@ def run(args: argparse.Namespace) -> int:
 def _parts(found: Any) -> Iterator[Any]:
     from ..report.terminal import loss_lines, table, text
     from ..report.words import cost_unit, number, percent_of
+    from ..study.evaluate import is_level
+    from ..study.result import view_of
 
-    best, gap = found.optimum, found.gap
+    best, gap, level = view_of(found.optimum), found.gap, is_level(found)
     name = "the optimum" if best.status == "optimal" else "the best policy found in time"
-    level = abs(gap) <= best._program.tolerance(best._solution.frequency, best._solution.extra)
     side = "more" if gap > 0 else "less"
     versus = (
         "the same as"

@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     from ..report.terminal import show
     from ..scenario.checks import size_problems
     from ..scenario.file import load_unfitted, text_with_rates
-    from ..study.fitting import fit
+    from ..study.fit import fit
 
     if args.out and not args.scenario:
         raise InputError("--out writes a copy of a scenario; name the scenario with --scenario")

@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..report.terminal import frame_table, show, text
-    from ..study.frontiers import frontier
+    from ..study.frontier import frontier
 
     check_targets(
         [args.out / name for name in ("frontier.csv", "frontier.png", "thresholds.csv")], [args.file]

@@ -125,7 +125,7 @@ def _import_pyomo_lightly() -> None:
 def load_model(args: argparse.Namespace) -> Any:
     _import_pyomo_lightly()
     from ..scenario.file import load_scenario
-    from ..study.problem import is_table
+    from ..study.models.opening import is_table
 
     if args.file and is_table(args.file):
         from ..smdp.table_file import load_table

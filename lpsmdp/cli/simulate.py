@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..report.terminal import show
-    from ..study.simulating import simulate
+    from ..study.simulate import simulate
 
     model = options.load_model(args)
     settings = {key: getattr(args, key) for key in ("seed", "precision", "period")}

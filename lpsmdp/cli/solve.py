@@ -1,12 +1,10 @@
 """Find the optimal policy, certify it, and compare it with every threshold."""
 
 import argparse
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from ..errors import InfeasibleError, InputError, NotCertifiedError
-from ..files.output import FORMAT, check_targets, finite_only, json_text, write_files
+from ..files.output import check_targets, json_text, write_files
 from . import options
 
 
@@ -25,8 +23,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..report.summary import failure_summary, result_files
     from ..report.terminal import result_parts, show
-    from ..study.solving import solve
+    from ..study.result import view_of
+    from ..study.solve import solve
 
     targets = (
         [args.out / name for name in ("summary.json", "policy.csv", "thresholds.csv")] if args.out else []
@@ -39,47 +39,22 @@ def run(args: argparse.Namespace) -> int:
         with options.progress_line() as progress:
             result = solve(model, progress=progress, rules=args.rules, **options.solve_options(args))
     except (InfeasibleError, NotCertifiedError) as error:
-        summary = json_text(_failure(error))
+        summary = json_text(failure_summary(error))
         if args.json:
             print(summary, end="")
         # A failed run never replaces results that are already there.
         if args.out and not any(path.exists() for path in targets):
             write_files({args.out / "summary.json": summary})
         raise
-    files = result._files(args.out) if args.out else {}
+    view = view_of(result)
+    files = result_files(view, args.out) if args.out else {}
     if args.report:
         from ..report.html import page
 
-        files[args.report] = page(result)
+        files[args.report] = page(view)
     write_files(files)
     if args.json:
         print(json_text(result.to_dict()), end="")
     else:
-        show(result_parts(result))
+        show(result_parts(view))
     return 0 if result.status == "optimal" else 4
-
-
-def _failure(error: InfeasibleError | NotCertifiedError) -> dict[str, Any]:
-    summary: dict[str, Any] = {
-        "format": FORMAT,
-        "status": "infeasible",
-        "method": error.method,
-        "average_cost": None,
-    }
-    summary |= {
-        "lower_bound": None,
-        "metrics": {},
-        "limits": [],
-        "best_threshold": None,
-        "threshold_optimal": False,
-    }
-    if isinstance(error, InfeasibleError):
-        conflicts = [asdict(conflict) for conflict in error.conflicts]
-        summary["limits"] = [
-            {k: c[k] for k in ("metric", "sense", "bound")} | {"value": None, "shadow_price": None}
-            for c in conflicts
-        ]
-        summary["conflicts"] = conflicts
-    else:
-        summary |= {"status": error.status, "lower_bound": error.lower_bound}
-    return finite_only(summary | {"message": str(error)})

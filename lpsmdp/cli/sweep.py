@@ -99,7 +99,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 def run(args: argparse.Namespace) -> int:
     from ..report.terminal import frame_table, show, text
-    from ..study.sweeps import sweep
+    from ..study.sweep import sweep
 
     stated = [options.assignment("--vary", item, "units=4,6,8") for item in args.vary]
     vary = {key: _values(key, values) for key, values in stated}

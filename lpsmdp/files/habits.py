@@ -14,11 +14,13 @@ from .sheet import Sheet
 _WORD = r"(?:(?:sub|grand)[ -]?)?(?:totals?|sum|summe|gesamt|totaal|totale|average|avg|mean|median|count)"
 _TOTAL = re.compile(rf"{_WORD}\b.*|.*\s{_WORD}:?", re.IGNORECASE)
 _ONLY_TOTAL = re.compile(rf"{_WORD}\s*:?", re.IGNORECASE)
+#: A total that was saved as it is shown has only a few digits.
+_SHOWN_DIGITS = 1e-3
 
 
 def _is_sum(sheet: Sheet, column: str) -> bool:
     *above, last = map(either_number, sheet.columns[column].tolist())
-    return len(above) > 1 and last != 0 and math.isclose(np.nansum(above), last, rel_tol=1e-3)
+    return len(above) > 1 and last != 0 and math.isclose(np.nansum(above), last, rel_tol=_SHOWN_DIGITS)
 
 
 def without_totals(sheet: Sheet, keys: Sequence[str]) -> Sheet:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .cells import Uncalculated, is_blank
+from .rounding import EXACT_SUM
 from .sheet import Sheet
 
 _DRESSED = re.compile(r"(\()?([+-]?)\s*[$€£¥]?\s*([+-]?)(.*?)\s*([$€£¥%]?)(?(1)\))")
@@ -114,4 +115,4 @@ def read_numbers(sheet: Sheet, columns: Sequence[str], decimal: str | None) -> d
 
 def as_shares(sheet: Sheet, column: str, values: np.ndarray) -> np.ndarray:
     """Probabilities from a column that may be headed "(%)". Cells formatted as such hold shares already."""
-    return values / 100 if sheet.unit(column) == "%" and values.max(initial=0) > 1 + 1e-9 else values
+    return values / 100 if sheet.unit(column) == "%" and values.max(initial=0) > 1 + EXACT_SUM else values

@@ -56,7 +56,7 @@ class _Workbook:
         from openpyxl.utils import column_index_from_string
 
         formulas, width, tail = False, 1, b""
-        with self.values[title]._get_source() as xml:
+        with self.values[title]._get_source() as xml:  # noqa: SLF001
             while chunk := xml.read(_CHUNK):
                 chunk, tail = tail + chunk, chunk[-200:]
                 formulas = formulas or bool(_FORMULA.search(chunk))

@@ -1,1 +1,1 @@
-"""The maintenance model: scenario, kernels, costs, rules, simulation and fitting. Internal."""
+"""From a scenario to a process: independent factors, and a map for each kind of work."""

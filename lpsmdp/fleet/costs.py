@@ -1,60 +1,68 @@
 """What one decision costs and accrues, in every state."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ..scenario.schema import Scenario
-from ..smdp.process import Floats
+from ..smdp.arrays import Floats
 from .durations import Rule
-from .wear import Mixture, Wear, unit_transitions
+from .groups import Fleet, Group
+from .mixture import Mixture
+from .wear import unit_transitions
+
+#: Output within this share of demand meets it exactly, so that a change of units cannot tip it either way.
+_EXACTLY_MET = 1e-12
 
 
-def by_condition(scenario: Scenario, table: dict[str, float]) -> Floats:
-    return np.array([table.get(name, 0.0) for name in scenario.conditions])
+@dataclass(frozen=True)
+class Charges:
+    """What a kind of work itself costs and counts, as one number or one per state."""
+
+    wait: Floats | float = 0.0
+    setup: Floats | float = 0.0
+    renewal: Floats | float = 0.0
+    visits: Floats | float = 0.0
 
 
-def rate_matrix(scenario: Scenario) -> Floats:
-    return np.array([by_condition(scenario, scenario.rates.get(name, {})) for name in scenario.conditions])
-
-
-def setup_cost(scenario: Scenario, action: str) -> float:
-    own = scenario.actions[action].setup
-    return (scenario.costs.setup or 0.0) if own is None else own
-
-
-def accruals(
-    scenario: Scenario, wear: Wear, action: str, end: Rule, course: Rule
-) -> tuple[dict[str, Floats], dict[str, Floats]]:
+@dataclass(frozen=True)
+class Accrued:
     """The metrics, and the parts that add up to the cost, over the time to the next decision."""
-    costs, counts, time = scenario.costs, wear.states.counts, course.weights.sum()
-    # For a unit inspected in each condition: where it is at the end, and how long it spends in each.
-    final = np.tensordot(end.weights, unit_transitions(wear.rates, end.times), 1)
-    sojourn = np.tensordot(course.weights, unit_transitions(wear.rates, course.times), 1)
-    working = sojourn[:, :-1].sum(axis=1)
-    output, operating = by_condition(scenario, scenario.production), by_condition(scenario, costs.operating)
-    production = counts @ (sojourn @ output)
 
-    surplus = counts @ output - scenario.demand
-    surplus[np.abs(surplus) <= 1e-12 * scenario.demand] = 0.0  # Meeting demand exactly survives rescaling.
-    integral = Mixture(wear, course)
+    metrics: dict[str, Floats]
+    parts: dict[str, Floats]
+
+
+def accruals(fleet: Fleet, course: Rule, charges: Charges) -> Accrued:
+    """The work's own `charges`, with all that accrues while the fleet runs for the time in `course`."""
+    scenario, costs, time = fleet.scenario, fleet.scenario.costs, course.weights.sum()
+    # For a unit inspected in each condition: how long it spends in each, and how long it works.
+    sojourn = {
+        g: np.tensordot(course.weights, unit_transitions(g.rates, course.times), 1) for g in fleet.groups
+    }
+    working = {g: times[:, :-1].sum(axis=1) for g, times in sojourn.items()}
+
+    def output_lost(g: Group) -> Floats:
+        return g.counts @ (sojourn[g] * (g.output[:, None] - g.output[None, :])).sum(axis=1)
+
+    surplus = fleet.output - scenario.demand
+    surplus[np.abs(surplus) <= _EXACTLY_MET * scenario.demand] = 0.0
+    integral = Mixture(fleet, course)
     if scenario.accounting == "continuous":
-        shortfall, excess = (
-            integral.apply(np.maximum(-surplus, 0.0)),
-            integral.apply(np.maximum(surplus, 0.0)),
-        )
-        running = counts @ (sojourn @ operating)
+        shortfall = integral.apply(np.maximum(-surplus, 0.0))
+        excess = integral.apply(np.maximum(surplus, 0.0))
+        running = fleet.total(lambda g: g.counts @ (sojourn[g] @ g.operating))
     else:
         # Output lost to wear is summed apart, which keeps its digits when the fleet just meets demand.
-        net = surplus * time + counts @ (sojourn * (output[None, :] - output[:, None])).sum(axis=1)
+        net = surplus * time - fleet.total(output_lost)
         shortfall, excess = np.maximum(-net, 0.0), np.maximum(net, 0.0)
-        running = counts @ (operating * working)
+        running = fleet.total(lambda g: g.counts @ (g.operating * working[g]))
 
-    ones, visit = np.ones(len(counts)), action != "wait"
-    prices = {name: costs.renewal[name] for name in scenario.actions[action].renews} if visit else {}
+    ones = np.ones(fleet.size)
     parts = {
-        "inspection": costs.inspection * (scenario.units - counts[:, -1]),
-        "wait": ones * (0.0 if visit else costs.wait),
-        "setup": ones * (setup_cost(scenario, action) if visit else 0.0),
-        "renewal": counts @ (final @ by_condition(scenario, prices)),
+        "inspection": costs.inspection * (fleet.units - fleet.failed),
+        "wait": ones * charges.wait,
+        "setup": ones * charges.setup,
+        "renewal": ones * charges.renewal,
         "operating": running,
         "lost_production": costs.lost_production * shortfall,
         "excess_production": -costs.excess_production * excess,
@@ -62,10 +70,10 @@ def accruals(
     metrics = {
         "cost": np.sum(list(parts.values()), axis=0),
         "spend": parts["setup"] + parts["renewal"],
-        "availability": counts @ working / scenario.units,
+        "availability": fleet.total(lambda g: g.counts @ working[g]) / fleet.units,
         "demand_met": integral.apply((surplus >= 0).astype(float)),
-        "production": production,
+        "production": fleet.total(lambda g: g.counts @ (sojourn[g] @ g.output)),
         "shortfall": shortfall,
-        "visits": ones * visit,
+        "visits": ones * charges.visits,
     }
-    return metrics, parts
+    return Accrued(metrics, parts)

@@ -13,10 +13,15 @@ import numpy as np
 from scipy import special
 
 from ..scenario.schema import Duration
-from ..smdp.process import Floats
+from ..smdp.arrays import Floats
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+#: The chance of a duration beyond either end of the panels: under the last digit of any sum.
 _TAIL = 1e-18
+#: A lognormal law narrower than this is a fixed time: the difference is of the order of its square.
+_NO_SPREAD = 1e-9
+#: A visit in which fewer jumps than this are expected ends as it began.
+_NO_JUMP = 1e-16
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ def _law(duration: Duration) -> _Law | float:
         return given["value"]
     if duration.distribution == "lognormal":
         sigma = math.sqrt(math.log1p((given["sd"] / given["mean"]) ** 2))
-        if sigma < 1e-9:
+        if sigma < _NO_SPREAD:
             return given["mean"]
         centre = -(sigma**2) / 2
         return _Law(
@@ -100,7 +105,7 @@ def rules(duration: Duration, pace: float, most_jumps: int) -> tuple[Rule, Rule]
         return (np.array(edges)[:-1, None] + half * (1 + _POINTS)).ravel(), (half * _WEIGHTS).ravel()
 
     # Before `low` the visit has surely not ended, or nothing has had time to happen.
-    low = max(law.low, math.log(1e-16 / max(1.0, jumps))) if isinstance(law, _Law) else 0.0
+    low = max(law.low, math.log(_NO_JUMP / max(1.0, jumps))) if isinstance(law, _Law) else 0.0
     flat = min(low, -math.log(jumps))
     v, w = panels(flat, low, 1.5)
     times = np.r_[math.exp(flat) * (1 + _POINTS) / 2, np.exp(v)]

@@ -1,161 +1,93 @@
-"""A fleet as a semi-Markov decision process."""
+"""A fleet and its kinds of work, as a semi-Markov decision process."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..errors import NotCertifiedError
-from ..scenario.schema import Duration, Scenario
-from ..smdp.explicit import MatrixChain, without_self_loops
-from ..smdp.krylov import solve_iteratively
-from ..smdp.process import Chain, Floats, Ints, Mask, Process
-from .costs import accruals, rate_matrix
-from .durations import Rule, mean_of, rules
-from .states import States
-from .wear import Mixture, Wear
+from ..scenario.schema import Scenario
+from ..smdp.arrays import Floats, Ints, Mask
+from ..smdp.evaluation import MatrixChain, without_self_loops
+from ..smdp.process import Chain, Process
+from .groups import Fleet
+from .operator_chain import OperatorChain
+from .visits import Visit
+from .waiting import Waiting
+from .work import Work
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DIRECT_STATES = 250
 _FALLBACK_STATES = 6000
-_MOST_DENSE = 1_500_000
-
-
-class Visit:
-    """The kernel V of a maintenance action: wear over its duration, then renewal."""
-
-    def __init__(self, wear: Wear, end: Rule, renewed: list[int]) -> None:
-        counts = wear.states.counts.copy(order="F")
-        worn = [c for c in renewed if c > 0]
-        counts[:, 0] += counts[:, worn].sum(axis=1)
-        counts[:, worn] = 0
-        self.target = wear.states.index(counts)
-        #: The states in which the fleet can be when the visit is over.
-        self.restarts = np.flatnonzero(np.bincount(self.target))
-        self._mixture = Mixture(wear, end) if len(self.restarts) > 1 else None
-        # With few restart states V is a thin matrix, quicker to multiply by than its series.
-        self._dense: Floats | None = None
-        if self._mixture and len(self.target) * len(self.restarts) <= _MOST_DENSE:
-            self._dense = self.columns()
-
-    def expect(self, values: Floats) -> Floats:
-        if self._dense is not None:
-            return self._dense @ values[self.restarts]
-        renewed = values[self.target]
-        return self._mixture.apply(renewed) if self._mixture else renewed
-
-    def push(self, flow: Floats) -> Floats:
-        if self._dense is not None:
-            return np.bincount(self.restarts, flow @ self._dense, len(flow))
-        worn = self._mixture.apply(flow, transposed=True) if self._mixture else flow
-        return np.bincount(self.target, worn, len(flow))
-
-    def columns(self) -> Floats:
-        """V as a dense matrix, states by restarts."""
-        if self._dense is not None:
-            return self._dense.copy()
-        lands = (self.target[:, None] == self.restarts).astype(float)
-        if self._mixture is None:
-            return lands
-        width = batch_width(len(lands))
-        return np.hstack(
-            [self._mixture.apply(lands[:, j : j + width].copy()) for j in range(0, lands.shape[1], width)]
-        )
-
-
-def batch_width(n_states: int) -> int:
-    """How many vectors to push through an operator at once, so that they stay in the processor's cache."""
-    return max(4, 200_000 // n_states)
 
 
 class FleetProcess(Process):
-    """Action 0 is `wait`. It is barred when every unit has failed, which makes every policy unichain."""
+    """The pairs are the open choices of every kind of work. The first kind is waiting."""
 
-    unichain = True
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.states = states = States(scenario.units, len(scenario.conditions))
-        self.wear = wear = Wear(states, rate_matrix(scenario))
-        self.n_states, self.actions = len(states), ("wait", *scenario.actions)
-        self._open = np.ones((self.n_states, len(self.actions)), dtype=bool)
-        self._open[-1, 0] = False
-        self.state, self.action = np.nonzero(self._open)
-
-        interval = scenario.inspection_interval
-        durations = [
-            Duration(distribution="fixed", value=interval),
-            *(a.duration for a in scenario.actions.values()),
-        ]
-        quadrature = [rules(d, wear.pace, scenario.units * (states.conditions - 1)) for d in durations]
-        self.wait = wear.over(interval)
-        self.visits = [
-            Visit(wear, end, [scenario.conditions.index(name) for name in action.renews])
-            for action, (end, _) in zip(scenario.actions.values(), quadrature[1:], strict=True)
-        ]
-        self.durations = np.array([mean_of(duration) for duration in durations])
-        self.time = self.durations[self.action]
-        metrics, parts = zip(
-            *(accruals(scenario, wear, a, *q) for a, q in zip(self.actions, quadrature, strict=True)),
-            strict=True,
-        )
-        self.amounts = {name: self.pairs([m[name] for m in metrics]) for name in metrics[0]}
-        self.parts = {name: self.pairs([p[name] for p in parts]) for name in parts[0]}
+    def __init__(self, fleet: Fleet, works: Sequence[Work]) -> None:
+        self.fleet, self.works, self.n_states = fleet, tuple(works), fleet.size
+        self.actions = tuple(name for work in works for name in work.names)
+        state, opened = (np.concatenate([getattr(w, part) for w in works]) for part in ("state", "open"))
+        #: Each pair's position among the choices of all the works.
+        self._choice = np.flatnonzero(opened)[np.argsort(state[opened], kind="stable")]
+        self._ends = np.cumsum([len(work.state) for work in works])
+        offsets = np.cumsum([0, *(len(work.names) for work in works)])
+        self.state = state[self._choice]
+        self.action = self.pairs(w.action + offset for w, offset in zip(works, offsets, strict=False))
+        self.time, self.leave = self.pairs(w.time for w in works), self.pairs(w.leave for w in works)
+        metrics, parts = works[0].accrued.metrics, works[0].accrued.parts
+        self.amounts = {name: self.pairs(w.accrued.metrics[name] for w in works) for name in metrics}
+        self.parts = {name: self.pairs(w.accrued.parts[name] for w in works) for name in parts}
         #: The metrics of a fleet left to stand with every unit failed.
-        self.abandoned = {name: float(amount[-1] / interval) for name, amount in metrics[0].items()}
-        self.leave = np.ones(self.n_pairs)
-        self.leave[self.action == 0] = -np.expm1(-wear.exit_rate[:-1] * interval)
+        self.abandoned = {name: float(amount[-1] / works[0].time[-1]) for name, amount in metrics.items()}
+        for work in works:
+            del work.accrued  # On a large fleet the second copy would be a quarter of the memory.
+        # Every policy has one class if all kinds of work can lead to one state. Work that is barred at
+        # its own anchor hands over to the others there, and so does not count.
+        anchors = {w.anchor for w in works if w.anchor is None or w.open[w.state == w.anchor].any()}
+        self.unichain = len(anchors) == 1 and None not in anchors
 
-    def pairs(self, by_action: list[Floats]) -> Floats:
-        """One array over states per action, as one array over pairs."""
-        return np.column_stack(by_action)[self._open]
+    @classmethod
+    def of(cls, scenario: Scenario, fleet: Fleet | None = None) -> "FleetProcess":
+        fleet = fleet or Fleet.of(scenario)
+        return cls(fleet, [Waiting(fleet), *(Visit(fleet, name) for name in scenario.actions)])
 
-    def grid(self, by_pair: Floats) -> Floats:
-        """An array over pairs, as actions by states."""
-        table = np.zeros(self._open.shape)
-        table[self._open] = by_pair
-        return np.ascontiguousarray(table.T)
+    def pairs(self, by_work: Iterable[Floats]) -> Floats:
+        """One array over choices per kind of work, as one array over pairs."""
+        return np.concatenate(list(by_work))[self._choice]
+
+    def by_work(self, by_pair: Floats) -> list[Floats]:
+        """The reverse of `pairs`, with 0 for a choice that is barred."""
+        choices = np.zeros(self._ends[-1])
+        choices[self._choice] = by_pair
+        return np.split(choices, self._ends[:-1])
 
     @property
-    def fullest_first(self) -> list[int]:
-        """The maintenance actions by their number of restart states: the quickest to evaluate come first."""
-        return sorted(range(1, len(self.actions)), key=lambda a: len(self.visits[a - 1].restarts))
+    def visits(self) -> dict[int, Visit]:
+        """The visits by their action, fewest restart states first: those are the quickest to evaluate."""
+        visits = sorted((w for w in self.works if isinstance(w, Visit)), key=lambda w: len(w.restarts))
+        return {self.actions.index(visit.names[0]): visit for visit in visits}
 
     def first_guess(self, allowed: Mask) -> Ints:
         """Renew as much as possible once a fifth have failed: quick to evaluate, and seldom far off."""
-        wanted = np.where(5 * self.states.failed >= self.states.units, self.fullest_first[0], 0)
+        wanted = np.where(5 * self.fleet.failed >= self.fleet.units, next(iter(self.visits), 0), 0)
         return self.smallest(np.where(allowed, self.action != wanted[self.state], 2.0))
-
-    def action_drift(self, action: int, values: Floats) -> Floats:
-        return self.visits[action - 1].expect(values) - values if action else self.wait.change(values)
-
-    def action_inflow(self, action: int, flow: Floats) -> Floats:
-        return (
-            self.visits[action - 1].push(flow) - flow if action else self.wait.change(flow, transposed=True)
-        )
 
     def drift(self, values: Floats) -> Floats:
         if self.n_states <= _DIRECT_STATES:
             return self._moves @ values - self._outflow * values[self.state]
-        return self.pairs([self.action_drift(a, values) for a in range(len(self.actions))])
+        return self.pairs(work.drift(values) for work in self.works)
 
     def matrix(self) -> sparse.csr_array:
         return self._matrix
 
     @cached_property
     def _matrix(self) -> sparse.csr_array:
-        n, width = self.n_states, batch_width(self.n_states)
-        units = (np.eye(n, min(width, n - j), -j) for j in range(0, n, width))
-        blocks = [sparse.hstack([sparse.csr_array(np.maximum(u + self.wait.change(u), 0.0)) for u in units])]
-        for visit in self.visits:
-            spread = sparse.eye_array(n, format="csr")[visit.restarts]
-            blocks.append(sparse.csr_array(np.maximum(visit.columns(), 0.0)) @ spread)
-        return sparse.vstack(blocks, format="csr")[self.action * n + self.state]
+        return sparse.vstack([work.matrix() for work in self.works], format="csr")[self._choice]
 
     @cached_property
     def _moves(self) -> sparse.csr_array:
@@ -166,7 +98,9 @@ class FleetProcess(Process):
         return self._moves.sum(axis=1)
 
     def chain(self, policy: Floats) -> Chain:
-        return self.matrix_chain(policy) if self.n_states <= _DIRECT_STATES else _OperatorChain(self, policy)
+        if self.n_states <= _DIRECT_STATES or not self.unichain:
+            return self.matrix_chain(policy)
+        return OperatorChain(self, policy)
 
     def matrix_chain(self, policy: Floats) -> Chain:
         if self.n_states > _FALLBACK_STATES:
@@ -179,82 +113,7 @@ class FleetProcess(Process):
     def labels(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self.states.counts, columns=self.scenario.conditions, copy=True)
+        return pd.DataFrame(self.fleet.counts, columns=self.fleet.columns, copy=True)
 
     def state_keys(self) -> list[Hashable]:
-        return [tuple(counts) for counts in self.states.counts.tolist()]
-
-
-class _OperatorChain:
-    """A policy on a large fleet, evaluated by GMRES on A = I - P + tau e_0' / mean(tau).
-
-    For a wait of length d, 1 / (1 - exp(Q d)) is close to 1 - 1 / (Q d). The fleet's generator Q is sparse
-    and triangular, so that makes a cheap preconditioner, however many inspections a cycle has.
-    """
-
-    def __init__(self, fleet: FleetProcess, policy: Floats) -> None:
-        self._fleet, self._policy = fleet, policy
-        self._shares = fleet.grid(policy)
-        self._used = np.flatnonzero(self._shares.any(axis=1)).tolist()
-        time = fleet.durations @ self._shares
-        self._unit = fleet.durations[self._used].max()
-        self._time = time / self._unit
-        waits, interval = self._shares[0], fleet.scenario.inspection_interval
-        self._waiting = np.flatnonzero(waits)
-        if len(self._waiting):
-            diagonal = waits * fleet.wear.exit_rate * interval + (1 - waits)
-            jumps = fleet.wear.jumps[self._waiting]
-            self._jumps = sparse.diags_array(waits[self._waiting] * interval) @ jumps
-            triangle = sparse.diags_array(diagonal[self._waiting]) - self._jumps[:, self._waiting]
-            self._triangle = splu(
-                triangle.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1
-            )
-
-    def _apply(self, v: Floats) -> Floats:
-        return self._time * v[0] - sum(self._shares[a] * self._fleet.action_drift(a, v) for a in self._used)
-
-    def _apply_transposed(self, z: Floats) -> Floats:
-        result = -np.sum([self._fleet.action_inflow(a, self._shares[a] * z) for a in self._used], axis=0)
-        result[0] += self._time @ z
-        return result
-
-    def _precondition(self, r: Floats) -> Floats:
-        result, waiting = r.copy(), self._waiting
-        if len(waiting):
-            result[waiting] = 0.0
-            result[waiting] = self._triangle.solve(r[waiting] + self._jumps @ result) + 0.6 * r[waiting]
-        return result
-
-    def _precondition_transposed(self, r: Floats) -> Floats:
-        if not len(waiting := self._waiting):
-            return r.copy()
-        inner = self._triangle.solve(r[waiting], "T")
-        result = r + self._jumps.T @ inner
-        result[waiting] = inner + 0.6 * r[waiting]
-        return result
-
-    @cached_property
-    def _exact(self) -> Chain:
-        return self._fleet.matrix_chain(self._policy)
-
-    def values(self, cost: Floats, guess: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
-        start = None if guess is None else guess[1] - guess[1][0] + guess[0][0] * self._unit
-        v = solve_iteratively(
-            self._apply, self._precondition, self._fleet.per_state(self._policy * cost), start
-        )
-        return self._exact.values(cost) if v is None else (np.full(len(v), v[0] / self._unit), v - v[0])
-
-    def _spread(self, rhs: Floats) -> Floats | None:
-        z = solve_iteratively(self._apply_transposed, self._precondition_transposed, rhs)
-        return None if z is None else self._policy * z[self._fleet.state]
-
-    def frequencies(self) -> Floats:
-        x = self._spread(np.eye(1, self._fleet.n_states)[0] / self._unit)
-        return self._exact.frequencies() if x is None else np.maximum(x, 0.0)
-
-    def response(self, shift: Floats) -> Floats:
-        fleet = self._fleet
-        rhs = np.sum([fleet.action_inflow(a, flow) for a, flow in enumerate(fleet.grid(shift))], axis=0)
-        rhs[0] -= shift @ fleet.time / self._unit
-        x = self._spread(rhs)
-        return self._exact.response(shift) if x is None else shift + x
+        return [tuple(counts) for counts in self.fleet.counts.tolist()]

@@ -1,10 +1,10 @@
-"""The states of a fleet: every way to spread N units over K conditions."""
+"""The states of a group: every way to spread N units over K conditions."""
 
 import math
 
 import numpy as np
 
-from ..smdp.process import Ints
+from ..smdp.arrays import Ints
 
 
 class States:
@@ -25,10 +25,6 @@ class States:
 
     def __len__(self) -> int:
         return len(self.counts)
-
-    @property
-    def failed(self) -> Ints:
-        return self.counts[:, -1]
 
     def index(self, counts: Ints) -> Ints:
         """The position of each row of counts."""

@@ -1,23 +1,22 @@
-"""How a fleet wears over a fixed or a random time, as operators that need no fleet-sized dense matrix.
+"""How a group of identical units wears, as an operator that needs no fleet-sized dense matrix.
 
-Over a fixed time the kernel is a product of binomial thinnings, one per pair of conditions, and each is
-a matrix product. Over a random time it is a mixture of those: short times share one uniformization
-series in the fleet's sparse generator, and long or stiff ones are thinned one by one.
-
-Operators take a vector over states, or a matrix with a column per vector.
+Over a fixed time the kernel is a product of binomial thinnings, one per pair of conditions, and each is a
+matrix product.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
-from ..smdp.process import Floats
-from .durations import Rule
+from ..smdp.arrays import Floats, Ints
+from .factors import Deferred, Kernel
 from .states import States
 
-_CACHE_BYTES = 300e6
+#: Smaller binomial chances are dropped: their products would be subnormal, which is slow.
+_SMALLEST_CHANCE = 1e-80
 
 
 def unit_transitions(rates: Floats, times: Floats) -> Floats:
@@ -87,19 +86,19 @@ def _binomial_less_identity(units: int, leave: float, stay: float) -> Floats:
     for n in range(1, units + 1):
         table[n, :n] = leave * table[n - 1, :n]
         table[n, 1 : n + 1] += stay * table[n - 1, :n]
-    table[table < 1e-80] = 0.0  # Subnormal products are slow.
+    table[table < _SMALLEST_CHANCE] = 0.0
     np.fill_diagonal(table, 0.0)
     np.fill_diagonal(table, -table.sum(axis=1))
     return table
 
 
 class Wear:
-    """The fleet as a continuous-time Markov chain."""
+    """The counts of a group's units as a continuous-time Markov chain: one factor of the fleet."""
 
-    def __init__(self, states: States, rates: Floats) -> None:
-        self.states, self.rates = states, rates
+    def __init__(self, states: States, rates: Floats, columns: tuple[str, ...]) -> None:
+        self.states, self.rates, self.counts, self.columns = states, rates, states.counts, columns
         self.exit_rate = states.counts @ rates.sum(axis=1)
-        self.pace = float(self.exit_rate.max())
+        self.most_jumps = states.units * (states.conditions - 1)
         self._lines: dict[tuple[int, int], _Lines] = {}
 
     def lines(self, source: int, target: int) -> _Lines:
@@ -118,16 +117,24 @@ class Wear:
         ends = source.astype(np.int32), target.astype(np.int32)
         return sparse.csr_array((rate, ends), shape=(len(states), len(states)))
 
-    @cached_property
-    def uniformized(self) -> sparse.csr_array:
-        return sparse.csr_array(self.jumps / self.pace + sparse.diags_array(1 - self.exit_rate / self.pace))
+    def index(self, counts: Ints) -> Ints:
+        return self.states.index(counts)
 
-    def over(self, time: float) -> "Thinning":
-        return Thinning(self, unit_transitions(self.rates, np.array([time]))[0])
+    def over(self, times: Floats) -> Sequence[Kernel]:
+        units = unit_transitions(self.rates, times)
+        return Deferred(len(times), lambda i: Thinning(self, units[i]))
+
+    def unsettled(self, time: float) -> float:
+        working = unit_transitions(self.rates, np.array([time]))[0, :, :-1].sum(axis=1)
+        return float(working.max() * self.states.units)
+
+    def effort(self, states: int) -> tuple[float, float]:
+        units, k = self.states.units, self.states.conditions
+        return k * (k - 1) / 2 * (3e4 + states * (10 + units / 40)), k * k * 4 * (units + 1) ** 2
 
 
 class Thinning:
-    """The fleet's kernel W when each unit moves independently by the matrix `unit`."""
+    """The group's kernel W when each unit moves independently by the matrix `unit`."""
 
     def __init__(self, wear: Wear, unit: Floats) -> None:
         # In order of time. Worse conditions go first, so that no unit is moved twice.
@@ -142,51 +149,7 @@ class Thinning:
                     self._stages.append((wear.lines(source, target), table))
 
     def change(self, values: Floats, transposed: bool = False) -> Floats:
-        """(W - I) values, or its transpose's. Slow wear keeps its digits, as it would not in W values."""
         total = np.zeros(values.shape)
         for lines, table in self._stages if transposed else reversed(self._stages):
             total += lines.multiply(table.T if transposed else table, values + total)
         return total
-
-
-class Mixture:
-    """The sum over a quadrature rule of weight times exp(Q t)."""
-
-    def __init__(self, wear: Wear, rule: Rule) -> None:
-        self._wear = wear
-        n, units, k = len(wear.states), wear.states.units, wear.states.conditions
-        means = wear.pace * rule.times
-        lengths = np.ceil(means + 10 * np.sqrt(means) + 25)
-        # Rough nanoseconds for a term of the series and for one thinned time. Any split is equally exact.
-        term, thinned = 5e3 + 1.5 * wear.uniformized.nnz, k * (k - 1) / 2 * (3e4 + n * (10 + units / 40))
-        work = (
-            np.r_[0.0, np.where(lengths < 3e4, lengths, np.inf)] * term
-            + np.arange(len(means), -1, -1) * thinned
-        )
-        split = int(np.argmin(work))
-        self._series = (
-            _series_weights(means[:split], rule.weights[:split], int(lengths[split - 1])) if split else []
-        )
-        self._weights, self._units = rule.weights[split:], unit_transitions(wear.rates, rule.times[split:])
-        fits = len(self._units) * k * k * 4 * (units + 1) ** 2 < _CACHE_BYTES
-        self._thinnings = [Thinning(wear, unit) for unit in self._units] if fits else None
-
-    def apply(self, values: Floats, transposed: bool = False) -> Floats:
-        total = np.zeros(values.shape)
-        step = self._wear.uniformized.T if transposed else self._wear.uniformized
-        for weight in reversed(self._series):
-            total = step @ total
-            total += weight * values
-        thinnings = self._thinnings or (Thinning(self._wear, unit) for unit in self._units)
-        for weight, thinning in zip(self._weights, thinnings, strict=True):
-            total += weight * (values + thinning.change(values, transposed))
-        return total
-
-
-def _series_weights(means: Floats, weights: Floats, length: int) -> list[float]:
-    """The mixture of Poisson laws with these means, cut where the tail no longer counts."""
-    count = np.arange(length)
-    poisson = np.exp(special.xlogy(count, means[:, None]) - means[:, None] - special.gammaln(count + 1))
-    mixed = (weights / poisson.sum(axis=1)) @ poisson
-    tail = np.cumsum(mixed[::-1])[::-1]
-    return mixed[: max(2, np.count_nonzero(tail > 1e-17 * tail[1]))].tolist()

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ..smdp.process import Floats
+from ..smdp.arrays import Floats
+from ..smdp.tolerances import TINY
 from .estimate import Estimate
 from .intervals import Intervals
 from .likelihood import exponentials
@@ -16,8 +17,9 @@ _CLEARLY_MORE = 1.5
 
 def _failing(found: Estimate, start: np.ndarray, length: Floats, exact: bool) -> Floats:
     """The failures expected in each `length` of time: a chance, or a hazard if failure ends it."""
-    grid = np.geomspace(max(length.max(), 1e-300) * 1e-6, max(length.max(), 1e-300), 200)
-    working = np.clip(exponentials(found.matrix, grid)[0][:, :, :-1].sum(axis=2), 1e-300, 1.0)
+    longest = length.max() or 1.0
+    grid = np.geomspace(longest / 10**6, longest, 200)
+    working = np.clip(exponentials(found.matrix, grid)[0][:, :, :-1].sum(axis=2), TINY, 1.0)
     curves = -np.log(working) if exact else 1 - working
     expected = np.zeros(len(length))
     for i in np.unique(start):
@@ -36,7 +38,7 @@ def expected_counts(data: Intervals, found: Estimate) -> Floats:
     if survived.any():
         grid = np.geomspace(data.length.min(), data.length.max(), 400)
         moves = exponentials(found.matrix, grid)[0][:, :, :-1]
-        moves /= np.maximum(moves.sum(axis=2, keepdims=True), 1e-300)
+        moves /= np.maximum(moves.sum(axis=2, keepdims=True), TINY)
         for i, j in zip(*np.triu_indices(k - 1), strict=True):
             expected[i, j] = np.interp(data.length[survived & (data.before == i)], grid, moves[:, i, j]).sum()
     return expected
@@ -68,7 +70,7 @@ def ageing(data: Intervals, found: Estimate, time_unit: str | None) -> list[str]
         old = data.age + data.length > cut
     else:
         # Failures come later than the bulk of inspections, so the cut halves the failures expected.
-        cut = np.quantile(data.age, 0.5, weights=whole + 1e-300, method="inverted_cdf")
+        cut = np.quantile(data.age, 0.5, weights=whole + TINY, method="inverted_cdf")
         old = data.age >= cut if cut > 0 else data.age > 0
         young = whole[~old].sum()
     share, late, count = 1 - young / whole.sum(), np.count_nonzero(failed & old), np.count_nonzero(failed)

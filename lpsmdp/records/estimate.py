@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from ..smdp.process import Floats, Mask
+from ..smdp.arrays import Floats, Mask
+from ..smdp.tolerances import ROUND_OFF, TINY
 from .intervals import Intervals
 from .likelihood import Likelihood, exponentials
 
@@ -21,6 +22,15 @@ _DROP = _Z**2 / 2
 _SHARP, _SKEWED, _VAGUE = 0.35, 1.5, 5.0
 #: A profile that loses less than this is flat.
 _FLAT = 0.1
+#: The slope at which a climb stops, in standard errors: for the estimate, and for a point of a profile.
+_AT_TOP, _NEAR_TOP = 1e-7, 1e-3
+#: Log-likelihoods that differ by less than this, plus this share of their size, are equal.
+_SAME, _SAME_SHARE = 1e-7, 1e-13
+#: The step in log(rate) for the curvature, and the relative accuracy of an interval's end.
+_STEP, _END = 1e-4, 1e-3
+#: Finite differences leave a flat direction with a small curvature of either sign: up to this, plus this
+#: share of the largest. A rate with more than `_NO_CURVATURE` of its weight in such directions is flat too.
+_NO_CURVATURE, _NO_CURVATURE_SHARE = 1e-4, 1e-7
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class _Surface:
         self._pace = 1 / np.median(data.length)
         self.fastest = 1e3 * self._pace
 
-    def maximize(self, start: Floats, free: Mask, tolerance: float = 1e-7) -> Floats:
+    def maximize(self, start: Floats, free: Mask, tolerance: float = _AT_TOP) -> Floats:
         """The best rates with those that are not `free` held at `start`.
 
         It works in z, where rate = pace x sinh(z / scale)^2. For small rates z is the square root, in
@@ -71,7 +81,7 @@ class _Surface:
         top = scale * np.arcsinh(np.sqrt(self.fastest / self._pace))
         # At z = 0 the slope is zero whichever way the rate wants to go, so no rate starts there.
         first = np.clip(scale * np.arcsinh(np.sqrt(start[free] / self._pace)), 0.1, top)
-        options = {"ftol": 1e-15, "gtol": tolerance, "maxiter": 400, "maxcor": 30}
+        options = {"ftol": ROUND_OFF / 2, "gtol": tolerance, "maxiter": 400, "maxcor": 30}
         bounds = np.column_stack([-top, top])
         return rates_at(
             optimize.minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
@@ -83,16 +93,17 @@ class _Surface:
         def score(at: Floats) -> Floats:
             return (self.likelihood.with_gradient(at)[1] * at)[free]
 
-        steps = np.exp(1e-4 * np.eye(len(rates))[free])
+        steps = np.exp(_STEP * np.eye(len(rates))[free])
         rows = np.array([score(rates / step) - score(rates * step) for step in steps]).reshape(
             len(steps), len(steps)
         )
-        curvature, directions = np.linalg.eigh((rows + rows.T) / 4e-4)
-        # Finite differences leave a flat direction with a small curvature of either sign.
-        flat = curvature <= 1e-4 + 1e-7 * curvature.max(initial=0.0)
+        curvature, directions = np.linalg.eigh((rows + rows.T) / (4 * _STEP))
+        flat = curvature <= _NO_CURVATURE + _NO_CURVATURE_SHARE * curvature.max(initial=0.0)
         variance = directions[:, ~flat] ** 2 @ (1 / curvature[~flat])
         error = np.full(len(rates), np.nan)
-        error[free] = np.where((directions[:, flat] ** 2).sum(axis=1) > 1e-4, np.inf, np.sqrt(variance))
+        error[free] = np.where(
+            (directions[:, flat] ** 2).sum(axis=1) > _NO_CURVATURE, np.inf, np.sqrt(variance)
+        )
         return error
 
 
@@ -107,12 +118,12 @@ class _Profile:
 
     def __call__(self, value: float) -> float:
         if value not in self._known:
-            found = self._surface.maximize(np.where(self._held, value, self._best), ~self._held, 1e-3)
+            found = self._surface.maximize(np.where(self._held, value, self._best), ~self._held, _NEAR_TOP)
             self._known[value] = self._top - self._surface.likelihood(found)
         return self._known[value]
 
     def _crossing(self, inside: float, outside: float) -> float:
-        close = {"xtol": 1e-300, "rtol": 1e-3}
+        close = {"xtol": TINY, "rtol": _END}
         return float(optimize.brentq(lambda value: min(self(value), 1e3) - _DROP, inside, outside, **close))
 
     def low(self) -> float:
@@ -150,7 +161,7 @@ def estimate(data: Intervals, transitions: list[tuple[int, int]]) -> Estimate:
     crude, free = (observed[source, target] + 0.5) / surface.exposure, np.ones(n, dtype=bool)
     starts = crude, crude * np.where(target == source + 1, 3.0, 0.2)
     rates = max((surface.maximize(start, free) for start in starts), key=likelihood)
-    noise = 1e-7 + 1e-13 * abs(likelihood(rates))
+    noise = _SAME + _SAME_SHARE * abs(likelihood(rates))
     for i in range(n):
         # Only a rate that the likelihood pushes down is zero; one it is indifferent to is unknown.
         without, more = (np.where(np.arange(n) == i, value, rates) for value in (0.0, 10 * crude[i]))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..files.sheet import INDEX, Sheet
-from ..smdp.process import Ints, Mask
+from ..smdp.arrays import Ints, Mask
 from .times import Times
 
 

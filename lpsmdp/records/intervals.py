@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError, listing, warn
 from ..files.sheet import Sheet
-from ..smdp.process import Floats, Ints, Mask
+from ..smdp.arrays import Floats, Ints, Mask
 from .account import REASONS, Reading
 from .inspections import Inspections
 from .marks import uninspected

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from ..smdp.process import Floats, Ints
+from ..smdp.arrays import Floats, Ints
 from .intervals import Intervals
 
 _NODES, _PANEL, _MOST_LENGTHS = 14, 0.5, 400

@@ -12,7 +12,7 @@ from ..files.dates import is_date
 from ..files.habits import fill_blocks, without_totals
 from ..files.sheet import Sheet
 from ..files.text import fold
-from ..smdp.process import Ints
+from ..smdp.arrays import Ints
 from .inspections import Inspections, unused_columns
 from .marks import renewals, uninspected
 from .options import Options

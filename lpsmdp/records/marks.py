@@ -9,7 +9,7 @@ from ..files.cells import without_zero_decimals
 from ..files.numbers import either_number
 from ..files.sheet import Sheet
 from ..files.text import fold
-from ..smdp.process import Mask
+from ..smdp.arrays import Mask
 from .options import Options
 
 _MISSING = frozenset(("", "na", "n/a", "n.a", "#n/a", "<na>", "nan", "null", "-", "--", "\u2013", "\u2014"))

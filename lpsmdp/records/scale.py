@@ -15,7 +15,7 @@ from ..errors import InputError, listing, suggest
 from ..files.numbers import read_numbers
 from ..files.sheet import Sheet
 from ..scenario.checks import MOST_CONDITIONS
-from ..smdp.process import Floats, Ints
+from ..smdp.arrays import Floats, Ints
 from .marks import identity
 from .options import Options
 
@@ -27,6 +27,12 @@ _UNRATED_WORDS = re.compile(
 _UNRATED_NUMBERS = re.compile(r"0|-1|-?9+|-?9+8|8{2,}")
 #: A majority of changes that chance gives less often than this settles a direction.
 _SIGNIFICANT = 1e-3
+#: A formula may leave a score this far short of the cut point that it shows.
+_ON_THE_CUT = 1e-12
+#: The share of units that must start at the best end for that to settle a direction.
+_START_NEW = 0.9
+#: Names this alike, by difflib's ratio, differ by about one letter.
+_ALIKE = 0.75
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,7 @@ def lopsided(many: int, few: int) -> bool:
 
 def _settled(forward: int, back: int, starts_best: float) -> bool:
     """Wear is commoner than repair: twice as common, or beyond chance, or commoner and units start new."""
-    return forward > back and (forward >= 2 * back or lopsided(forward, back) or starts_best >= 0.9)
+    return forward > back and (forward >= 2 * back or lopsided(forward, back) or starts_best >= _START_NEW)
 
 
 def _direction(
@@ -133,8 +139,7 @@ def _banded(sheet: Sheet, changes: Changes, options: Options) -> Scale:
     names = tuple(options.conditions or spans)
     if len(names) != len(spans):
         raise InputError(f"bands: {len(names)} conditions need {len(names) - 1} cut points, not {len(cuts)}")
-    # A formula may leave a score a hair short of the cut point that it shows.
-    rank = np.searchsorted(sign * cuts + 1e-12 * np.abs(cuts), sign * scores)
+    rank = np.searchsorted(sign * cuts + _ON_THE_CUT * np.abs(cuts), sign * scores)
     if len(np.unique(rank)) == 1:
         raise InputError(
             f"every score, from {scores.min():g} to {scores.max():g}, is in one band; give --bands on that "
@@ -191,7 +196,7 @@ def _look_alikes(names: list[str]) -> tuple[str, ...]:
     return tuple(
         f"'{a}' and '{b}' are taken as two conditions; if they are one, respell one of them."
         for a, b in combinations(words, 2)
-        if difflib.SequenceMatcher(None, a.casefold(), b.casefold()).ratio() >= 0.75
+        if difflib.SequenceMatcher(None, a.casefold(), b.casefold()).ratio() >= _ALIKE
     )
 
 

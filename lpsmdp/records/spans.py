@@ -11,7 +11,7 @@ from ..files import extent
 from ..files.habits import without_totals
 from ..files.numbers import read_numbers
 from ..files.sheet import Sheet
-from ..smdp.process import Mask
+from ..smdp.arrays import Mask
 from .inspections import Inspections, stacked, unused_columns
 from .marks import failures, renewals, uninspected
 from .options import Options

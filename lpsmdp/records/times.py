@@ -9,7 +9,7 @@ from ..files.numbers import looks_numeric, read_numbers
 from ..files.sheet import Sheet
 from ..files.text import fold
 from ..files.units import TIME_UNITS, days_in, time_unit_named
-from ..smdp.process import Floats
+from ..smdp.arrays import Floats
 from .options import Options
 
 YEARS = 1900, 2100

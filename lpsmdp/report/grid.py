@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..scenario.schema import Scenario
-from ..smdp.process import Floats, Ints
+from ..smdp.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

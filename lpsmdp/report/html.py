@@ -7,13 +7,12 @@ from html import escape
 from importlib import metadata
 
 import pandas as pd
-import tomlkit
 from matplotlib.figure import Figure
 
 from .._version import __version__
-from ..study.result import Result
 from . import plots, words
 from .drawing import image
+from .records import View
 from .words import number
 
 _MOST_ROWS = 200
@@ -55,7 +54,9 @@ def _table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         )
 
     rows = list(rows)
-    kinds = [' class="number"' * isinstance(value, float) for value in (rows[0] if rows else headers)]
+    kinds = [
+        ' class="number"' if isinstance(value, float) else "" for value in (rows[0] if rows else headers)
+    ]
     head = "".join(f"<th{kind}>{escape(header)}</th>" for header, kind in zip(headers, kinds, strict=True))
     body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
@@ -75,7 +76,7 @@ def figure_html(figure: Figure, description: str) -> str:
     return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
 
 
-def _limits(result: Result) -> str:
+def _limits(result: View) -> str:
     lines = [words.limit_sentence(result, limit) for limit in result.limits]
     stated = {limit.metric for limit in result.limits}
     lines += [
@@ -84,26 +85,30 @@ def _limits(result: Result) -> str:
     return _paragraphs(lines[:_MOST_ROWS] + [f"Randomizes in {toss}." for toss in words.coin_tosses(result)])
 
 
-def _metrics(result: Result) -> str:
+def _metrics(result: View) -> str:
     return _table(
         ["metric", "long-run rate"], ((words.metric_label(result, m), v) for m, v in result.metrics.items())
     )
 
 
-def fragment(result: Result) -> str:
+def fragment(result: View) -> str:
     """The short form that a notebook shows."""
     first, *rest = words.verdict(result)
-    policy = figure_html(result.plot(), "The policy") if result.scenario else _frame(result.policy, 25)
+    policy = (
+        figure_html(plots.draw(result, "policy"), "The policy")
+        if result.scenario
+        else _frame(result.policy, 25)
+    )
     lines = _paragraphs([*rest, result.certificate, *result.notes])
     return f"<div><p><b>{escape(first)}</b></p>{lines}{_limits(result)}{policy}{_metrics(result)}</div>"
 
 
-def _sections(result: Result) -> Iterator[str]:
+def _sections(result: View) -> Iterator[str]:
     scenario, kinds = result.scenario, plots.available(result)
-    yield f"<h1>{escape(words.title(result))}</h1>"
+    yield f"<h1>{escape(result.about.title)}</h1>"
     yield f'<div class="verdict">{_paragraphs([*words.verdict(result), *result.notes])}</div>'
     figures = [
-        _section(t, figure_html(result.plot(kind), t)) for kind, t in _FIGURES.items() if kind in kinds
+        _section(t, figure_html(plots.draw(result, kind), t)) for kind, t in _FIGURES.items() if kind in kinds
     ]
     wide = 2 if scenario and len(scenario.conditions) > 3 else 0
     yield "".join(figures[:wide]) + f'<div class="pair">{"".join(figures[wide:])}</div>'
@@ -127,20 +132,18 @@ def _sections(result: Result) -> Iterator[str]:
     certificate = _paragraphs([result.certificate]) + _table(["", "value"], proof)
     figures = [_section("Metrics", _metrics(result)), _section("Certificate", certificate)]
     yield f'<div class="pair">{"".join(figures)}</div>'
-    inputs = (
-        tomlkit.dumps(scenario.to_dict())
-        if scenario
-        else f"{result._problem.source or 'arrays'}: {result._problem.model!r}"
-    )
     versions = [f"lpsmdp {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in ("pyomo", "highspy", "numpy", "scipy")]
-    yield _section("Inputs and versions", f"<pre>{escape(inputs)}</pre>" + _paragraphs([", ".join(versions)]))
+    yield _section(
+        "Inputs and versions",
+        f"<pre>{escape(result.about.inputs)}</pre>" + _paragraphs([", ".join(versions)]),
+    )
 
 
-def page(result: Result) -> str:
+def page(result: View) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(words.title(result))}</title><style>{_CSS}</style></head>\n"
+        f"<title>{escape(result.about.title)}</title><style>{_CSS}</style></head>\n"
         f"<body><main>{''.join(_sections(result))}</main></body></html>\n"
     )

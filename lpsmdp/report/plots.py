@@ -12,15 +12,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ..study.result import Result
 from .drawing import COLOURS, INK, MARKERS, NEUTRAL, new_figure, styled
 from .grid import Grid, marks, policy_grid
+from .records import View
 from .words import PART_NAMES, cost_unit, number
 
 _MOST_PANELS = 6
 
 
-def _panels(result: Result, figure: Figure) -> Iterator[tuple[Axes, Grid]]:
+def _panels(result: View, figure: Figure) -> Iterator[tuple[Axes, Grid]]:
     """Failed against the mildest wear; a panel for each of the commonest counts of other conditions."""
     assert result.scenario is not None
     conditions, policy = result.scenario.conditions, result.policy
@@ -52,14 +52,14 @@ def _panels(result: Result, figure: Figure) -> Iterator[tuple[Axes, Grid]]:
         yield axes, policy_grid(result.scenario, rows)
 
 
-def _threshold_line(result: Result, axes: Axes) -> list[Line2D]:
+def _threshold_line(result: View, axes: Axes) -> list[Line2D]:
     if not (best := result.best_threshold):
         return []
     label = f"best threshold: {best.action} from {best.level} failed"
     return [axes.axvline(best.level - 0.5, color=INK, linestyle="--", linewidth=1.8, label=label)]
 
 
-def _policy(result: Result) -> Figure:
+def _policy(result: View) -> Figure:
     figure, used = new_figure(), set()
     for axes, grid in _panels(result, figure):
         codes, names = grid.code, (*grid.actions, "randomizes")
@@ -90,7 +90,7 @@ def _policy(result: Result) -> Figure:
     return figure
 
 
-def _time(result: Result) -> Figure:
+def _time(result: View) -> Figure:
     figure = new_figure()
     if result.scenario is None:
         shares = result.policy.groupby("state", sort=False)["time_share"].sum().nlargest(20)[::-1]
@@ -124,7 +124,7 @@ def _time(result: Result) -> Figure:
     return figure
 
 
-def _thresholds(result: Result) -> Figure:
+def _thresholds(result: View) -> Figure:
     assert result.thresholds is not None
     figure = new_figure()
     axes = figure.add_subplot(xlabel="threshold L: units failed", ylabel=f"cost, {cost_unit(result)}")
@@ -151,7 +151,7 @@ def _thresholds(result: Result) -> Figure:
     return figure
 
 
-def _costs(result: Result) -> Figure:
+def _costs(result: View) -> Figure:
     parts = {PART_NAMES[name]: value for name, value in reversed(list(result.cost_parts.items())) if value}
     figure = new_figure()
     axes = figure.add_subplot(xlabel=f"cost, {cost_unit(result)}")
@@ -164,7 +164,7 @@ def _costs(result: Result) -> Figure:
     return figure
 
 
-def available(result: Result) -> dict[str, Callable[[Result], Figure]]:
+def available(result: View) -> dict[str, Callable[[View], Figure]]:
     if result.scenario is None:
         return {"time": _time}
     return {"policy": _policy, "time": _time, "costs": _costs} | (
@@ -172,6 +172,6 @@ def available(result: Result) -> dict[str, Callable[[Result], Figure]]:
     )
 
 
-def draw(result: Result, kind: str) -> Figure:
+def draw(result: View, kind: str) -> Figure:
     with styled():
         return available(result)[kind](result)

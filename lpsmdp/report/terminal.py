@@ -13,13 +13,15 @@ from rich.table import Table
 from rich.text import Text
 
 from ..files.text import plain
-from ..study.result import Result
 from . import words
 from .grid import marks, policy_grid, runs
+from .records import View
 from .words import number
 
 _MOST_ROWS = 10
 _WIDEST_MAP = 16
+#: Losses that come this near to the gap add up to it: the rest would not show in four digits.
+_ADDS_UP = 1e-6
 
 
 def text(content: object, style: str = "") -> Text:
@@ -49,18 +51,18 @@ def show(parts: Iterable[Any], console: Console | None = None) -> None:
         console.print(part, soft_wrap=isinstance(part, Text) and not console.is_terminal)
 
 
-def result_text(result: Result) -> str:
+def result_text(result: View) -> str:
     buffer = io.StringIO()
     show(result_parts(result), Console(file=buffer, width=100, force_terminal=False, force_jupyter=False))
     return buffer.getvalue()
 
 
-def result_parts(result: Result) -> Iterator[Any]:
+def result_parts(result: View) -> Iterator[Any]:
     first, *rest = words.verdict(result)
     yield text(first, "bold")
     yield from map(text, rest)
     yield text(f"Certificate: {result.certificate}")
-    yield text(f"{words.title(result)}; route: {result.method}", "dim")
+    yield text(f"{result.about.title}; route: {result.method}", "dim")
     yield from map(text, result.notes)
     if result.limits:
         yield text("\nLimits", "bold")
@@ -90,7 +92,7 @@ def result_parts(result: Result) -> Iterator[Any]:
         yield from (text("  " + sentence) for sentence in sentences)
 
 
-def loss_lines(result: Result, losses: pd.DataFrame, gap: float, most: int = 3) -> Iterator[Text]:
+def loss_lines(result: View, losses: pd.DataFrame, gap: float, most: int = 3) -> Iterator[Text]:
     for row in losses.head(most).to_dict("records"):
         where = words.state_words(result, row)
         yield text(
@@ -100,7 +102,7 @@ def loss_lines(result: Result, losses: pd.DataFrame, gap: float, most: int = 3) 
         yield text(
             f"  {number(losses['loss'].iloc[most:].sum(), 4):>9}  in {len(losses) - most:,} other states"
         )
-    if abs(rest := gap - losses["loss"].sum()) > 1e-6 * abs(gap):
+    if abs(rest := gap - losses["loss"].sum()) > _ADDS_UP * abs(gap):
         why = (
             "room left or overdrawn in the limits, at their prices"
             if result.limits
@@ -110,7 +112,7 @@ def loss_lines(result: Result, losses: pd.DataFrame, gap: float, most: int = 3) 
         yield text(f"  {number(rest, 4):>9}  {why}")
 
 
-def _thresholds(result: Result, rules: pd.DataFrame) -> Table:
+def _thresholds(result: View, rules: pd.DataFrame) -> Table:
     cells = [
         "-" if np.isnan(cost) else number(cost) if feasible else f"({number(cost)})"
         for cost, feasible in zip(rules["average_cost"], rules["feasible"], strict=True)
@@ -124,7 +126,7 @@ def _thresholds(result: Result, rules: pd.DataFrame) -> Table:
     )
 
 
-def _fleet_policy(result: Result) -> Iterator[Text]:
+def _fleet_policy(result: View) -> Iterator[Text]:
     assert result.scenario is not None
     grid, failed = policy_grid(result.scenario, result.policy), result.scenario.conditions[-1]
     names = (*grid.actions, "randomizes")
@@ -189,7 +191,7 @@ def _compact_policy(codes: np.ndarray, names: Sequence[str], failed: str) -> Ite
     yield from (text(f"  {_span(first, last):>9} {failed}: {lines[first]}") for _, first, last in groups)
 
 
-def _table_policy(result: Result) -> Iterator[Any]:
+def _table_policy(result: View) -> Iterator[Any]:
     policy, by_start = result.policy, result.cost_by_start or {}
     if len({number(cost) for cost in by_start.values()}) > 1:
         policy = policy.assign(cost_from_here=policy["state"].map(by_start))

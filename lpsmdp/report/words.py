@@ -3,8 +3,10 @@
 import math
 
 from ..scenario.checks import SHARES
-from ..study.result import LimitResult, Result
+from .records import LimitResult, View, state_columns
 
+#: A larger share would be rounded to 100%, and says nothing.
+_NEARLY_ALL = 0.995
 PART_NAMES = {
     "inspection": "inspection",
     "wait": "wait charge",
@@ -30,19 +32,19 @@ def per_time(amount: str | None, time_unit: str | None) -> str:
     return f"{amount or ''} per {time_unit or 'unit time'}".strip()
 
 
-def cost_unit(result: Result) -> str:
+def cost_unit(result: View) -> str:
     scenario = result.scenario
     return per_time(scenario.currency, scenario.time_unit) if scenario else per_time(None, None)
 
 
-def metric_label(result: Result, metric: str) -> str:
+def metric_label(result: View, metric: str) -> str:
     if result.scenario is None or metric in SHARES:
         return metric
     money = metric in ("cost", "spend")
     return f"{metric}, {cost_unit(result) if money else per_time(None, result.scenario.time_unit)}"
 
 
-def rule_sentences(result: Result) -> list[str]:
+def rule_sentences(result: View) -> list[str]:
     """The best simple rules, if they have been searched for, and whether the policy is monotone."""
     if result.scenario is None:
         return []
@@ -66,18 +68,11 @@ def rule_sentences(result: Result) -> list[str]:
     return [*lines, f"The policy is not monotone: it visits at {better}, but {verb} at {worse}."]
 
 
-def title(result: Result) -> str:
-    scenario, states = result.scenario, f"{result._problem.n_states:,} states"
-    if scenario is None:
-        return f"{result._problem.source or 'Table'}: {states}"
-    return f"{scenario.name or result._problem.source or 'Fleet'}: {scenario.units} units, {states}"
-
-
 def percent_of(part: float, whole: float) -> str:
-    return f" ({100 * part / abs(whole):.2g}%)" if 0 <= part < 0.995 * abs(whole) else ""
+    return f" ({100 * part / abs(whole):.2g}%)" if 0 <= part < _NEARLY_ALL * abs(whole) else ""
 
 
-def verdict(result: Result) -> list[str]:
+def verdict(result: View) -> list[str]:
     """The answer first, then the figures behind it."""
     unit, best = cost_unit(result), result.best_threshold
     kind = "deterministic policy" if result.randomized_cost is not None else "policy"
@@ -89,7 +84,7 @@ def verdict(result: Result) -> list[str]:
             f"It is at most {number(abs(gap), 3)}{percent_of(abs(gap), result.objective)} from the best "
             "possible."
         )
-    elif result._own_objective:
+    elif result.about.own_objective:
         lines = [f"The optimal {kind} brings the objective to {number(result.objective)}, and costs {cost}."]
     elif result.threshold_optimal:
         lines = [f"A threshold is optimal. The best {kind} costs {cost}."]
@@ -123,7 +118,7 @@ def verdict(result: Result) -> list[str]:
     return lines
 
 
-def limit_sentence(result: Result, limit: LimitResult) -> str:
+def limit_sentence(result: View, limit: LimitResult) -> str:
     floor = limit.sense == "min"
     head = f"{limit.metric} {'>=' if floor else '<='} {limit.bound:.10g}: is {number(limit.value)}"
     if not limit.binding:
@@ -135,7 +130,7 @@ def limit_sentence(result: Result, limit: LimitResult) -> str:
     else:
         step = 10.0 ** math.floor(math.log10(abs(limit.bound) or 10) - 1)
         change = f"{'raising' if floor else 'lowering'} the bound by {step:g}"
-    unit = "in the objective" if result._own_objective else cost_unit(result)
+    unit = "in the objective" if result.about.own_objective else cost_unit(result)
 
     def amount(price: float | None) -> str:
         return f"{number(abs(price or 0.0) * step, 3)} {unit}"
@@ -155,12 +150,12 @@ def limit_sentence(result: Result, limit: LimitResult) -> str:
     )
 
 
-def state_words(result: Result, row: dict) -> str:
-    columns = result._problem.labels.columns
+def state_words(result: View, row: dict) -> str:
+    columns = state_columns(result.policy)
     return ", ".join(f"{row[c]} {c}" for c in columns) if result.scenario else f"state {row['state']}"
 
 
-def coin_tosses(result: Result) -> list[str]:
+def coin_tosses(result: View) -> list[str]:
     lines: dict[str, list[str]] = {}
     for row in result.randomized.to_dict("records"):
         lines.setdefault(state_words(result, row), []).append(f"{row['action']} {row['probability']:.4g}")

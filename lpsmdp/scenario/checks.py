@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from ..files.quantities import MONEY_RATE, OUTPUT_RATE, SHARE, Kind, Units
-from ..smdp.limits import read_limits
+from ..lp.limits import read_limits
 from .probabilities import chance_problems
 
 FORMAT = 1

@@ -1,6 +1,6 @@
 """Turns the values of a scenario that were typed with units into numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..files.quantities import MONEY, MONEY_RATE, NUMBER, OUTPUT_RATE, PRICE, RATE, SHARE, TIME, Kind, Units
@@ -57,7 +57,7 @@ def convert(tables: dict[str, Any]) -> tuple[Units, dict[Key, tuple[str, float]]
     return units, typed, problems
 
 
-def restore(tables: dict[str, Any], typed: dict[Key, tuple[str, float]]) -> None:
+def restore(tables: dict[str, Any], typed: Mapping[Key, tuple[str, float]]) -> None:
     """Put values back as they were typed, so that "30 days" stays 30 days under another `time_unit`."""
     for key, (text, value) in typed.items():
         for _, table in places(tables, list(key)):

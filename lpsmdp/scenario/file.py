@@ -10,7 +10,7 @@ from ..errors import InputError, warn
 from ..files.examples import example_path
 from ..files.text import decode, read_bytes
 from .checks import condition_names
-from .schema import Origin, Scenario, make_scenario
+from .schema import Origin, Scenario, make_scenario, provenance_of
 
 _MOST_BYTES = 10**7
 
@@ -65,7 +65,7 @@ def load_scenario(
         tables, label = _tables(path, encoding), path.name if source is None else str(path)
         folder = Path() if source is None else path.parent
     scenario = make_scenario(tables, changes or {}, Origin(label, folder, decimal, encoding, sheet))
-    for note in scenario._notes:
+    for note in provenance_of(scenario).notes:
         warn(f"{label}: {note}" if label else note)
     return scenario
 

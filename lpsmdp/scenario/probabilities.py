@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggest
-from ..files.rounding import rounding_allowance
+from ..files.rounding import EXACT_SUM, rounding_allowance
 
 Chances = Mapping[str, Mapping[str, float]]
 #: A matrix logarithm is exact to about this share of a row's largest entry; anything smaller is zero.
 _LOG_NOISE = 1e-13
+#: A chance of staying under this is what round-off leaves of chances that sum to 1.
+_NEVER_STAYS = 1e-12
 
 
 def named_rows(rows: Sequence[Any], conditions: Sequence[str], source: object) -> dict[str, dict[str, Any]]:
@@ -60,12 +62,14 @@ def _entry_problems(key: str, row: Mapping[str, Any], conditions: list[str], own
 
 def _sum_problems(key: str, row: Mapping[str, float], source: str, failed: bool) -> Iterator[str]:
     total, values = sum(row.values()), np.array(list(row.values()), dtype=float)
-    allowed = rounding_allowance(values, np.zeros(len(values), dtype=int))[0] if len(values) > 1 else 1e-9
+    allowed = (
+        rounding_allowance(values, np.zeros(len(values), dtype=int))[0] if len(values) > 1 else EXACT_SUM
+    )
     if source in row and abs(total - 1) > allowed:
         yield f"{key}: the row sums to {total:.6g}; make it sum to 1, or leave out the chance of staying"
-    elif source not in row and total > 1 + 1e-9:
+    elif source not in row and total > 1 + EXACT_SUM:
         yield f"{key}: the row sums to {total:.6g}; make it sum to 1 or less"
-    elif not failed and row.get(source, 1 - total) <= 1e-12:
+    elif not failed and row.get(source, 1 - total) <= _NEVER_STAYS:
         yield (
             f"{key}: no unit stays {source} for an interval, which no rate of wear gives; leave it some "
             "chance of staying, or give `rates`"
@@ -98,7 +102,7 @@ def nearest_rates(
     }
     reached = linalg.expm(generator)
     miss = np.abs(reached - stated)
-    if miss.max() < 1e-9:
+    if miss.max() < EXACT_SUM:
         return rates, ()
     i, j = np.unravel_index(miss.argmax(), miss.shape)
     return rates, (

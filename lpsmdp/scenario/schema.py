@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -82,6 +82,19 @@ class Origin:
     any_size: bool = False
 
 
+@dataclass(frozen=True)
+class Provenance:
+    """What is known of a scenario beside its values."""
+
+    origin: Origin = Origin()
+    #: Values as they were typed with their units, and what they became.
+    typed: Mapping[Key, tuple[str, float]] = field(default_factory=dict)
+    #: The currency and the name of the output, as the values gave them.
+    currency: str | None = None
+    output: str | None = None
+    notes: tuple[str, ...] = ()
+
+
 class Scenario(_Table):
     """A fleet of identical units. Get one from `load_scenario`; docs/scenario.md lists the keys."""
 
@@ -101,21 +114,7 @@ class Scenario(_Table):
     costs: Costs
     actions: dict[str, Action]
     limits: dict[str, dict[str, Any]] = {}
-    _origin: Origin = PrivateAttr(default=Origin())
-    _typed: dict[Key, tuple[str, float]] = PrivateAttr(default={})
-    #: The currency and the name of the output, as the values gave them.
-    _measures: tuple[str | None, str | None] = PrivateAttr(default=(None, None))
-    _notes: tuple[str, ...] = PrivateAttr(default=())
-
-    @property
-    def _source(self) -> str | None:
-        return self._origin.source
-
-    def _units(self) -> Units:
-        """A reader of further values, such as limits, in this scenario's units."""
-        units = Units(self.time_unit, self._measures[0] or self.currency)
-        units.output = self._measures[1]
-        return units
+    _provenance: Provenance = PrivateAttr(default=Provenance())
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as the tables of its file, with plain numbers in its own units."""
@@ -124,8 +123,8 @@ class Scenario(_Table):
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
         """A checked copy with some dotted keys set, such as {"costs.setup": 8000}."""
         tables = self.to_dict()
-        restore(tables, self._typed)
-        return make_scenario(tables, changes, self._origin)
+        restore(tables, self._provenance.typed)
+        return make_scenario(tables, changes, self._provenance.origin)
 
     def with_actions(self, names: Sequence[str]) -> "Scenario":
         """A copy with only these maintenance actions. Waiting is always open."""
@@ -136,8 +135,23 @@ class Scenario(_Table):
             if n not in self.actions
         ]
         if unknown or not wanted:
-            raise InputError(unknown or "actions: keep at least one maintenance action", self._source)
+            raise InputError(
+                unknown or "actions: keep at least one maintenance action", self._provenance.origin.source
+            )
         return self.model_copy(update={"actions": {n: a for n, a in self.actions.items() if n in wanted}})
+
+
+def provenance_of(scenario: Scenario) -> Provenance:
+    """For the rest of the package; users see only the values."""
+    return scenario._provenance  # noqa: SLF001
+
+
+def units_of(scenario: Scenario) -> Units:
+    """A reader of further values, such as limits, in the scenario's units."""
+    known = provenance_of(scenario)
+    units = Units(scenario.time_unit, known.currency or scenario.currency)
+    units.output = known.output
+    return units
 
 
 _TABLES: dict[str, type[BaseModel]] = {"": Scenario, "costs": Costs, "action": Action, "duration": Duration}
@@ -224,11 +238,11 @@ def _validate(tables: dict[str, Any], origin: Origin) -> Scenario:
         ] + problems
     if problems:
         raise InputError(problems, origin.source)
+    notes: tuple[str, ...] = ()
     if scenario.probabilities:
         rates, notes = nearest_rates(
             scenario.probabilities, scenario.conditions, scenario.inspection_interval
         )
         scenario = scenario.model_copy(update={"rates": rates})
-        scenario._notes = notes
-    scenario._origin, scenario._typed, scenario._measures = origin, typed, (units.currency, units.output)
+    scenario._provenance = Provenance(origin, typed, units.currency, units.output, notes)  # noqa: SLF001
     return scenario

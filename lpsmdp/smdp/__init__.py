@@ -1,1 +1,1 @@
-"""Any semi-Markov decision process: evaluation, the LP, decomposition and the certificate. Internal."""
+"""A semi-Markov decision process and its policies: evaluation, iteration and the certificate."""

@@ -11,16 +11,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .process import Chain, Floats, Ints, Mask, Process
+from .arrays import Floats, Ints, Mask
+from .process import Chain, Process
+from .tolerances import GAIN_TIE, MARGINS, ROUND_OFF, SHARP_BOUND, TIE, TINY
 from .watch import Watch
 
-_ROUND_OFF = 2e-15
-_GAIN_TIE = 1e-13
 _MOST_ROUNDS = 2000
 
 
 @dataclass(frozen=True)
-class Optimum:
+class BestPolicy:
     """The best deterministic policy for one cost, from every start state."""
 
     choice: Ints
@@ -41,15 +41,15 @@ class Optimum:
 
 
 def optimize(
-    process: Process, cost: Floats, allowed: Mask, watch: Watch, start: Optimum | Ints | None = None
-) -> Optimum:
+    process: Process, cost: Floats, allowed: Mask, watch: Watch, start: BestPolicy | Ints | None = None
+) -> BestPolicy:
     """Minimise the long-run rate of `cost` over the `allowed` pairs."""
     lasting = process.components(allowed) >= 0
     best = _iterate(process, cost, allowed, lasting, watch, start)
     # A pair of little or no time magnifies round-off in the bound. Relative values for slightly lower
     # costs leave every pair a margin above it, and lose only that margin times the pair's frequency.
-    for margin in (1e-14, 1e-12, 1e-10):
-        if not best.finished or best.gap <= 1e-10 * np.abs(best.gain).max():
+    for margin in MARGINS:
+        if not best.finished or best.gap <= SHARP_BOUND * np.abs(best.gain).max():
             break
         cushion = margin * (best.size + process.leave * best.size[best.choice].mean())
         eased = _iterate(process, cost - cushion, allowed, lasting, watch, best)
@@ -67,14 +67,19 @@ def _gap(process: Process, reduced: Floats, lasting: Mask) -> float:
 
 
 def _iterate(
-    process: Process, cost: Floats, allowed: Mask, lasting: Mask, watch: Watch, start: Optimum | Ints | None
-) -> Optimum:
+    process: Process,
+    cost: Floats,
+    allowed: Mask,
+    lasting: Mask,
+    watch: Watch,
+    start: BestPolicy | Ints | None,
+) -> BestPolicy:
     choice = process.first_guess(allowed)
     chain, guess = None, None
     if start is not None:
-        wanted = start.choice if isinstance(start, Optimum) else start
+        wanted = start.choice if isinstance(start, BestPolicy) else start
         choice = np.where(allowed[wanted], wanted, choice)
-        if isinstance(start, Optimum):
+        if isinstance(start, BestPolicy):
             guess = start.gain, start.bias
             chain = start.chain if np.array_equal(choice, start.choice) else None
     seen: set[int] = set()
@@ -90,7 +95,7 @@ def _iterate(
         gap = _gap(process, reduced, lasting) + (0.0 if sound else float(np.ptp(gain)))
         finished = hash(better.tobytes()) in seen or len(seen) >= _MOST_ROUNDS
         if finished or watch.expired:
-            return Optimum(choice, chain, gain, bias, reduced, size, gap, finished)
+            return BestPolicy(choice, chain, gain, bias, reduced, size, gap, finished)
         watch.say(
             f"policy iteration, round {len(seen)}: {np.count_nonzero(better != choice):,} states change"
         )
@@ -102,22 +107,22 @@ def _improve(
 ) -> tuple[Ints, bool]:
     """The next policy, and whether no pair leads to a lower gain."""
     if np.ptp(gain) > 0:
-        slope = process.drift(gain) / np.maximum(process.leave, 1e-300)
-        tie = _GAIN_TIE * np.abs(gain).max() + 2 * np.abs(slope[choice]).max()
+        slope = process.drift(gain) / np.maximum(process.leave, TINY)
+        tie = GAIN_TIE * np.abs(gain).max() + 2 * np.abs(slope[choice]).max()
         steepest = process.smallest(np.where(allowed, slope, np.inf))
         if (descends := slope[steepest] < -tie).any():
             return np.where(descends, steepest, choice), False
         allowed = allowed & (slope <= tie)
-    noise = _ROUND_OFF * size + 2 * np.abs(reduced[choice])[process.state]
+    noise = ROUND_OFF * size + 2 * np.abs(reduced[choice])[process.state]
     best = process.smallest(np.where(allowed, reduced, np.inf), noise)
     return np.where(reduced[best] < -noise[best], best, choice), True
 
 
-def break_ties(process: Process, best: Optimum, allowed: Mask) -> Optimum:
+def break_ties(process: Process, best: BestPolicy, allowed: Mask) -> BestPolicy:
     """Among equally good actions take the first, so that the policy does not depend on round-off."""
     if np.ptp(best.gain) > 0 or not best.finished:
         return best
-    tied = allowed & (best.reduced <= 50 * _ROUND_OFF * best.size)
+    tied = allowed & (best.reduced <= TIE * best.size)
     tied[best.choice] = True
     choice = process.smallest(np.where(tied, 0.0, 1.0))
     if np.array_equal(choice, best.choice):

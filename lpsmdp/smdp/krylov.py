@@ -5,12 +5,18 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from .process import Floats
+from .arrays import Floats
 
 Operator = Callable[[Floats], Floats]
 
+#: The residual aimed for, against the size of the solution: round-off, since the certificate magnifies it.
 _TARGET = 2e-15
-_ACCEPTED = 1e-12
+#: The residual that will do once a cycle leaves more than `_SLOW` of the last one.
+_ACCEPTED, _SLOW = 1e-12, 0.2
+#: A cycle that leaves more than this has stalled.
+_STALLED = 0.98
+#: The most that one cycle is asked to gain: its own estimate of the residual is not true beyond that.
+_PER_CYCLE = 1e-13
 _BASIS_BYTES = 500e6
 
 
@@ -28,11 +34,11 @@ def solve_iteratively(
         residual = rhs - apply(solution) if solution.any() else rhs
         error = float(np.linalg.norm(residual))
         size = float(np.linalg.norm(rhs) + np.linalg.norm(solution))
-        if error <= 10 * _TARGET * size or (error > 0.2 * previous and error <= _ACCEPTED * size):
+        if error <= 10 * _TARGET * size or (error > _SLOW * previous and error <= _ACCEPTED * size):
             return solution
-        if not error < 0.98 * previous:
+        if not error < _STALLED * previous:
             return None
         previous = error
-        step, _ = gmres(operator, residual, rtol=1e-13, atol=_TARGET * size, restart=restart, maxiter=1)
+        step, _ = gmres(operator, residual, rtol=_PER_CYCLE, atol=_TARGET * size, restart=restart, maxiter=1)
         solution += precondition(step)
     return None

@@ -9,19 +9,17 @@ deterministic policy, given as one pair per state.
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
+
+from .arrays import Floats, Ints, Mask
+from .structure import end_components
+from .tolerances import CANCELLED, NO_CHARGES, UNCHARGED
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# NumPy's stubs lose float64 through bincount and mixed arithmetic, so the alias leaves the dtype open.
-Floats = NDArray[Any]
-Ints = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 
 class Chain(Protocol):
@@ -73,7 +71,15 @@ class Process(ABC):
 
     def components(self, allowed: Mask) -> Ints:
         """The maximal end component of each pair, or -1 for a pair that no policy uses for ever."""
-        return np.where(allowed, 0, -1)
+        if self.unichain:
+            return np.where(allowed, 0, -1)
+        if (key := allowed.tobytes()) not in self._components:
+            self._components[key] = end_components(self.matrix(), self.state, allowed)
+        return self._components[key]
+
+    @cached_property
+    def _components(self) -> dict[bytes, Ints]:
+        return {}
 
     def first_guess(self, allowed: Mask) -> Ints:
         """A policy to start iterating from."""
@@ -115,5 +121,5 @@ class Process(ABC):
         sizes = np.abs(amount)
         typical = np.median(sizes[sizes > 0]) / self.time.mean() if sizes.any() else 1.0
         gross = float(sizes @ frequency)
-        floor = 1e-4 * gross if gross > 1e-12 * typical else 1e-6 * typical
+        floor = CANCELLED * gross if gross > NO_CHARGES * typical else UNCHARGED * typical
         return max(abs(float(amount @ frequency)), float(floor))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from .process import Ints, Mask
+from .arrays import Ints, Mask
 
 
 def recurrent_classes(moves: sparse.csr_array) -> Ints:

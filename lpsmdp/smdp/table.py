@@ -8,13 +8,35 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, listing, warn
-from ..files.rounding import rounding_allowance
-from .explicit import MatrixChain, without_self_loops
-from .process import Chain, Floats, Ints, Mask, Process
+from ..files.rounding import EXACT_SUM, rounding_allowance
+from .arrays import Floats, Ints
+from .evaluation import MatrixChain, without_self_loops
+from .process import Chain, Process
 from .structure import end_components
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A table's file, and the units that its headers gave."""
+
+    source: str | None = None
+    time_unit: str | None = None
+    currency: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """A table's pairs, sorted by state, and what is known of where they came from."""
+
+    state: Ints
+    action: Ints
+    kernel: sparse.csr_array
+    time: Floats
+    amounts: Mapping[str, Floats]
+    origin: Origin
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -23,18 +45,15 @@ class Table:
 
     states: tuple[str, ...]
     actions: tuple[str, ...]
-    _state: Ints
-    _action: Ints
-    _kernel: sparse.csr_array
-    _time: Floats
-    _amounts: Mapping[str, Floats]
-    _source: str | None = None
-    #: What the headers gave as the units of time and money.
-    _time_unit: str | None = None
-    _currency: str | None = None
+    _transitions: Transitions
 
     def __repr__(self) -> str:
-        return f"Table({len(self.states):,} states, {len(self._state):,} state-action pairs)"
+        return f"Table({len(self.states):,} states, {len(self._transitions.state):,} state-action pairs)"
+
+
+def transitions_of(table: Table) -> Transitions:
+    """For the rest of the package; users see only the labels."""
+    return table._transitions  # noqa: SLF001
 
 
 def build_table(
@@ -43,13 +62,13 @@ def build_table(
     transitions: tuple[Ints, Ints, Ints],
     probability: Floats,
     accrued: Mapping[str, Floats],
-    source: str | None,
+    origin: Origin,
 ) -> Table:
     """Check transitions (state, action, next state) and gather them into pairs.
 
     `accrued` has `time`, `cost` and any other metric, per transition.
     """
-    state, action, target = transitions
+    (state, action, target), source = transitions, origin.source
     codes, pair = np.unique(state * len(actions) + action, return_inverse=True)
     pair_state, pair_action = np.divmod(codes, len(actions))
 
@@ -69,7 +88,7 @@ def build_table(
         )
     if problems:
         raise InputError(problems, source)
-    if len(rounded := np.flatnonzero(error > 1e-9)):
+    if len(rounded := np.flatnonzero(error > EXACT_SUM)):
         more = f" (and {len(rounded) - 1:,} more pairs)" if len(rounded) > 1 else ""
         warn(
             f"{source or 'table'}: {name(rounded[0])}{more}: probabilities sum to {total[rounded[0]]:.10g}; "
@@ -86,32 +105,29 @@ def build_table(
             f"{listing((f'({name(p)})' for p in cycle), 4)}; give one of these a positive time",
             source,
         )
-    return Table(tuple(states), tuple(actions), pair_state, pair_action, kernel, time, amounts, source)
+    return Table(
+        tuple(states), tuple(actions), Transitions(pair_state, pair_action, kernel, time, amounts, origin)
+    )
 
 
 class TableProcess(Process):
     def __init__(self, table: Table, start: int) -> None:
         self._table, self.start = table, start
         self.n_states, self.actions = len(table.states), table.actions
-        self.state, self.action, self.time = table._state, table._action, table._time
-        self.amounts = dict(table._amounts)
-        self._moves = without_self_loops(table._kernel, self.state)
+        pairs = transitions_of(table)
+        self.state, self.action, self.time, self._kernel = pairs.state, pairs.action, pairs.time, pairs.kernel
+        self.amounts = dict(pairs.amounts)
+        self._moves = without_self_loops(pairs.kernel, self.state)
         self.leave = self._moves.sum(axis=1)
-        self._components: dict[bytes, Ints] = {}
 
     def drift(self, values: Floats) -> Floats:
         return self._moves @ values - self.leave * values[self.state]
 
     def matrix(self) -> sparse.csr_array:
-        return self._table._kernel
+        return self._kernel
 
     def chain(self, policy: Floats) -> Chain:
         return MatrixChain(self, self._moves, policy)
-
-    def components(self, allowed: Mask) -> Ints:
-        if (key := allowed.tobytes()) not in self._components:
-            self._components[key] = end_components(self.matrix(), self.state, allowed)
-        return self._components[key]
 
     def labels(self) -> "pd.DataFrame":
         import pandas as pd

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, listing
-from .process import Floats, Ints
-from .table import Table, build_table
+from .arrays import Floats, Ints
+from .table import Origin, Table, build_table
 
 
 def _matrices(transitions: Any) -> list[sparse.coo_array]:
@@ -109,5 +109,5 @@ def table_from_arrays(
             )
     accrued = {name: values[kept] for name, values in accrued.items()}
     return build_table(
-        states, actions, (state[kept], action[kept], target[kept]), probability[kept], accrued, None
+        states, actions, (state[kept], action[kept], target[kept]), probability[kept], accrued, Origin()
     )

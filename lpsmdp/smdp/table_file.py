@@ -1,6 +1,5 @@
 """A transition table from a spreadsheet or a DataFrame."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +10,11 @@ from ..files.cells import without_zero_decimals
 from ..files.habits import fill_blocks, fill_groups, without_totals
 from ..files.headers import Columns, split_unit
 from ..files.numbers import as_shares, looks_numeric, read_numbers
+from ..files.rounding import EXACT_SUM
 from ..files.sheet import INDEX, Sheet, read_sheet, refuse_twins
 from ..files.text import fold
 from ..files.units import is_money, time_unit_named
-from .table import Table, build_table
+from .table import Origin, Table, build_table
 
 _LABELS = ("state", "action", "next_state")
 _ACCRUED = ("time", "cost", "reward")
@@ -43,7 +43,7 @@ def load_table(
     data = fill_groups(data, list(numeric), state * len(actions) + action, "state and action")
     values = read_numbers(data, ["probability", *numeric], decimal)
     probability = as_shares(data, "probability", values.pop("probability"))
-    if (bad := (probability < 0) | (probability > 1 + 1e-9)).any():
+    if (bad := (probability < 0) | (probability > 1 + EXACT_SUM)).any():
         raise data.error(bad, "probability", "is outside 0 to 1; write a share such as 0.25 or 25%")
     time = values.pop("time", np.ones(len(probability)))
     if (time < 0).any():
@@ -53,10 +53,11 @@ def load_table(
     targets = _as_states(targets, states, data.source)
     position = {name: i for i, name in enumerate(dict.fromkeys(states + targets))}
     target = np.array([position[name] for name in targets])[target]
-    table = build_table(list(position), actions, (state, action, target), probability, accrued, data.source)
+    origin = Origin(data.source, time_unit_named(data.unit("time")), data.unit(money) or None)
+    table = build_table(list(position), actions, (state, action, target), probability, accrued, origin)
     if read := [f"'{data.titles[name]}' as {name}" for name in ("time", money) if data.unit(name)]:
         warn(f"{data.source}: read {' and '.join(read)}; results are in the same units")
-    return replace(table, _time_unit=time_unit_named(data.unit("time")), _currency=data.unit(money) or None)
+    return table
 
 
 def _numeric_columns(data: Sheet) -> tuple[str, dict[str, str]]:

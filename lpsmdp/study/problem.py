@@ -1,31 +1,23 @@
-"""A fleet or a table together with the user's limits, metrics and barred actions, checked."""
+"""A model together with the user's limits, metrics and barred actions, checked."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
-from typing import Any, TypeAlias, TypedDict
+from functools import cached_property, partial
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing, suggest
-from ..files.quantities import Units
-from ..fleet.process import FleetProcess
-from ..scenario.checks import METRICS, size_problems
-from ..scenario.file import load_scenario
-from ..scenario.schema import Scenario
-from ..smdp.limits import Limit, Limits, read_limits
-from ..smdp.process import Floats, Mask, Process
-from ..smdp.table import Table, TableProcess
-from ..smdp.table_file import load_table
+from ..lp.limits import Limit, Limits, read_limits
+from ..smdp.arrays import Floats, Mask
+from ..smdp.process import Process
+from .models.opening import Model, open_model
 
-Model: TypeAlias = Scenario | Table | pd.DataFrame | str | Path
 Metric = Callable[[pd.DataFrame, str], Any]
 Selection = Callable[[pd.DataFrame], Any] | Iterable[Any]
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _RESERVED = ("action", "level", "average_cost", "feasible", "evaluated", "lower_bound", "status", "time")
 
 
@@ -52,24 +44,6 @@ def per_time(rate: Metric) -> Metric:
     return _PerTime(rate)
 
 
-def as_model(model: Model) -> Scenario | Table:
-    if isinstance(model, Scenario | Table):
-        return model
-    if isinstance(model, pd.DataFrame) or (isinstance(model, str | Path) and is_table(Path(model))):
-        return load_table(model)
-    if not isinstance(model, str | Path | Mapping):
-        raise InputError(f"a {type(model).__name__} is not a model; pass a scenario, a table or a file name")
-    return load_scenario(model)
-
-
-def is_table(path: Path) -> bool:
-    return path.suffix.lower() in TABLE_SUFFIXES and not path.name.lower().endswith(".toml.txt")
-
-
-def count_states(scenario: Scenario) -> int:
-    return math.comb(scenario.units + len(scenario.conditions) - 1, scenario.units)
-
-
 class Problem:
     """Cheap to make: the process is built only when it is first needed."""
 
@@ -84,91 +58,40 @@ class Problem:
         force: Mapping[str, Selection] | None = None,
         start: str | None = None,
     ) -> None:
-        self.model = as_model(model)
-        self.source = self.model._source
-        self._metrics, self._bar, self._force = dict(metrics or {}), dict(bar or {}), dict(force or {})
-        self._start = 0
-        if isinstance(self.model, Scenario):
-            if start is not None:
-                raise InputError(
-                    "--start is for tables: a fleet's cost is the same from every state; drop it"
-                )
-            self.model = self.model if actions is None else self.model.with_actions(actions)
-            if too_large := list(size_problems(dict(self.model))):
-                raise InputError(too_large, self.source)
-            built_in, kinds, own = list(METRICS), METRICS, self.model.limits
-            self.units = self.model._units()
-        else:
-            built_in, kinds, own = list(self.model._amounts), {}, {}
-            remedy = 'head the time column like "time (days)", or give a plain number'
-            self.units = Units(self.model._time_unit, self.model._currency, remedy)
-            self._start = self._table_options(self.model, actions, start)
-        if clashes := [name for name in self._metrics if name in built_in or name in _RESERVED]:
+        self.model = open_model(model, actions, start)
+        self._metrics, self._force = dict(metrics or {}), dict(force or {})
+        self._bar = dict(bar or {}) | dict.fromkeys(self.model.closed_actions, _everywhere)
+        if clashes := [name for name in self._metrics if name in self.model.metrics or name in _RESERVED]:
             raise InputError(f"metrics: the name {listing(clashes)} is taken; choose another")
-        self.metric_names = built_in + list(self._metrics)
-        stated = read_limits(own, self.metric_names, kinds, self.units, self.source)
-        stated += read_limits(limits, self.metric_names, kinds, self.units)
+        self.metric_names = [*self.model.metrics, *self._metrics]
+        kinds = {name: kind for name, kind in self.model.metrics.items() if kind}
+        stated = read_limits(self.model.limits, self.metric_names, kinds, self.model.units, self.model.source)
+        stated += read_limits(limits, self.metric_names, kinds, self.model.units)
         self.limits: tuple[Limit, ...] = tuple(
             {(limit.metric, limit.sense): limit for limit in stated}.values()
         )
 
-    @classmethod
-    def from_options(cls, model: Model, limits: Limits | None, options: Mapping[str, Any]) -> "Problem":
-        """The problem that `solve` would make from these keywords."""
-        return cls(
-            model, limits, **{key: options[key] for key in ModelOptions.__annotations__ if key in options}
-        )
-
-    def _table_options(self, table: Table, actions: Sequence[str] | None, start: str | None) -> int:
-        if unknown := [a for a in actions or () if a not in table.actions]:
-            raise InputError(f"actions: unknown action '{unknown[0]}'; {suggest(unknown[0], table.actions)}")
-        if actions is not None:
-            self._bar |= dict.fromkeys((a for a in table.actions if a not in actions), lambda states: True)
-        if start is not None and str(start) not in table.states:
-            raise InputError(
-                f"start: unknown state '{start}'; {suggest(start, table.states[:5000])}", self.source
-            )
-        return 0 if start is None else table.states.index(str(start))
-
-    @property
-    def scenario(self) -> Scenario | None:
-        return self.model if isinstance(self.model, Scenario) else None
-
-    @property
-    def n_states(self) -> int:
-        return count_states(self.model) if isinstance(self.model, Scenario) else len(self.model.states)
-
     @cached_property
     def process(self) -> Process:
-        model = self.model
-        process = FleetProcess(model) if isinstance(model, Scenario) else TableProcess(model, self._start)
+        """The model's process, with the user's own metrics."""
+        process = self.model.process
         for name, metric in self._metrics.items():
-            labels, amount = process.labels(), np.zeros(process.n_pairs)
+            labels, amount = self.model.labels, np.zeros(process.n_pairs)
             for a, action in enumerate(process.actions):
                 pairs = process.action == a
                 amount[pairs] = _call(f"metrics.{name}", metric, labels.iloc[process.state[pairs]], action)
-            process.amounts[name] = amount * process.time if isinstance(metric, _PerTime) else amount
-            if isinstance(process, FleetProcess):
-                span = 1.0 if isinstance(metric, _PerTime) else process.scenario.inspection_interval
-                process.abandoned[name] = _when_abandoned(metric, labels) / span
+            amount = amount * process.time if isinstance(metric, _PerTime) else amount
+            self.model.add_metric(name, amount, partial(_idle_rate, metric, labels))
         return process
 
-    @cached_property
-    def labels(self) -> pd.DataFrame:
-        return self.process.labels()
-
-    def describe(self, state: int) -> str:
-        row = self.labels.iloc[state]
-        return (
-            f"'{row.iloc[0]}'"
-            if self.scenario is None
-            else "(" + ", ".join(f"{n} {c}" for c, n in row.items()) + ")"
-        )
+    def check_metric(self, metric: str) -> None:
+        if metric not in self.metric_names:
+            raise InputError(f"unknown metric '{metric}'; {suggest(metric, self.metric_names)}")
 
     def select(self, key: str, selection: Selection) -> Mask:
         """The states picked by a function of the states' table, or listed one by one."""
         if callable(selection):
-            return _call(key, selection, self.labels.copy()) != 0
+            return _call(key, selection, self.model.labels.copy()) != 0
         position = {state: i for i, state in enumerate(self.process.state_keys())}
         chosen = np.zeros(self.process.n_states, dtype=bool)
         for state in [selection] if isinstance(selection, str) else selection:
@@ -198,17 +121,14 @@ class Problem:
                 self.pairs_of("force", action) | ~self.select(f"force.{action}", selection)[process.state]
             )
         if len(stuck := np.flatnonzero(~np.logical_or.reduceat(allowed, process.first))):
-            message = (
-                f"no action is left in state {listing((self.describe(s) for s in stuck[:4]), 3)}; bar or "
-                "force less"
-            )
-            if self.scenario and stuck[-1] == process.n_states - 1:
-                message += (
-                    ". A fleet with every unit failed cannot wait: it would stay there for ever, which makes "
-                    "the process multichain"
-                )
-            raise InputError(message)
+            where = listing(map(self.model.describe, stuck[:4]), 3)
+            parts = f"no action is left in state {where}; bar or force less", self.model.why_closed(stuck[-1])
+            raise InputError(". ".join(filter(None, parts)))
         return allowed
+
+
+def _everywhere(states: pd.DataFrame) -> bool:
+    return True
 
 
 def _call(key: str, function: Callable[..., Any], states: pd.DataFrame, *arguments: str) -> Floats:
@@ -227,10 +147,11 @@ def _call(key: str, function: Callable[..., Any], states: pd.DataFrame, *argumen
     return values
 
 
-def _when_abandoned(metric: Metric, labels: pd.DataFrame) -> float:
+def _idle_rate(metric: Metric, labels: pd.DataFrame, wait: float) -> float:
     """Waiting with every unit failed is no pair of the process, so the metric need not be defined there."""
     try:
         with np.errstate(all="ignore"):
-            return float(_call("", metric, labels.iloc[-1:], "wait")[0])
+            amount = float(_call("", metric, labels.iloc[-1:].copy(), "wait")[0])
     except InputError:
         return math.nan
+    return amount if isinstance(metric, _PerTime) else amount / wait

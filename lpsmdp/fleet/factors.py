@@ -1,0 +1,145 @@
+"""A fleet's state is a tuple of factors, each a continuous-time Markov chain that runs on its own.
+
+Over a fixed time the fleet's kernel is therefore the Kronecker product of the factors' kernels, and its
+generator is their Kronecker sum. Operators take a vector over states, or a matrix with a column per vector.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from ..smdp.arrays import Floats, Ints
+
+
+class Kernel(Protocol):
+    """Where a chain is after some time, W."""
+
+    def change(self, values: Floats, transposed: bool = False) -> Floats:
+        """(W - I) values, or its transpose's. Slow wear keeps its digits, as it would not in W values."""
+
+
+class Factor(Protocol):
+    """Left alone, a factor only ever moves to a later state. State 0 is the start."""
+
+    #: A row of whole numbers per state, and the names of those as users see them.
+    counts: Ints
+    columns: tuple[str, ...]
+    exit_rate: Floats
+    #: The most jumps that it can make before it comes to rest.
+    most_jumps: int
+
+    @property
+    def jumps(self) -> sparse.csr_array:
+        """The generator without its diagonal."""
+
+    def index(self, counts: Ints) -> Ints:
+        """The state of each row of counts."""
+
+    def over(self, times: Floats) -> Sequence[Kernel]:
+        """The kernel over each time. Each is built when it is asked for."""
+
+    def unsettled(self, time: float) -> float:
+        """At most the chance that it has not come to rest after `time`, from any state."""
+
+    def effort(self, states: int) -> tuple[float, float]:
+        """Rough nanoseconds to apply a kernel in a product of so many states, and the bytes of one."""
+
+
+class Product:
+    """All factors together. The first is the slowest to vary in the order of states."""
+
+    def __init__(self, factors: Sequence[Factor]) -> None:
+        self.factors = tuple(factors)
+        self.shape = tuple(len(factor.counts) for factor in factors)
+        self.size = math.prod(self.shape)
+        self.exit_rate = sum(self.spread(factor, factor.exit_rate) for factor in factors) + np.zeros(
+            self.size
+        )
+        self.pace = float(self.exit_rate.max())
+        self.most_jumps = sum(factor.most_jumps for factor in factors)
+
+    def _around(self, factor: Factor) -> tuple[int, int]:
+        """The numbers of states of the factors before this one, and of those after it."""
+        axis = self.factors.index(factor)
+        return math.prod(self.shape[:axis]), math.prod(self.shape[axis + 1 :])
+
+    def spread(self, factor: Factor, values: Floats) -> Floats:
+        """An array over one factor's states, as an array over the fleet's."""
+        before, after = self._around(factor)
+        if before == after == 1:
+            return values
+        return values[np.tile(np.repeat(np.arange(len(values)), after), before)]
+
+    def mapped(self, factor: Factor, target: Ints) -> Ints:
+        """How far each of the fleet's states moves when one factor goes to its `target` state."""
+        return self.spread(factor, (target - np.arange(len(target))) * self._around(factor)[1])
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for factor in self.factors for name in factor.columns]
+
+    @property
+    def counts(self) -> Ints:
+        return np.hstack([self.spread(factor, factor.counts) for factor in self.factors])
+
+    def index(self, counts: Ints) -> Ints:
+        """The state of each row of `counts`."""
+        parts = np.split(counts, np.cumsum([len(factor.columns) for factor in self.factors])[:-1], axis=1)
+        places = [factor.index(part) for factor, part in zip(self.factors, parts, strict=True)]
+        return np.asarray(np.ravel_multi_index(places, self.shape))
+
+    @cached_property
+    def jumps(self) -> sparse.csr_array:
+        """The generator without its diagonal. It is triangular, as each factor's is."""
+        return reduce(lambda a, b: sparse.kronsum(b, a, format="csr"), (f.jumps for f in self.factors))
+
+    @cached_property
+    def uniformized(self) -> sparse.csr_array:
+        return sparse.csr_array(self.jumps / self.pace + sparse.diags_array(1 - self.exit_rate / self.pace))
+
+    def over(self, times: Floats) -> Sequence[Kernel]:
+        parts = [factor.over(times) for factor in self.factors]
+        if len(parts) == 1:
+            return parts[0]
+        return Deferred(len(times), lambda i: _Together(self.shape, [kernels[i] for kernels in parts]))
+
+    def after(self, time: float) -> Kernel:
+        return self.over(np.array([time]))[0]
+
+
+class Deferred(Sequence[Kernel]):
+    """Kernels that are built on demand, since hundreds of them may not fit in memory together."""
+
+    def __init__(self, count: int, build: Callable[[int], Kernel]) -> None:
+        self._count, self._build = count, build
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, i: Any) -> Any:
+        return self._build(range(self._count)[i])
+
+
+class _Together:
+    """The Kronecker product of the factors' kernels, applied one axis at a time."""
+
+    def __init__(self, shape: tuple[int, ...], kernels: Sequence[Kernel]) -> None:
+        self._shape, self._kernels = shape, kernels
+
+    def change(self, values: Floats, transposed: bool = False) -> Floats:
+        grid = values.reshape(*self._shape, -1)
+        total = np.zeros(grid.shape)
+        for axis, kernel in enumerate(self._kernels):
+            front = np.moveaxis(grid + total, axis, 0)
+            moved = kernel.change(front.reshape(len(front), -1), transposed)
+            total += np.moveaxis(moved.reshape(front.shape), 0, axis)
+        return total.reshape(values.shape)
+
+
+def batch_width(n_states: int) -> int:
+    """How many vectors to push through an operator at once, so that they stay in the processor's cache."""
+    return max(4, 200_000 // n_states)

@@ -1,0 +1,133 @@
+"""Dantzig-Wolfe decomposition: the same LP, with whole policies as its columns.
+
+    master    minimise  sum_k w_k cost(k)   subject to   sum_k w_k row(k) within its bounds,  sum_k w_k = 1
+    pricing   the best policy for the cost less the rows at the master's prices, by policy iteration
+
+Every deterministic policy is a vertex of the flow polytope, so the master reaches the LP's optimum.
+Each pricing step also gives a Lagrangian lower bound.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, NotCertifiedError, TimeLimitError
+from ..smdp.arrays import Floats, Ints
+from ..smdp.iteration import BestPolicy, optimize
+from ..smdp.watch import Watch
+from .program import Point, Program
+from .tolerances import CLOSED, FEASIBILITY, MOST_SLACK, SAME_BOUND
+
+_MOST_ROUNDS = 1000
+# While no mixture is feasible, pricing gives the cost these falling weights. The policies it finds stay
+# near the optimum, and are quicker to evaluate than those that ignore cost.
+_SEARCH_WEIGHTS = (1.0, 0.2, 0.03, 0.003)
+
+
+class Unreachable(Exception):
+    """No policy meets the rows: `prices` is the proof."""
+
+    def __init__(self, program: Program, prices: Floats) -> None:
+        self.program, self.prices = program, prices
+
+
+@dataclass(frozen=True)
+class Priced:
+    """The best policy at some prices, and the lower bound that follows."""
+
+    prices: Floats
+    optimum: BestPolicy
+    bound: float
+
+
+def price(
+    program: Program,
+    prices: Floats,
+    extra: Floats,
+    start: BestPolicy | Ints | None,
+    watch: Watch,
+    weight: float = 1.0,
+) -> Priced:
+    prices = program.usable(prices)
+    cost = weight * program.cost - program.rows.T @ prices
+    best = optimize(program.process, cost, program.allowed, watch, start)
+    least = best.gain[program.process.start] - best.gap
+    return Priced(prices, best, float(least + program.priced_constant(prices, extra, weight)))
+
+
+class Master:
+    """The restricted master problem and the policies generated so far."""
+
+    def __init__(self, program: Program, start: BestPolicy, watch: Watch) -> None:
+        self._program, self._watch, self._last = program, watch, start
+        self._columns: list[Floats] = []
+        self._effects: list[Floats] = []
+        self._seen: set[int] = set()
+        self._add(start)
+
+    def _add(self, best: BestPolicy) -> bool:
+        self._last = best
+        if (key := hash(best.choice.tobytes())) in self._seen:
+            return False
+        self._seen.add(key)
+        self._columns.append(best.frequency)
+        self._effects.append(self._program.project(best.frequency))
+        return True
+
+    def _solve(self, elastic: bool, slack: float = 0.0) -> Point:
+        # Differences from the newest column keep the digits in which late columns differ.
+        base, count = self._effects[-1], len(self._effects)
+        effects = (np.array(self._effects) - base).T
+        answer, weights, extra, prices = self._program.solve_restricted(
+            base, effects, np.ones((1, count)), np.ones(1), elastic, slack
+        )
+        if answer.status == "infeasible" and not elastic and slack < FEASIBILITY / 4:
+            return self._solve(False, max(4 * slack, CLOSED))
+        if answer.status == "unbounded":
+            raise InputError("the objective is unbounded; give bounds to the variables you added")
+        if answer.status != "optimal":
+            raise NotCertifiedError(f"HiGHS could not solve the master problem ({answer.status})")
+        weights /= weights.sum()
+        mixture = sum(w * column for w, column in zip(weights, self._columns, strict=True) if w > 0)
+        return Point(np.asarray(mixture), extra, prices)
+
+    def find_feasible(self) -> float:
+        """Generate policies until a mixture meets the rows; returns the violation that round-off leaves."""
+        program = self._program
+        for step in range(_MOST_ROUNDS):
+            point = self._solve(elastic=True)
+            violation = program.violation(point.frequency, point.extra)
+            if violation <= CLOSED:
+                return violation
+            if self._watch.expired:
+                raise TimeLimitError(
+                    "time ran out before a policy within the limits was found; allow more time"
+                )
+            self._watch.say(f"decomposition, round {step + 1}: looking for a policy within the limits")
+            weight = _SEARCH_WEIGHTS[step] / program.cost_size if step < len(_SEARCH_WEIGHTS) else 0.0
+            priced = price(program, point.prices, point.extra, self._last, self._watch, weight)
+            if weight == 0 and priced.bound > FEASIBILITY / 2:
+                raise Unreachable(program, priced.prices)
+            if not self._add(priced.optimum) and weight == 0 and priced.optimum.finished:
+                if violation <= MOST_SLACK:
+                    return violation
+                break
+        raise NotCertifiedError(
+            "the limits could be neither met nor proved out of reach; loosen them slightly"
+        )
+
+    def minimize(self) -> tuple[Point, Priced]:
+        """The best mixture, and the best bound found."""
+        program = self._program
+        slack = self.find_feasible()
+        best: Priced | None = None
+        for step in range(_MOST_ROUNDS):
+            point = self._solve(False, slack)
+            priced = price(program, point.prices, point.extra, self._last, self._watch)
+            best = priced if best is None or priced.bound >= best.bound else best
+            gap = (program.objective(point.frequency, point.extra) - priced.bound) / program.cost_size
+            self._watch.say(f"decomposition, round {step + 1}: gap {max(gap, 0.0):.1e}")
+            if gap <= CLOSED or self._watch.expired or not self._add(priced.optimum):
+                break
+        assert best is not None
+        return point, priced if priced.bound >= best.bound - SAME_BOUND * program.cost_size else best

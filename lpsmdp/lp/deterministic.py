@@ -1,0 +1,206 @@
+"""The best policy that never randomizes, as a mixed-integer program.
+
+To the LP it adds a binary d(s, a) per pair, with sum_a d(s, a) = 1 and x(s, a) <= M(s, a) d(s, a). Rare
+states slip under the tolerance of such rows, so every policy the solver returns is evaluated exactly;
+one that does not hold up is cut off, and the solver goes on. Past a few hundred pairs the big-M rows are
+weak, so the search first branches on the LP's randomized states, and the solver gets what that leaves open.
+"""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InfeasibleError, LpsmdpError, NotAttainedError, NotCertifiedError, TimeLimitError
+from ..smdp.arrays import Floats, Ints, Mask
+from ..smdp.evaluation import MatrixChain
+from ..smdp.iteration import BestPolicy
+from ..smdp.structure import reachable
+from ..smdp.watch import Watch
+from .decomposition import Unreachable, price
+from .full import ScaledLP, relaxed, solve_full
+from .incumbent import Search
+from .program import Program
+from .pyomo_reader import Flow, implied_allowed
+from .solution import Solution
+from .solvers import BOOST, Engine, Linear, solve_linear
+from .stationary import importance
+
+_SOLVER_FIRST_PAIRS = 200
+_QUICK_SECONDS = 5.0
+_MOST_CUTS = 500
+#: A ceiling is met exactly by some policy, so it is raised by more than any of the solver's tolerances.
+_HEADROOM = 1e-6
+#: A lower ceiling would be dropped by the solver, which would bar its pair.
+_LOWEST_CEILING = 1e-7
+#: The share of the allowed gap that the solver may leave open. The rest is for its own error.
+_SOLVER_GAP = 0.2
+#: In a state with a smaller share of the decisions, the solver's choice means nothing.
+_SEEN = 1e-9
+# Row scale and options, the quickest first. Probabilities span so many orders of magnitude that HiGHS
+# fails now and then under any one of them.
+_SETTINGS: tuple[tuple[float, dict[str, Any]], ...] = (
+    (1.0, {"mip_feasibility_tolerance": 1e-9}),
+    (BOOST, {"presolve": "off"}),
+    (BOOST, {"mip_feasibility_tolerance": 1e-7}),
+    (30.0, {"presolve": "off", "mip_feasibility_tolerance": 1e-7}),
+)
+
+
+def _with_binaries(
+    scaled: ScaledLP, program: Program, most: Floats, allowed: Mask, cuts: list[Ints], boost: float
+) -> Linear:
+    lp, process = scaled.linear, program.process
+    n, width = process.n_pairs, len(lp.cost)
+    ceiling = np.maximum(most / scaled.unit * (1 + _HEADROOM), _LOWEST_CEILING)
+    one_each = sparse.csr_array((np.ones(n), (process.state, np.arange(n))))
+    banned = sparse.csr_array(np.array([process.policy_of(cut) for cut in cuts]).reshape(-1, n))
+    matrix = sparse.block_array(
+        [
+            [lp.matrix * (boost / BOOST), None],
+            [boost * sparse.eye_array(n, width), sparse.diags_array(-boost * ceiling)],
+            [None, sparse.vstack([one_each, banned])],
+        ],
+        format="csr",
+    )
+    ones = np.ones(process.n_states)
+    assert lp.integer is not None
+    return Linear(
+        np.r_[lp.cost, np.zeros(n)],
+        matrix,
+        np.r_[lp.row_lower * (boost / BOOST), np.full(n, -np.inf), ones, np.zeros(len(cuts))],
+        np.r_[lp.row_upper * (boost / BOOST), np.zeros(n), ones, [len(cut) - 1 for cut in cuts]],
+        np.r_[lp.lower, np.zeros(n)],
+        np.r_[lp.upper, allowed],
+        np.r_[lp.integer, np.ones(n, dtype=bool)],
+    )
+
+
+def _deciding(program: Program, choice: Ints) -> Ints:
+    """The pairs of `choice` that the start can lead to: a policy that shares them has the same rates."""
+    chain = program.process.chain(program.process.policy_of(choice))
+    return choice[reachable(chain.moves, program.process.start)] if isinstance(chain, MatrixChain) else choice
+
+
+def _relaxation(
+    flow: Flow, program: Program, start: BestPolicy, watch: Watch, engine: Engine
+) -> tuple[Solution | None, float]:
+    try:
+        lp = solve_full(flow, relaxed(program), start, watch, engine)
+    except NotAttainedError as error:
+        assert error.lower_bound is not None
+        return None, error.lower_bound
+    return lp, lp.bound
+
+
+def solve_deterministic(
+    flow: Flow, program: Program, start: BestPolicy, watch: Watch, engine: Engine
+) -> Solution:
+    lp, floor = _relaxation(flow, program, start, watch, engine)
+    if lp and program.plain:
+        return replace(lp, relaxation=lp.objective)
+    program = replace(program, allowed=implied_allowed(program))
+    prices, extra = (
+        (lp.priced.prices, lp.extra)
+        if lp
+        else (np.zeros(len(program.names)), np.zeros(len(program.extras.cost)))
+    )
+    search = Search(program, price(program, prices, extra, start, watch), watch)
+    if lp:
+        search.round(lp)
+    bound = floor
+    if lp and program.process.n_pairs > _SOLVER_FIRST_PAIRS and not len(program.extras.cost):
+        bound = max(bound, search.branch(lp))
+    independent = search.closes(bound) or watch.expired
+    if not independent:
+        bound = max(bound, _branch_and_bound(ScaledLP(flow, program), search, floor, engine))
+    if search.best is None:
+        if bound == math.inf:
+            raise InfeasibleError(
+                "no deterministic policy meets the limits, though one that randomizes does "
+                f"(at {floor:.8g}); loosen a limit, or drop --deterministic"
+            )
+        raise TimeLimitError("time ran out before a deterministic policy within the limits was found", bound)
+    relaxation = lp.objective if lp and lp.status == "optimal" else None
+    if program.extras.integer.any():
+        try:
+            mixed = solve_full(flow, program, start, watch, engine)
+            relaxation = mixed.objective if mixed.status == "optimal" else None
+        except (LpsmdpError, Unreachable):
+            relaxation = None
+    return replace(
+        search.best,
+        status="optimal" if search.closes(bound) else "time_limit",
+        bound=min(bound, search.value),
+        independent=independent,
+        relaxation=relaxation,
+    )
+
+
+def _branch_and_bound(scaled: ScaledLP, search: Search, floor: float, engine: Engine) -> float:
+    """Improve `search`, and return a bound on every deterministic policy that it has not seen."""
+    watch = search.watch
+    watch.say("deterministic policy: tightening the mixed-integer program")
+    ceilings = search.ceilings(search.priced.bound)
+    bounds: list[float] = []
+    for boost, options in _SETTINGS if engine.name == "highs" else ((1.0, {}),):
+        began = time.monotonic()
+        allowance = Watch(min(watch.remaining, 2 * _QUICK_SECONDS)) if bounds else watch
+        bound = _cutting_loop(
+            scaled, search, ceilings, floor, boost, Engine(engine.name, options | engine.options), allowance
+        )
+        if bound is not None:
+            bounds.append(bound)
+        # A bound above a policy that the solver was free to pick shows that its arithmetic failed.
+        bounds = [b for b in bounds if not search.refutes(b)]
+        # A proof that came quickly is repeated with other settings, which would expose such a failure.
+        if watch.expired or len(bounds) == 2 or (bounds and time.monotonic() - began > _QUICK_SECONDS):
+            break
+    if not bounds and not watch.expired:
+        raise NotCertifiedError(
+            "the mixed-integer program could not be solved reliably; drop --deterministic", floor
+        )
+    return max(bounds, default=floor)
+
+
+def _cutting_loop(
+    scaled: ScaledLP,
+    search: Search,
+    ceilings: tuple[Floats, Mask],
+    bound: float,
+    boost: float,
+    engine: Engine,
+    watch: Watch,
+) -> float | None:
+    """Solve, evaluate exactly and cut, until the bound meets the best policy. None if the solver fails."""
+    program = search.program
+    process, n = program.process, program.process.n_pairs
+    cuts: list[Ints] = []
+    while not watch.expired and not search.closes(bound):
+        search.watch.say(f"deterministic policy: branch and bound between {bound:.8g} and {search.value:.8g}")
+        linear = _with_binaries(scaled, program, *ceilings, cuts, boost)
+        best, start, options = search.best, None, engine.options
+        if best and not any(np.isin(cut, search.choice).all() for cut in cuts):
+            start = np.r_[np.zeros(len(linear.cost) - n - len(best.extra)), best.extra, best.policy]
+        if best and engine.name == "highs":
+            options = {
+                "mip_abs_gap": _SOLVER_GAP * program.tolerance(best.frequency, best.extra) * scaled.cost_scale
+            } | options
+        answer = solve_linear(
+            linear, solver=engine.name, options=options, time_limit=watch.remaining, start=start
+        )
+        if answer.status == "infeasible" and start is None:
+            return search.value
+        if answer.values is None or len(cuts) >= _MOST_CUTS:
+            return bound if answer.status == "time_limit" else None
+        choice = process.smallest(-answer.values[-n:])
+        seen = process.per_state(importance(process, np.maximum(scaled.point(answer).frequency, 0.0))) > _SEEN
+        search.offer(np.where(seen, choice, search.priced.optimum.choice))
+        search.offer(choice)
+        claimed = scaled.objective(answer.bound)
+        bound = max(bound, claimed if start is not None else min(claimed, search.value))
+        cuts.append(_deciding(program, choice))
+    return bound

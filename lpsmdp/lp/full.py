@@ -1,0 +1,157 @@
+"""The full route: the whole Pyomo model goes to the solver, rescaled, and its answer is polished."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import InfeasibleError, InputError, NotCertifiedError, TimeLimitError
+from ..smdp.arrays import Floats, Mask
+from ..smdp.iteration import BestPolicy, optimize
+from ..smdp.tolerances import ROUND_OFF
+from ..smdp.watch import Watch
+from .decomposition import Unreachable
+from .program import Point, Program
+from .pyomo_reader import Flow, implied_allowed
+from .solution import Solution, certified_optimum
+from .solvers import BOOST, Answer, Engine, Linear, solve_linear
+
+
+class ScaledLP:
+    """The model in units that make its coefficients and its solution of size 1.
+
+    Neither depends on the user's units of time or money. Columns are the frequencies, the passages of a
+    multichain model, and the analyst's variables; rows are the flow rows and then the side rows.
+    """
+
+    def __init__(self, flow: Flow, program: Program) -> None:
+        process, own = program.process, program.extras
+        self._program = program
+        n, passages = process.n_pairs, flow.matrix.shape[1] - process.n_pairs
+        changes = float(program.typical @ process.leave)
+        period = 1 / changes if changes * process.time.mean() > ROUND_OFF else process.time.mean()
+        #: The frequency that one unit of each column stands for.
+        self.unit = 1 / np.maximum(process.leave * period, process.time)
+        self._columns = np.r_[self.unit, np.ones(passages), program.extra_unit]
+        # Balance rows sum to zero, so one is redundant; keeping it would only invite round-off to disagree.
+        self._kept = np.arange(min(1, flow.n_balance), len(flow.values))
+        flow_scale = np.where(self._kept < flow.n_balance, period, 1.0)
+        self._rows = BOOST * np.r_[flow_scale, 1 / program.row_size]
+        self.cost_scale = BOOST / program.cost_size
+        side = sparse.hstack([program.rows, sparse.csr_array((len(program.names), passages)), own.columns])
+        top = sparse.hstack([flow.matrix[self._kept], sparse.csr_array((len(self._kept), len(own.cost)))])
+        matrix = (
+            sparse.diags_array(self._rows) @ sparse.vstack([top, side]) @ sparse.diags_array(self._columns)
+        )
+        open_pairs = np.where(program.allowed, np.inf, 0.0)
+        self.linear = Linear(
+            np.r_[program.cost, np.zeros(passages), own.cost] * self._columns * self.cost_scale,
+            sparse.csr_array(matrix),
+            np.r_[flow.values[self._kept], program.lower] * self._rows,
+            np.r_[flow.values[self._kept], program.upper] * self._rows,
+            np.r_[np.zeros(n + passages), own.lower] / self._columns,
+            np.r_[open_pairs, open_pairs[:passages], own.upper] / self._columns,
+            np.r_[np.zeros(n + passages, dtype=bool), own.integer],
+        )
+
+    def basis(self, start: BestPolicy) -> tuple[Mask, Mask]:
+        """The basis of the policy that is optimal without side rows: dual feasible with them too."""
+        columns = np.zeros(len(self._columns), dtype=bool)
+        columns[start.choice] = True
+        return columns, np.arange(len(self._rows)) >= len(self._kept)
+
+    def point(self, answer: Answer) -> Point:
+        assert answer.values is not None
+        values = answer.values[: len(self._columns)] * self._columns
+        duals = np.zeros(len(self._rows)) if answer.duals is None else answer.duals
+        extra = values[len(values) - len(self._program.extras.cost) :]
+        return Point(
+            values[: len(self.unit)], extra, (duals * self._rows / self.cost_scale)[len(self._kept) :]
+        )
+
+    def objective(self, scaled: float) -> float:
+        return scaled / self.cost_scale + self._program.offset
+
+
+def solve_full(flow: Flow, program: Program, start: BestPolicy, watch: Watch, engine: Engine) -> Solution:
+    """Solve the model as it stands. `start` is any evaluated policy, to begin iteration from."""
+    if program.extras.integer.any():
+        return _solve_with_integers(flow, program, start, watch, engine)
+    process = program.process
+    barred = replace(program, allowed=implied_allowed(program))
+    start = optimize(process, program.cost, program.allowed, watch, start)
+    scaled = ScaledLP(flow, program)
+    hint = None
+    # A solve that fails from a starting basis may well succeed from nothing.
+    for basis in [scaled.basis(start), None] if process.unichain else [None]:
+        if watch.expired:
+            break
+        watch.say(
+            f"solving the LP: {process.n_pairs:,} frequencies, {scaled.linear.matrix.nnz:,} coefficients"
+        )
+        answer = solve_linear(
+            scaled.linear, solver=engine.name, options=engine.options, time_limit=watch.remaining, basis=basis
+        )
+        if answer.status == "optimal":
+            hint = scaled.point(answer)
+        if answer.status != "failed":
+            break
+    if not np.array_equal(barred.allowed, program.allowed):
+        start = optimize(process, program.cost, barred.allowed, watch, start)
+    solution = replace(certified_optimum(barred, start, watch, hint), allowed=barred.allowed)
+    if hint is None:
+        return solution
+    # A row read as a bar has no price of its own in the polished problem; the solver's stands.
+    as_bar = abs(program.rows) @ barred.allowed.astype(float) == 0
+    as_bar &= abs(program.extras.columns).sum(axis=1) == 0
+    priced = replace(solution.priced, prices=np.where(as_bar, hint.prices, solution.priced.prices))
+    return replace(solution, priced=priced, solver_objective=program.objective(hint.frequency, hint.extra))
+
+
+def with_integers_fixed(program: Program, extra: Floats) -> Program:
+    own = program.extras
+    lower, upper = (np.where(own.integer, np.round(extra), side) for side in (own.lower, own.upper))
+    return replace(program, extras=replace(own, lower=lower, upper=upper, integer=np.zeros_like(own.integer)))
+
+
+def relaxed(program: Program) -> Program:
+    return replace(program, extras=replace(program.extras, integer=np.zeros_like(program.extras.integer)))
+
+
+def _solve_with_integers(
+    flow: Flow, program: Program, start: BestPolicy, watch: Watch, engine: Engine
+) -> Solution:
+    """Branch and bound picks the integers; the LP with them fixed is then polished like any other."""
+    scaled = ScaledLP(flow, program)
+    watch.say("solving the mixed-integer program")
+    answer = solve_linear(
+        scaled.linear, solver=engine.name, options=engine.options, time_limit=watch.remaining
+    )
+    bound = scaled.objective(answer.bound)
+    if answer.values is None:
+        if answer.status == "time_limit":
+            raise TimeLimitError("time ran out before an integer solution was found; allow more time", bound)
+        if answer.status == "unbounded":
+            raise InputError("the objective is unbounded; give bounds to the variables you added")
+        solve_full(
+            flow, relaxed(program), start, watch, engine
+        )  # Names the conflict if integrality is not it.
+        if answer.status == "infeasible":
+            raise InfeasibleError(
+                "the constraints can be met only with fractional values of the integer variables"
+            )
+        raise NotCertifiedError(f"{engine.name} could not solve the mixed-integer program")
+    slipped = NotCertifiedError(
+        "the solver's integer solution does not hold up when evaluated exactly; "
+        "use the smallest valid big-M constants in your constraints",
+        bound,
+    )
+    fixed = with_integers_fixed(program, scaled.point(answer).extra)
+    try:
+        solution = solve_full(flow, fixed, start, Watch(), engine)
+    except Unreachable:
+        raise slipped from None
+    closed = abs(solution.objective - bound) <= program.tolerance(solution.frequency, solution.extra)
+    if not closed and answer.status != "time_limit":
+        raise slipped
+    return replace(solution, status="optimal" if closed else "time_limit", bound=bound, independent=False)

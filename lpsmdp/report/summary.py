@@ -1,0 +1,76 @@
+"""A result as JSON and as files."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..errors import InfeasibleError, NotCertifiedError
+from ..files.output import FORMAT, csv_text, finite_only, json_text
+from .records import View
+
+
+def summary(result: View) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        "format": FORMAT,
+        "status": result.status,
+        "method": result.method,
+        "average_cost": result.average_cost,
+        "lower_bound": result.lower_bound,
+        "certificate": result.certificate,
+        "metrics": dict(result.metrics),
+        "limits": [asdict(limit) for limit in result.limits],
+        "randomized": result.randomized.to_dict("records"),
+    }
+    if result.scenario:
+        losses = result.threshold_losses
+        found |= {
+            "best_threshold": asdict(result.best_threshold) if result.best_threshold else None,
+            "threshold_optimal": result.threshold_optimal,
+            "threshold_gap": result.threshold_gap,
+            "threshold_losses": [] if losses is None else losses.head(20).to_dict("records"),
+            "cost_parts": dict(result.cost_parts),
+            "rules": None if result.rules is None else result.rules.to_dict("records"),
+            "monotone": result.monotone,
+            "monotone_counter_example": result.monotone_counter_example,
+            "abandonment_cost": result.abandonment_cost,
+        }
+    else:
+        found["cost_by_start"] = result.cost_by_start
+    if result.randomized_cost is not None:
+        found["randomized_cost"] = result.randomized_cost
+    if result.about.own_objective:
+        found |= {"objective": result.objective, "objective_bound": result.objective_bound}
+    return finite_only(found | {"notes": list(result.notes)})
+
+
+def failure_summary(error: InfeasibleError | NotCertifiedError) -> dict[str, Any]:
+    found: dict[str, Any] = {
+        "format": FORMAT,
+        "status": "infeasible",
+        "method": error.method,
+        "average_cost": None,
+    }
+    found |= {
+        "lower_bound": None,
+        "metrics": {},
+        "limits": [],
+        "best_threshold": None,
+        "threshold_optimal": False,
+    }
+    if isinstance(error, InfeasibleError):
+        conflicts = [asdict(conflict) for conflict in error.conflicts]
+        found["limits"] = [
+            {k: c[k] for k in ("metric", "sense", "bound")} | {"value": None, "shadow_price": None}
+            for c in conflicts
+        ]
+        found["conflicts"] = conflicts
+    else:
+        found |= {"status": error.status, "lower_bound": error.lower_bound}
+    return finite_only(found | {"message": str(error)})
+
+
+def result_files(result: View, folder: Path) -> dict[Path, str | bytes]:
+    files: dict[Path, str | bytes] = {folder / "policy.csv": csv_text(result.policy)}
+    if result.thresholds is not None:
+        files[folder / "thresholds.csv"] = csv_text(result.thresholds)
+    return files | {folder / "summary.json": json_text(summary(result))}

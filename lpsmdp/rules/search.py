@@ -1,0 +1,152 @@
+"""The best rule of a family.
+
+A small fleet evaluates every distinct rule. A larger one searches boxes of scores and levels, bounding each
+by the best policy that agrees with all its rules wherever they agree with each other.
+"""
+
+import heapq
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..fleet.process import FleetProcess
+from ..lp.decomposition import price
+from ..lp.program import Program
+from ..lp.solution import Solution
+from ..lp.tolerances import FEASIBILITY
+from ..smdp.arrays import Floats, Mask
+from ..smdp.iteration import optimize
+from ..smdp.watch import Watch
+from .families import EXHAUSTIVE_STATES, Family
+
+#: Rules within this share of the allowed gap cost the same, and the simpler, which came first, is kept.
+_TIE = 1e-3
+
+
+@dataclass(frozen=True)
+class Rule:
+    action: str
+    condition: str
+    average_cost: float
+
+
+class RuleSearch:
+    """Finds a family's cheapest rule among those that meet the program's rows."""
+
+    def __init__(self, process: FleetProcess, program: Program, solution: Solution, watch: Watch) -> None:
+        self._process, self._program, self._prices, self._watch = (
+            process,
+            program,
+            solution.priced.prices,
+            watch,
+        )
+        self._tie = _TIE * program.tolerance(solution.frequency, solution.extra)
+        self._amounts = np.vstack([program.cost, program.rows.toarray()])
+        self._best: Rule | None = None
+
+    def best(self, family: Family) -> Rule | None:
+        self._best = None
+        process = self._process
+        search = self._try_all if process.n_states <= EXHAUSTIVE_STATES else self._branch_and_bound
+        for action in process.visits:
+            search(family, action)
+        return self._best
+
+    @property
+    def _cutoff(self) -> float:
+        return self._best.average_cost - self._tie if self._best else math.inf
+
+    def _pairs(self, action: int, may: Mask, must: Mask) -> Mask:
+        process = self._process
+        may = may | (process.fleet.failed == process.fleet.units)
+        return np.where(
+            process.action == 0, ~must[process.state], (process.action == action) & may[process.state]
+        )
+
+    def _offer(
+        self, family: Family, i: int, goes: Mask, action: int, frequency: Callable[[Mask], Floats]
+    ) -> None:
+        program, pairs = self._program, self._pairs(action, goes, goes)
+        if goes[0] or not program.allowed[pairs].all():  # Visiting a new fleet is no rule about wear.
+            return
+        rates = self._amounts @ frequency(pairs)
+        if rates[0] < self._cutoff and program.within(rates[1:]).all():
+            goes = goes | (np.arange(len(goes)) == len(goes) - 1)
+            self._best = Rule(self._process.actions[action], family.words(i, goes), float(rates[0]))
+
+    def _try_all(self, family: Family, action: int) -> None:
+        process = self._process
+        outflow = -process.matrix().toarray()
+        own = np.arange(process.n_pairs), process.state
+        outflow[own] = 0.0
+        outflow[own] = -outflow.sum(axis=1)
+        outflow[:, 0] = process.time / process.time.max()
+
+        def frequency(pairs: Mask) -> Floats:
+            x = np.zeros(process.n_pairs)
+            x[pairs] = np.linalg.solve(outflow[pairs].T, np.eye(1, process.n_states)[0] / process.time.max())
+            return x
+
+        seen = set()
+        for i in family.order:
+            score = family.score(i)
+            for goes in score >= np.r_[np.unique(score), np.inf][:, None]:
+                if goes[:-1].tobytes() not in seen:
+                    seen.add(goes[:-1].tobytes())
+                    self._offer(family, i, goes, action, frequency)
+
+    def _bound(self, allowed: Mask) -> float:
+        process, program = self._process, self._program
+        allowed = allowed & program.allowed
+        if not np.logical_or.reduceat(allowed, process.first).all():
+            return math.inf
+
+        def least(amount: Floats) -> float:
+            best = optimize(process, amount, allowed, self._watch)
+            return float(best.gain[0] - best.gap)
+
+        bound = price(replace(program, allowed=allowed), self._prices, np.zeros(0), None, self._watch).bound
+        for row, low, high, size in zip(
+            self._amounts[1:], program.lower, program.upper, program.row_size, strict=True
+        ):
+            for sign, side in ((-1, low), (1, high)):
+                if (
+                    bound < self._cutoff
+                    and np.isfinite(side)
+                    and least(sign * row) > sign * side + FEASIBILITY * size
+                ):
+                    return math.inf
+        return bound
+
+    def _branch_and_bound(self, family: Family, action: int) -> None:
+        process = self._process
+        # A box has the scores first..last and the levels in (low, high]; it carries its parent's bound.
+        boxes = [
+            (-math.inf, 0, family.size - 1, 0.0, float(max(family.score(0).max(), process.fleet.units)) + 1)
+        ]
+        while boxes and boxes[0][0] < self._cutoff and not self._watch.expired:
+            _, first, last, low, high = heapq.heappop(boxes)
+            self._watch.say(f"rules: {family.name}, {process.actions[action]}, {len(boxes)} boxes open")
+            one, other = family.score(first), family.score(last)
+            may, must = np.maximum(one, other) > low, np.minimum(one, other) >= high
+            if (may == must).all():
+                simplest = next(i for i in family.order if first <= i <= last)
+                self._offer(
+                    family, simplest, must, action, lambda pairs: process.chain(pairs * 1.0).frequencies()
+                )
+                continue
+            if (bound := self._bound(self._pairs(action, may, must))) >= self._cutoff:
+                continue
+            middle = (first + last) // 2
+            score = family.score(middle)
+            inside = (score > low) & (score < high)
+            if 2 * np.count_nonzero(inside) >= np.count_nonzero(may & ~must):
+                levels = np.unique(score[inside])
+                level = float(levels[len(levels) // 2])
+                parts = [(first, last, low, level), (first, last, level, high)]
+            else:
+                parts = [(first, middle, low, high), (middle + 1, last, low, high)]
+            for part in parts:
+                heapq.heappush(boxes, (bound, *part))

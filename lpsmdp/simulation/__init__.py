@@ -1,0 +1,1 @@
+"""Individual units, event by event. It shares no code with the kernels, so each checks the other."""

@@ -1,0 +1,85 @@
+"""`evaluate`: the user's own policy against the optimum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ..files.output import FORMAT, finite_only
+from ..lp.limits import Limits
+from .frames import loss_frame, policy_frame
+from .models.opening import Model
+from .policy_file import FILE_OPTIONS, Policy, read_policy
+from .result import Result
+from .routes import single_threaded
+from .solve import prepare
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Evaluation:
+    """A policy's exact rates. `gap` is its cost less that of `optimum`; `losses` says where it arises."""
+
+    average_cost: float
+    metrics: Mapping[str, float]
+    gap: float
+    #: The limits that the policy breaks. A policy that breaks one can have a negative gap.
+    broken_limits: tuple[str, ...]
+    losses: pd.DataFrame
+    policy: pd.DataFrame
+    optimum: Result
+    #: Whether the gap is within what the certificate allows.
+    _level: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `evaluate --json` prints."""
+        summary = {
+            "format": FORMAT,
+            "average_cost": self.average_cost,
+            "metrics": self.metrics,
+            "gap": self.gap,
+        }
+        summary |= {"optimal_cost": self.optimum.average_cost, "optimum_status": self.optimum.status}
+        summary |= {"feasible": not self.broken_limits, "broken_limits": self.broken_limits}
+        return finite_only(summary | {"losses": self.losses.head(20).to_dict("records")})
+
+    def __repr__(self) -> str:
+        return f"Evaluation(average_cost={self.average_cost:.10g}, gap={self.gap:.6g})"
+
+
+def evaluate(model: Model, policy: Policy, limits: Limits | None = None, **options: Any) -> Evaluation:
+    """The exact cost of your own policy, and its gap to the optimum.
+
+    `policy` is a file or DataFrame like policy.csv, or a function from the states' table to an action per
+    row. `options` are the keywords of `solve`, and `decimal`, `encoding` and `sheet` for the file.
+    """
+    reading = {key: options.pop(key, None) for key in FILE_OPTIONS}
+    problem, settings = prepare(model, limits, options)
+    with single_threaded(problem):
+        chances = read_policy(problem, policy, **reading)
+    solved = settings.solve_for_study(problem)
+    optimum, program, best, labels = solved.result, solved.program, solved.solution, problem.model.labels
+    frequency = problem.process.chain(chances).frequencies()
+    metrics = problem.process.rates(frequency)
+    broken = [
+        f"{limit.metric} {'>=' if limit.sense == 'min' else '<='} {limit.bound:.10g}"
+        for limit, held in zip(problem.limits, program.within(program.rows @ frequency), strict=False)
+        if not held
+    ]
+    broken += ["a barred action"] if chances[~problem.allowed].any() else []
+    losses = loss_frame(problem.process, labels, frequency, best.priced.optimum)
+    gap = metrics["cost"] - optimum.average_cost
+    return Evaluation(
+        metrics["cost"],
+        metrics,
+        gap,
+        tuple(broken),
+        losses,
+        policy_frame(problem.process, labels, chances, frequency),
+        optimum,
+        bool(abs(gap) <= program.tolerance(best.frequency, best.extra)),
+    )
+
+
+def is_level(evaluation: Evaluation) -> bool:
+    return evaluation._level  # noqa: SLF001

@@ -1,0 +1,38 @@
+"""`export`: a fleet's coefficients as a transition table."""
+
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..files.extent import MOST_ROWS
+from .models.opening import Model
+from .problem import ModelOptions, Problem
+
+
+def export(model: Model, **options: Unpack[ModelOptions]) -> pd.DataFrame:
+    """A fleet's coefficients as a transition table. A state's label is its counts, such as "5|1|0"."""
+    problem = Problem(model, **options)
+    too_large = InputError(
+        f"the table would pass the limit of {problem.model.size.largest:,} {problem.model.size.of} or "
+        f"{MOST_ROWS:,} rows; use fewer units",
+        problem.model.source,
+    )
+    if not problem.model.exportable:
+        raise too_large
+    process = problem.process
+    kernel = process.matrix().sorted_indices().tocoo()
+    kept = problem.allowed[kernel.row] & (kernel.data > 0)
+    pair = kernel.row[kept]
+    if len(pair) > MOST_ROWS:
+        raise too_large
+    labels = np.array(problem.model.flat_labels(), dtype=object)
+    columns = {
+        "state": labels[process.state[pair]],
+        "action": np.array(process.actions, dtype=object)[process.action[pair]],
+        "next_state": labels[kernel.col[kept]],
+        "probability": np.minimum(kernel.data[kept], 1.0),
+        "time": process.time[pair],
+    }
+    return pd.DataFrame(columns | {name: amount[pair] for name, amount in process.amounts.items()})

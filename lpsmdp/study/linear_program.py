@@ -1,0 +1,112 @@
+"""The LP as a Pyomo model that the analyst extends and solves again."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, suggest
+from ..lp.limits import Limits
+from ..lp.pyomo_model import pair_keys
+from ..lp.pyomo_route import FullRoute
+from ..lp.pyomo_writer import write_model
+from ..lp.solvers import Engine, weighted_sum
+from ..smdp.arrays import Ints
+from .models.opening import Model
+from .pipeline import answer
+from .problem import ModelOptions, Problem, Selection
+from .result import Result
+from .routes import choose_route, single_threaded
+from .solve import Settings
+
+
+def build_lp(model: Model, limits: Limits | None = None, **options: Unpack[ModelOptions]) -> "LinearProgram":
+    """The LP of a scenario or a table, to extend in Pyomo. The arguments are those of `solve`."""
+    problem = Problem(model, limits, **options)
+    choose_route(problem, "full", True)
+    return LinearProgram(problem)
+
+
+class LinearProgram:
+    """`model` is an ordinary Pyomo model, with `frequency[state, action]` and `rate[metric]`.
+
+    Examples
+    --------
+    >>> import lpsmdp, pyomo.environ as pyo
+    >>> lp = lpsmdp.build_lp(lpsmdp.load_scenario())
+    >>> lp.model.crew = pyo.Constraint(expr=lp.model.rate["visits"] <= 8e-4)
+    >>> lp.solve().shadow_prices["crew"] < 0
+    True
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._route = FullRoute(problem.process, problem.limits, problem.allowed)
+        self.model = self._route.model
+
+    @property
+    def states(self) -> pd.DataFrame:
+        """A row per state: a count per condition, or a table's label."""
+        return self._problem.model.labels.copy()
+
+    def _select(self, action: str | None, where: Selection | None, counts: dict[str, Any]) -> Ints:
+        problem = self._problem
+        states = (
+            np.ones(problem.model.n_states, dtype=bool) if where is None else problem.select("where", where)
+        )
+        for column, wanted in counts.items():
+            if column not in problem.model.labels:
+                raise InputError(
+                    f"unknown condition '{column}'; {suggest(column, problem.model.labels.columns)}"
+                )
+            values = problem.model.labels[column]
+            picked = (
+                wanted(values)
+                if callable(wanted)
+                else values.isin([wanted] if np.isscalar(wanted) else wanted)
+            )
+            states &= np.asarray(picked, dtype=bool)
+        pairs = states[problem.process.state]
+        return np.flatnonzero(pairs if action is None else pairs & problem.pairs_of("action", action))
+
+    def pairs(self, action: str | None = None, where: Selection | None = None, **counts: Any) -> list[tuple]:
+        """Indices into `model.frequency`.
+
+        `where` is a function of `states`, or a list of states. Each further keyword names a condition and
+        gives a count, several counts or a test: `lp.pairs("wait", failed=range(2, 7), warning=0)`.
+        """
+        keys = pair_keys(self._problem.process)
+        return [keys[pair] for pair in self._select(action, where, counts)]
+
+    def frequency(self, action: str | None = None, where: Selection | None = None, **counts: Any) -> Any:
+        """Decisions per unit time in the pairs selected as by `pairs`, as a Pyomo expression."""
+        chosen = self._select(action, where, counts)
+        return weighted_sum(np.ones(len(chosen)), [self._route.frequencies[pair] for pair in chosen])
+
+    def time_share(self, action: str | None = None, where: Selection | None = None, **counts: Any) -> Any:
+        """The share of time that follows a decision in the selected pairs, as a Pyomo expression."""
+        chosen = self._select(action, where, counts)
+        return weighted_sum(
+            self._problem.process.time[chosen], [self._route.frequencies[pair] for pair in chosen]
+        )
+
+    def write(self, path: str | Path) -> None:
+        """Export the model as it stands to a .lp or .mps file, with readable names."""
+        write_model(self.model, Path(path))
+
+    def solve(
+        self,
+        solver: str = "highs",
+        *,
+        deterministic: bool = False,
+        time_limit: float | None = None,
+        solver_options: dict[str, Any] | None = None,
+        progress: Callable[[str], None] | None = None,
+    ) -> Result:
+        """Solve the model as it now stands, and load the answer into its variables."""
+        watch = Settings(time_limit=time_limit, progress=progress).watch()
+        engine = Engine(solver, solver_options or {}, deterministic)
+        with single_threaded(self._problem):
+            return answer(self._problem, self._route, watch, engine, None).result

@@ -1,0 +1,85 @@
+"""A transition table as a model."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...errors import InputError, suggest
+from ...files.cells import without_zero_decimals
+from ...files.quantities import Units
+from ...files.sheet import Sheet
+from ...lp.program import Statement
+from ...lp.solution import Solution
+from ...report.records import Findings
+from ...smdp.arrays import Ints
+from ...smdp.table import Table, TableProcess, transitions_of
+from ...smdp.watch import Watch
+from .base import AnyModel, Size
+
+_SMALL, _LARGEST_FULL = 20_000, 1_000_000
+#: Costs from two start states that differ by less than this share differ by round-off.
+_SAME_GAIN = 1e-9
+
+
+class TableModel(AnyModel):
+    def __init__(self, table: Table, actions: Sequence[str] | None, start: str | None) -> None:
+        pairs = transitions_of(table)
+        self._table, self.source, self.n_states = table, pairs.origin.source, len(table.states)
+        self.size = Size(pairs.kernel.nnz, "transitions", _SMALL, _LARGEST_FULL)
+        remedy = 'head the time column like "time (days)", or give a plain number'
+        self.units = Units(pairs.origin.time_unit, pairs.origin.currency, remedy)
+        self.metrics = dict.fromkeys(pairs.amounts)
+        if unknown := [a for a in actions or () if a not in table.actions]:
+            raise InputError(f"actions: unknown action '{unknown[0]}'; {suggest(unknown[0], table.actions)}")
+        if actions is not None:
+            self.closed_actions = tuple(a for a in table.actions if a not in actions)
+        if start is not None and str(start) not in table.states:
+            raise InputError(
+                f"start: unknown state '{start}'; {suggest(start, table.states[:5000])}", self.source
+            )
+        self._start = 0 if start is None else table.states.index(str(start))
+
+    @cached_property
+    def process(self) -> TableProcess:
+        return TableProcess(self._table, self._start)
+
+    @property
+    def title(self) -> str:
+        return f"{self.source or 'Table'}: {self.n_states:,} states"
+
+    def inputs(self) -> str:
+        return f"{self.source or 'arrays'}: {self._table!r}"
+
+    def describe(self, state: int) -> str:
+        return f"'{self._table.states[state]}'"
+
+    def flat_labels(self) -> list[str]:
+        return list(self._table.states)
+
+    def read_states(self, data: Sheet, decimal: str | None) -> Ints:
+        code, names = data.labels("state")
+        known = {name: i for i, name in enumerate(self._table.states)}
+        state = np.array([known.get(name, known.get(without_zero_decimals(name), -1)) for name in names])[
+            code
+        ]
+        if (state < 0).any():
+            raise data.error(state < 0, "state", "is not a state of the table; correct its spelling")
+        return state
+
+    def findings(
+        self, statement: Statement, solution: Solution, watch: Watch, rules: bool | None
+    ) -> Findings:
+        gain, _ = self.process.chain(solution.policy).values(self.process.amounts["cost"])
+        by_start = dict(zip(self._table.states, (gain + 0.0).tolist(), strict=True))
+        if np.ptp(gain) <= _SAME_GAIN * np.abs(gain).max():
+            return Findings(cost_by_start=by_start)
+        note = (
+            "The process is multichain: the cost depends on the start state. "
+            f"Figures are from state {self.describe(self._start)}."
+        )
+        if solution.status == "optimal" and statement.program.plain:
+            note += " The policy is optimal from each."
+        elif solution.status == "optimal":
+            note += " Limits and optimality hold from this one."
+        return Findings(cost_by_start=by_start, notes=(note,))

@@ -1,0 +1,47 @@
+"""Each limit at the optimum, and every row's shadow price by name."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..lp.prices import price_sides
+from ..lp.program import Statement
+from ..lp.solution import Solution
+from ..lp.tolerances import BINDING
+from ..report.records import LimitResult
+from ..smdp.watch import Watch
+
+
+@dataclass(frozen=True)
+class Prices:
+    limits: tuple[LimitResult, ...]
+    by_name: dict[str, float]
+    notes: tuple[str, ...]
+
+
+def price_findings(statement: Statement, solution: Solution, watch: Watch, priced: bool) -> Prices:
+    program, sign = statement.program, statement.sign
+    priced = priced and solution.status == "optimal"
+    smooth = priced and not program.extras.integer.any()
+    kinks = price_sides(program, solution, watch) if smooth else {}
+    sides = {row: (sign * tight + 0.0, sign * loose + 0.0) for row, (tight, loose) in kinks.items()}
+    prices = (sign * solution.priced.prices + 0.0).tolist()
+    for row, (tight, loose) in sides.items():
+        prices[row] = tight if np.isfinite(tight) else loose
+    rates, found = program.process.rates(solution.frequency), []
+    for row, limit in statement.limits.items():
+        value, price = rates[limit.metric], prices[row] if priced else None
+        binding = bool(abs(value - limit.bound) <= BINDING * program.row_size[row])
+        both = sides.get(row, (price, price))
+        found.append(
+            LimitResult(limit.metric, limit.sense, limit.bound, value, binding, price, row in sides, *both)
+        )
+    by_name: dict[str, float] = {}
+    for name, price in zip(program.names, prices, strict=True) if priced else ():
+        by_name[name] = by_name.get(name, 0.0) + price
+    notes = tuple(
+        f"The price of {program.names[row]} is one-sided: {tight:.6g} if tightened, {loose:.6g} if relaxed."
+        for row, (tight, loose) in sides.items()
+        if row not in statement.limits
+    )
+    return Prices(tuple(found), by_name, notes)

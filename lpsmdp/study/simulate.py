@@ -1,0 +1,132 @@
+"""`simulate`: a check of the exact figures, and the spread that an average hides."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, NotCertifiedError, warn
+from ..files.output import FORMAT, finite_only
+from ..files.quantities import TIME
+from ..files.units import days_in
+from ..fleet.process import FleetProcess
+from ..lp.limits import Limits
+from ..simulation.cycles import run_cycles
+from ..simulation.periods import period_spend
+from ..simulation.units import Run
+from ..smdp.arrays import Floats
+from .models.opening import Model
+from .policy_file import FILE_OPTIONS, Policy, read_policy
+from .solve import prepare
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Simulated long-run rates, beside the exact ones for the same policy."""
+
+    average_cost: float
+    standard_error: float
+    metrics: Mapping[str, float]
+    standard_errors: Mapping[str, float]
+    exact_metrics: Mapping[str, float]
+    #: The spend in one budget period: period, periods, mean, sd, p05, p50, p95, share_over_budget.
+    period_spend: Mapping[str, float | None]
+    cycles: int
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `simulate --json` prints."""
+        return finite_only({"format": FORMAT} | asdict(self))
+
+
+def simulate(
+    model: Model,
+    policy: Policy | None = None,
+    limits: Limits | None = None,
+    *,
+    seed: int = 0,
+    precision: float = 0.004,
+    period: float | str | None = None,
+    **options: Any,
+) -> Simulation:
+    """Simulate a fleet unit by unit under `policy` (as in `evaluate`), by default the optimal one.
+
+    It runs until the cost's standard error is within `precision` of the cost. `period` is the length of a
+    budget period, such as "1 year": by default a year, or 12 inspection intervals if the scenario's time
+    unit is not known. `options` are the keywords of `solve`.
+    """
+    reading = {key: options.pop(key, None) for key in FILE_OPTIONS}
+    problem, settings = prepare(model, limits, {"rules": False} | options)  # Only the policy is used.
+    watch = settings.watch()
+    scenario = problem.model.require_scenario(
+        "a table has no units to simulate; give a scenario, or use `evaluate`"
+    )
+    if isinstance(period, str):
+        try:
+            period = problem.model.units.read(period, TIME)
+        except ValueError as error:
+            raise InputError(f"period: {error}", problem.model.source) from None
+    elif period is None:
+        days = days_in(scenario.time_unit)
+        period = 365.25 / days if days else 12 * scenario.inspection_interval
+    if not 0 < period < np.inf or not 0 < precision < 1:
+        raise InputError("give a positive period, and a precision between 0 and 1 such as 0.004")
+    if policy is None:
+        best = settings.solve_for_study(problem).solution
+        if best.status != "optimal":
+            raise NotCertifiedError(
+                "time ran out before the policy to simulate was proved optimal; allow more time"
+            )
+        chances = best.policy
+    else:
+        chances = read_policy(problem, policy, **reading)
+    process = problem.process
+    assert isinstance(process, FleetProcess)
+    run = Run(scenario, _Lookup(process, chances), seed, period)
+    rates, errors, cycles = run_cycles(run, precision, watch)
+    if errors[0] > precision * abs(rates[0]):
+        warn(
+            f"the simulation stopped with a standard error of {errors[0]:.3g}, above {precision:.2%} of "
+            "the cost"
+        )
+    metrics = dict(zip(run.totals, rates.tolist(), strict=True))
+    counts = np.zeros(process.n_pairs)
+    for (state, action), number in run.decisions.items():
+        counts[_pairs(process, state)[process.actions.index(action) - len(process.actions)]] = number
+    metrics = (
+        process.rates(counts / (counts @ process.time)) | metrics
+    )  # Custom metrics come from the counts.
+    budget = next((lim.bound for lim in problem.limits if (lim.metric, lim.sense) == ("spend", "max")), None)
+    return Simulation(
+        metrics["cost"],
+        float(errors[0]),
+        metrics,
+        dict(zip(run.totals, errors.tolist(), strict=True)),
+        process.rates(process.chain(chances).frequencies()),
+        period_spend(run, period, budget),
+        cycles,
+        seed,
+    )
+
+
+def _pairs(process: FleetProcess, state: tuple[int, ...]) -> range:
+    index = process.fleet.index(np.array([state]))[0]
+    return range(*np.searchsorted(process.state, [index, index + 1]))
+
+
+class _Lookup(dict):
+    """The policy by counts, filled in as states are met: a large fleet meets few of its states."""
+
+    def __init__(self, process: FleetProcess, chances: Floats) -> None:
+        self._process, self._chances = process, chances
+
+    def __missing__(self, state: tuple[int, ...]) -> tuple[list[str], list[float]]:
+        process = self._process
+        pairs = [pair for pair in _pairs(process, state) if self._chances[pair] > 0]
+        self[state] = (
+            [process.actions[process.action[p]] for p in pairs],
+            list(itertools.accumulate(self._chances[pairs].tolist())),
+        )
+        return self[state]

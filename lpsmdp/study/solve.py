@@ -1,0 +1,115 @@
+"""`solve`, and the settings that every study passes on to it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Unpack
+
+from ..errors import InputError, warn
+from ..lp.limits import Limits
+from ..lp.solvers import Engine
+from ..smdp.watch import Watch
+from .models.opening import Model
+from .pipeline import Solved, answer
+from .problem import ModelOptions, Problem
+from .result import Result
+from .routes import choose_route, open_route, single_threaded
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keywords that say how to solve. `solve` documents them."""
+
+    deterministic: bool = False
+    method: str = "auto"
+    time_limit: float | None = None
+    solver: str = "highs"
+    rules: bool | None = None
+    progress: Callable[[str], None] | None = None
+
+    def watch(self) -> Watch:
+        return Watch(self.time_limit, self.progress)
+
+    def __post_init__(self) -> None:
+        if self.time_limit is not None and not self.time_limit > 0:
+            raise InputError(
+                f"time limit: {self.time_limit} is not a positive number; give seconds, such as 60"
+            )
+
+    def solve(self, problem: Problem) -> Solved:
+        watch, engine = self.watch(), Engine(self.solver, deterministic=self.deterministic)
+        name = choose_route(problem, self.method, self.deterministic or self.solver != "highs")
+        with single_threaded(problem):
+            watch.say(f"building the model: {problem.model.n_states:,} states")
+            return answer(problem, open_route(problem, name), watch, engine, self.rules)
+
+    def solve_for_study(self, problem: Problem) -> Solved:
+        """For a study that does not show the result's notes, so that hints on limits become warnings."""
+        solved = self.solve(problem)
+        for hint in solved.hints:
+            warn(hint)
+        return solved
+
+
+def prepare(model: Model, limits: Limits | None, options: Mapping[str, Any]) -> tuple[Problem, Settings]:
+    """The problem and the settings that `solve` would make from these keywords."""
+    names = {field.name for field in fields(Settings)}
+    settings = Settings(**{key: value for key, value in options.items() if key in names})
+    return Problem(
+        model, limits, **{key: value for key, value in options.items() if key not in names}
+    ), settings
+
+
+def solve(
+    model: Model,
+    limits: Limits | None = None,
+    *,
+    deterministic: bool = False,
+    method: str = "auto",
+    time_limit: float | None = None,
+    solver: str = "highs",
+    rules: bool | None = None,
+    progress: Callable[[str], None] | None = None,
+    **options: Unpack[ModelOptions],
+) -> Result:
+    """The policy with the least long-run cost per unit time, certified.
+
+    Parameters
+    ----------
+    model
+        A scenario, a transition table, or the file of either.
+    limits
+        Such as {"availability": {"min": 0.95}}. They are added to the scenario's own, and replace one
+        on the same metric and side.
+    deterministic
+        Find the best policy that never randomizes.
+    method
+        "full", "decomposition", or "auto" to choose by size.
+    time_limit
+        Seconds. On reaching it, the best policy found is returned with the status "time_limit".
+    solver
+        The Pyomo solver for the full route.
+    rules
+        Search for the best simple rules. By default that is done for fleets of up to 100 states.
+    progress
+        Called with a line of text at each step.
+    actions
+        Keep only these actions.
+    metrics
+        Name -> function(states, action), giving the amount accrued per decision; see also `per_time`.
+    bar, force
+        Action -> the states in which it is barred or forced: a list, or a function(states).
+    start
+        For a table, the state that the process starts in.
+
+    Raises
+    ------
+    InputError, InfeasibleError, NotCertifiedError
+
+    Examples
+    --------
+    >>> import lpsmdp
+    >>> round(lpsmdp.solve(lpsmdp.load_scenario()).average_cost, 4)
+    41.0565
+    """
+    settings = Settings(deterministic, method, time_limit, solver, rules, progress)
+    return settings.solve(Problem(model, limits, **options)).result

@@ -1,0 +1,65 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+import lpsmdp
+from lpsmdp.study import sweep as sweeps
+
+
+def test_a_sweep_keeps_failures_as_rows(cli, example):
+    status, *_ = cli(
+        "sweep", "--vary", "units=0,3:5:2", "--vary", "limits.availability.min=0.5,1", "--out", "s"
+    )
+    rows = pd.read_csv("s/sweep.csv")
+    assert status == 0 and list(rows)[:6] == [
+        "units",
+        "limits.availability.min",
+        "status",
+        "average_cost",
+        "threshold_cost",
+        "threshold_optimal",
+    ]
+    assert list(rows["status"]) == ["invalid", "invalid", "optimal", "infeasible", "optimal", "infeasible"]
+    assert rows["average_cost"][4] == pytest.approx(
+        lpsmdp.solve(example.with_changes({"units": 5})).average_cost
+    )
+
+
+@pytest.mark.filterwarnings("ignore::lpsmdp.LpsmdpWarning")
+def test_an_interrupted_sweep_resumes_without_mixing_inputs(example, tmp_path, monkeypatch):
+    solved, solve_point = [], sweeps._solve_point
+    monkeypatch.setattr(sweeps, "_solve_point", lambda *a: solved.append(a[1]) or solve_point(*a))
+
+    def run(scenario, progress=None):
+        solved.clear()
+        with ThreadPoolExecutor(2) as pool:
+            return lpsmdp.sweep(
+                scenario, {"units": range(2, 6)}, out=tmp_path, executor=pool, progress=progress
+            )
+
+    def interrupt(message):
+        if "2 of 4" in message:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(example, interrupt)
+    assert not (tmp_path / "sweep.csv").exists()
+    with (tmp_path / sweeps.JOURNAL).open("a") as journal:
+        journal.write('\n["cut sho')
+    resumed = run(example)
+    assert len(solved) == 2 and (resumed["status"] == "optimal").all()
+    other = run(example.with_changes({"costs.setup": 9000}))
+    assert len(solved) == 4 and (other["average_cost"] > resumed["average_cost"]).all()
+
+
+def test_a_sweep_on_a_dask_cluster(cli, example):
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    with distributed.LocalCluster(
+        n_workers=1, host="127.0.0.1", dashboard_address=None, worker_dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        assert (
+            cli("sweep", "--vary", "units=2,6", "--scheduler", cluster.scheduler_address, "--out", "s")[0]
+            == 0
+        )
+    assert pd.read_csv("s/sweep.csv")["average_cost"][1] == pytest.approx(lpsmdp.solve(example).average_cost)
