@@ -14,6 +14,7 @@ from scipy import special
 
 from ..scenario.schema import Duration
 from ..smdp.arrays import Floats
+from ..smdp.tolerances import TINY
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 #: The chance of a duration beyond either end of the panels: under the last digit of any sum.
@@ -76,7 +77,7 @@ def _law(duration: Duration) -> _Law | float:
         given.get("mean") or k * (given.get("scale") or 1 / given["rate"]),
         lambda v: -k * (np.expm1(v) - v),
         lambda v: special.gammaincc(k, k * np.exp(v)),
-        math.log(max(special.gammaincinv(k, _TAIL) / k, 1e-300)),
+        math.log(max(special.gammaincinv(k, _TAIL) / k, TINY)),
         math.log(special.gammainccinv(k + 2, _TAIL) / k),
         min(1.5, 3 / math.sqrt(k)),
     )

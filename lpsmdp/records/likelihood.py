@@ -16,6 +16,8 @@ from .intervals import Intervals
 _NODES, _PANEL, _MOST_LENGTHS = 14, 0.5, 400
 #: The least probability that counts, so that an impossible record has a finite cost.
 _FLOOR = 1e-200
+#: Any pace at or above the fastest exit is exact. This one only keeps it from zero when no unit moves.
+_LEAST_PACE = 1e-3
 
 
 def _weights(data: Intervals) -> tuple[Floats, Floats]:
@@ -50,7 +52,7 @@ def exponentials(rates: Floats, times: Floats) -> tuple[Floats, Callable[[Floats
     negative, so small entries keep their digits, and the gradient retraces the same few products.
     """
     k, exits = len(rates), rates.sum(axis=1)
-    pace = max(exits.max(), 1e-3 / times.max())
+    pace = max(exits.max(), _LEAST_PACE / times.max())
     doublings = int(np.ceil(np.log2(k + 20)))
     powers = np.empty((2**doublings + 1, k, k))
     powers[0], powers[1] = np.eye(k), (rates + np.diag(pace - exits)) / pace

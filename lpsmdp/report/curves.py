@@ -12,6 +12,8 @@ from .records import View
 from .words import cost_unit, metric_label, per_time
 
 _MOST_PANELS = 12
+#: The colour scale reaches at least this far, so that round-off is not painted as a saving.
+_LEAST_SAVING = 1e-3
 
 
 def frontier_figure(result: View, metric: str, curve: pd.DataFrame, complete: bool) -> Figure:
@@ -81,7 +83,7 @@ def sweep_figure(table: pd.DataFrame) -> Figure:
         count = min(len(slices), _MOST_PANELS)
         across = min(count, 3)
         figure = new_figure(7 if count == 1 else 4.2 * across, 1 + 3.8 * math.ceil(count / across))
-        top = 100 * max(1e-3, table["relative_gap"].astype(float).fillna(0).max())
+        top = 100 * max(_LEAST_SAVING, table["relative_gap"].astype(float).fillna(0).max())
         for i, (fixed, rows) in enumerate(slices[:count]):
             title = ", ".join(f"{key} = {value}" for key, value in zip(keys[2:], fixed, strict=True))
             axes = figure.add_subplot(

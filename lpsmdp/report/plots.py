@@ -18,6 +18,8 @@ from .records import View
 from .words import PART_NAMES, cost_unit, number
 
 _MOST_PANELS = 6
+#: The share of time that earns a second row of panels, and the share of the largest that is still coloured.
+_WORTH_A_PANEL, _FAINTEST = 1e-3, 1e-4
 
 
 def _panels(result: View, figure: Figure) -> Iterator[tuple[Axes, Grid]]:
@@ -29,7 +31,7 @@ def _panels(result: View, figure: Figure) -> Iterator[tuple[Axes, Grid]]:
         common = (
             policy.groupby(others, as_index=False)["time_share"].sum().nlargest(_MOST_PANELS, "time_share")
         )
-        common = common if common["time_share"].iloc[3:].sum() > 1e-3 else common.head(3)
+        common = common if common["time_share"].iloc[3:].sum() > _WORTH_A_PANEL else common.head(3)
         slices = [
             (
                 ", ".join(f"{row[c]} {c}" for c in others) + f"\n{row['time_share']:.1%} of the time",
@@ -100,11 +102,11 @@ def _time(result: View) -> Figure:
     panels = list(_panels(result, figure))
     top = max(grid.time_share.max() for _, grid in panels)
     for axes, grid in panels:
-        share = np.ma.masked_less(grid.time_share.T, top * 1e-4)
+        share = np.ma.masked_less(grid.time_share.T, top * _FAINTEST)
         shown = axes.imshow(
             share,
             cmap="cividis_r",
-            norm=LogNorm(top * 1e-4, top),
+            norm=LogNorm(top * _FAINTEST, top),
             origin="lower",
             aspect="auto",
             interpolation="nearest",
