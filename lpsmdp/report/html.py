@@ -7,6 +7,7 @@ from html import escape
 from importlib import metadata
 
 import pandas as pd
+import tomlkit
 from matplotlib.figure import Figure
 
 from .._version import __version__
@@ -132,11 +133,14 @@ def _sections(result: View) -> Iterator[str]:
     certificate = _paragraphs([result.certificate]) + _table(["", "value"], proof)
     figures = [_section("Metrics", _metrics(result)), _section("Certificate", certificate)]
     yield f'<div class="pair">{"".join(figures)}</div>'
+    inputs = (
+        result.about.inputs if isinstance(result.about.inputs, str) else tomlkit.dumps(result.about.inputs)
+    )
     versions = [f"lpsmdp {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in ("pyomo", "highspy", "numpy", "scipy")]
     yield _section(
         "Inputs and versions",
-        f"<pre>{escape(result.about.inputs)}</pre>" + _paragraphs([", ".join(versions)]),
+        f"<pre>{escape(inputs)}</pre>" + _paragraphs([", ".join(versions)]),
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -96,7 +97,7 @@ class Description:
     """What a report needs beside the figures."""
 
     title: str
-    inputs: str
+    inputs: Mapping[str, Any] | str
     #: True when the analyst replaced the objective, so that `lower_bound` need not meet the cost.
     own_objective: bool
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -59,8 +60,8 @@ class AnyModel(ABC):
     def title(self) -> str: ...
 
     @abstractmethod
-    def inputs(self) -> str:
-        """The model as text, for the report."""
+    def inputs(self) -> Mapping[str, Any] | str:
+        """The tables of the model's file, or a line about it, for the report."""
 
     @cached_property
     def labels(self) -> pd.DataFrame:

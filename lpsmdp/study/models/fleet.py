@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -55,10 +56,8 @@ class FleetModel(AnyModel):
         name = self.scenario.name or self.source or "Fleet"
         return f"{name}: {self.scenario.units} units, {self.n_states:,} states"
 
-    def inputs(self) -> str:
-        import tomlkit
-
-        return tomlkit.dumps(self.scenario.to_dict())
+    def inputs(self) -> dict[str, Any]:
+        return self.scenario.to_dict()
 
     def _counts(self, state: int) -> dict[str, int]:
         return {str(name): int(count) for name, count in self.labels.iloc[state].items()}
