@@ -12,6 +12,9 @@ from .wear import unit_transitions
 
 #: Output within this share of demand meets it exactly, so that a change of units cannot tip it either way.
 _EXACTLY_MET = 1e-12
+#: Every unit can fail in any time. Where that is too rare to compute, this stands for it: a zero would
+#: promise that demand is always met.
+_POSSIBLE = 1e-100
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Accrued:
 
     metrics: dict[str, Floats]
     parts: dict[str, Floats]
+    #: For each metric that is a share of the time, the rest of the time.
+    complements: dict[str, Floats]
 
 
 def accruals(fleet: Fleet, course: Rule, charges: Charges) -> Accrued:
@@ -46,9 +51,9 @@ def accruals(fleet: Fleet, course: Rule, charges: Charges) -> Accrued:
 
     surplus = fleet.output - scenario.demand
     surplus[np.abs(surplus) <= _EXACTLY_MET * scenario.demand] = 0.0
-    integral = Mixture(fleet, course)
+    integral, least = Mixture(fleet, course), _POSSIBLE * time * (scenario.demand > 0)
     if scenario.accounting == "continuous":
-        shortfall = integral.apply(np.maximum(-surplus, 0.0))
+        shortfall = np.maximum(integral.apply(np.maximum(-surplus, 0.0)), least * scenario.demand)
         excess = integral.apply(np.maximum(surplus, 0.0))
         running = fleet.total(lambda g: g.counts @ (sojourn[g] @ g.operating))
     else:
@@ -57,6 +62,9 @@ def accruals(fleet: Fleet, course: Rule, charges: Charges) -> Accrued:
         shortfall, excess = np.maximum(-net, 0.0), np.maximum(net, 0.0)
         running = fleet.total(lambda g: g.counts @ (g.operating * working[g]))
 
+    # Each side of a share is summed by itself, so that the small one keeps its digits.
+    met, unmet = integral.apply(np.column_stack([surplus >= 0, surplus < 0]).astype(float)).T
+    down = fleet.total(lambda g: g.counts @ sojourn[g][:, -1]) / fleet.units
     ones = np.ones(fleet.size)
     parts = {
         "inspection": costs.inspection * (fleet.units - fleet.failed),
@@ -71,9 +79,9 @@ def accruals(fleet: Fleet, course: Rule, charges: Charges) -> Accrued:
         "cost": np.sum(list(parts.values()), axis=0),
         "spend": parts["setup"] + parts["renewal"],
         "availability": fleet.total(lambda g: g.counts @ working[g]) / fleet.units,
-        "demand_met": integral.apply((surplus >= 0).astype(float)),
+        "demand_met": met,
         "production": fleet.total(lambda g: g.counts @ (sojourn[g] @ g.output)),
         "shortfall": shortfall,
         "visits": ones * charges.visits,
     }
-    return Accrued(metrics, parts)
+    return Accrued(metrics, parts, {"availability": down, "demand_met": np.maximum(unmet, least)})

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..smdp.arrays import Floats
+from ..smdp.watch import checkpoint
 from .durations import Rule
 from .factors import Product
 
@@ -39,6 +40,7 @@ class Mixture:
         total = np.zeros(values.shape)
         step = self._product.uniformized.T if transposed else self._product.uniformized
         for weight in reversed(self._series):
+            checkpoint(len(values))
             total = step @ total
             total += weight * values
         for weight, kernel in zip(self._weights, self._kernels, strict=True):

@@ -42,6 +42,9 @@ class FleetProcess(Process):
         metrics, parts = works[0].accrued.metrics, works[0].accrued.parts
         self.amounts = {name: self.pairs(w.accrued.metrics[name] for w in works) for name in metrics}
         self.parts = {name: self.pairs(w.accrued.parts[name] for w in works) for name in parts}
+        shares = works[0].accrued.complements
+        self.complements = {name: self.pairs(w.accrued.complements[name] for w in works) for name in shares}
+        self._direct = self.n_states <= _DIRECT_STATES
         #: The metrics of a fleet left to stand with every unit failed.
         self.abandoned = {name: float(amount[-1] / works[0].time[-1]) for name, amount in metrics.items()}
         for work in works:
@@ -78,7 +81,7 @@ class FleetProcess(Process):
         return self.smallest(np.where(allowed, self.action != wanted[self.state], 2.0))
 
     def drift(self, values: Floats) -> Floats:
-        if self.n_states <= _DIRECT_STATES:
+        if self._direct:
             return self._moves @ values - self._outflow * values[self.state]
         return self.pairs(work.drift(values) for work in self.works)
 
@@ -98,9 +101,13 @@ class FleetProcess(Process):
         return self._moves.sum(axis=1)
 
     def chain(self, policy: Floats) -> Chain:
-        if self.n_states <= _DIRECT_STATES or not self.unichain:
+        if self._direct or not self.unichain:
             return self.matrix_chain(policy)
         return OperatorChain(self, policy)
+
+    def sharpen(self) -> bool:
+        was, self._direct = self._direct, self.n_states <= _FALLBACK_STATES
+        return self._direct and not was
 
     def matrix_chain(self, policy: Floats) -> Chain:
         if self.n_states > _FALLBACK_STATES:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..smdp.arrays import Floats, Ints
+from ..smdp.watch import checkpoint
 from .factors import Deferred, Kernel
 from .states import States
 
@@ -103,6 +104,7 @@ class Wear:
 
     def lines(self, source: int, target: int) -> _Lines:
         if (source, target) not in self._lines:
+            checkpoint(len(self.states))
             self._lines[source, target] = _Lines(self.states, source, target)
         return self._lines[source, target]
 
@@ -111,6 +113,7 @@ class Wear:
         """The generator without its diagonal."""
         states, parts = self.states, []
         for i, j in zip(*np.nonzero(self.rates), strict=True):
+            checkpoint(len(states))
             among = np.flatnonzero(states.counts[:, i])
             parts.append((self.rates[i, j] * states.counts[among, i], among, states.moved(i, j, 1, among)))
         rate, source, target = (np.concatenate(part) for part in zip(*parts, strict=True))
@@ -151,5 +154,6 @@ class Thinning:
     def change(self, values: Floats, transposed: bool = False) -> Floats:
         total = np.zeros(values.shape)
         for lines, table in self._stages if transposed else reversed(self._stages):
+            checkpoint(len(values))
             total += lines.multiply(table.T if transposed else table, values + total)
         return total

@@ -16,7 +16,9 @@ from ..smdp.arrays import Floats, Ints
 from ..smdp.iteration import BestPolicy, optimize
 from ..smdp.watch import Watch
 from .program import Point, Program
-from .tolerances import CLOSED, FEASIBILITY, MOST_SLACK, SAME_BOUND
+from .rational import MOST_ROWS
+from .restating import zero_rows
+from .tolerances import CLOSED, FEASIBILITY, MOST_SLACK, OPTIMALITY, SAME_BOUND
 
 _MOST_ROUNDS = 1000
 # While no mixture is feasible, pricing gives the cost these falling weights. The policies it finds stay
@@ -25,10 +27,10 @@ _SEARCH_WEIGHTS = (1.0, 0.2, 0.03, 0.003)
 
 
 class Unreachable(Exception):
-    """No policy meets the rows: `prices` is the proof."""
+    """No policy meets the rows: at these `prices`, every policy misses them by `margin` or more."""
 
-    def __init__(self, program: Program, prices: Floats) -> None:
-        self.program, self.prices = program, prices
+    def __init__(self, program: Program, prices: Floats, margin: float) -> None:
+        self.program, self.prices, self.margin = program, prices, margin
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,12 @@ def price(
     start: BestPolicy | Ints | None,
     watch: Watch,
     weight: float = 1.0,
+    scale: float | None = None,
 ) -> Priced:
+    """`scale` is the size of what the bound will be compared with: by default, the objective."""
     prices = program.usable(prices)
     cost = weight * program.cost - program.rows.T @ prices
-    best = optimize(program.process, cost, program.allowed, watch, start)
+    best = optimize(program.process, cost, program.allowed, watch, start, scale or program.cost_size)
     least = best.gain[program.process.start] - best.gap
     return Priced(prices, best, float(least + program.priced_constant(prices, extra, weight)))
 
@@ -75,8 +79,10 @@ class Master:
         return True
 
     def _solve(self, elastic: bool, slack: float = 0.0) -> Point:
-        # Differences from the newest column keep the digits in which late columns differ.
-        base, count = self._effects[-1], len(self._effects)
+        # For a floating-point solver, differences from the newest column keep the digits in which late
+        # columns differ. Exact arithmetic is better off with the columns as they are.
+        count, exact = len(self._effects), 2 * len(self._program.names) < MOST_ROWS
+        base = np.zeros(len(self._effects[-1])) if exact else self._effects[-1]
         effects = (np.array(self._effects) - base).T
         answer, weights, extra, prices = self._program.solve_restricted(
             base, effects, np.ones((1, count)), np.ones(1), elastic, slack
@@ -94,10 +100,12 @@ class Master:
     def find_feasible(self) -> float:
         """Generate policies until a mixture meets the rows; returns the violation that round-off leaves."""
         program = self._program
+        zeros = program.rows[np.flatnonzero(zero_rows(program))]
         for step in range(_MOST_ROUNDS):
             point = self._solve(elastic=True)
             violation = program.violation(point.frequency, point.extra)
-            if violation <= CLOSED:
+            # A row of zero has no round-off: the least use of its pairs can change the cost entirely.
+            if violation <= CLOSED and not (zeros @ point.frequency).any():
                 return violation
             if self._watch.expired:
                 raise TimeLimitError(
@@ -105,9 +113,17 @@ class Master:
                 )
             self._watch.say(f"decomposition, round {step + 1}: looking for a policy within the limits")
             weight = _SEARCH_WEIGHTS[step] / program.cost_size if step < len(_SEARCH_WEIGHTS) else 0.0
-            priced = price(program, point.prices, point.extra, self._last, self._watch, weight)
+            priced = price(
+                program,
+                point.prices,
+                point.extra,
+                self._last,
+                self._watch,
+                weight,
+                1.0 if weight else min(1.0, violation / FEASIBILITY),
+            )
             if weight == 0 and priced.bound > FEASIBILITY / 2:
-                raise Unreachable(program, priced.prices)
+                raise Unreachable(program, priced.prices, priced.bound)
             if not self._add(priced.optimum) and weight == 0 and priced.optimum.finished:
                 if violation <= MOST_SLACK:
                     return violation
@@ -123,11 +139,12 @@ class Master:
         best: Priced | None = None
         for step in range(_MOST_ROUNDS):
             point = self._solve(False, slack)
-            priced = price(program, point.prices, point.extra, self._last, self._watch)
+            scale = program.tolerance(point.frequency, point.extra) / OPTIMALITY
+            priced = price(program, point.prices, point.extra, self._last, self._watch, scale=scale)
             best = priced if best is None or priced.bound >= best.bound else best
-            gap = (program.objective(point.frequency, point.extra) - priced.bound) / program.cost_size
+            gap = (program.objective(point.frequency, point.extra) - priced.bound) / scale
             self._watch.say(f"decomposition, round {step + 1}: gap {max(gap, 0.0):.1e}")
             if gap <= CLOSED or self._watch.expired or not self._add(priced.optimum):
                 break
         assert best is not None
-        return point, priced if priced.bound >= best.bound - SAME_BOUND * program.cost_size else best
+        return point, priced if priced.bound >= best.bound - SAME_BOUND * scale else best

@@ -24,7 +24,7 @@ from .decomposition import Unreachable, price
 from .full import ScaledLP, relaxed, solve_full
 from .incumbent import Search
 from .program import Program
-from .pyomo_reader import Flow, implied_allowed
+from .pyomo_reader import Flow
 from .solution import Solution
 from .solvers import BOOST, Engine, Linear, solve_linear
 from .stationary import importance
@@ -102,7 +102,7 @@ def solve_deterministic(
     lp, floor = _relaxation(flow, program, start, watch, engine)
     if lp and program.plain:
         return replace(lp, relaxation=lp.objective)
-    program = replace(program, allowed=implied_allowed(program))
+    program = lp.program if lp else program
     prices, extra = (
         (lp.priced.prices, lp.extra)
         if lp

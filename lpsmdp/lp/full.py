@@ -10,10 +10,11 @@ from ..smdp.arrays import Floats, Mask
 from ..smdp.iteration import BestPolicy, optimize
 from ..smdp.tolerances import ROUND_OFF
 from ..smdp.watch import Watch
+from .certifying import certified_optimum
 from .decomposition import Unreachable
 from .program import Point, Program
-from .pyomo_reader import Flow, implied_allowed
-from .solution import Solution, certified_optimum
+from .pyomo_reader import Flow
+from .solution import Solution
 from .solvers import BOOST, Answer, Engine, Linear, solve_linear
 
 
@@ -78,7 +79,6 @@ def solve_full(flow: Flow, program: Program, start: BestPolicy, watch: Watch, en
     if program.extras.integer.any():
         return _solve_with_integers(flow, program, start, watch, engine)
     process = program.process
-    barred = replace(program, allowed=implied_allowed(program))
     start = optimize(process, program.cost, program.allowed, watch, start)
     scaled = ScaledLP(flow, program)
     hint = None
@@ -96,16 +96,8 @@ def solve_full(flow: Flow, program: Program, start: BestPolicy, watch: Watch, en
             hint = scaled.point(answer)
         if answer.status != "failed":
             break
-    if not np.array_equal(barred.allowed, program.allowed):
-        start = optimize(process, program.cost, barred.allowed, watch, start)
-    solution = replace(certified_optimum(barred, start, watch, hint), allowed=barred.allowed)
-    if hint is None:
-        return solution
-    # A row read as a bar has no price of its own in the polished problem; the solver's stands.
-    as_bar = abs(program.rows) @ barred.allowed.astype(float) == 0
-    as_bar &= abs(program.extras.columns).sum(axis=1) == 0
-    priced = replace(solution.priced, prices=np.where(as_bar, hint.prices, solution.priced.prices))
-    return replace(solution, priced=priced, solver_objective=program.objective(hint.frequency, hint.extra))
+    solution = certified_optimum(program, start, watch, hint)
+    return replace(solution, solver_objective=program.objective(hint.frequency, hint.extra) if hint else None)
 
 
 def with_integers_fixed(program: Program, extra: Floats) -> Program:

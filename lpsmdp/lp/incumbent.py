@@ -11,9 +11,10 @@ from ..errors import NotCertifiedError
 from ..smdp.arrays import Floats, Ints, Mask
 from ..smdp.iteration import optimize
 from ..smdp.watch import Watch
+from .certifying import certified_optimum
 from .decomposition import Priced, Unreachable, price
 from .program import Program
-from .solution import Solution, certified_optimum
+from .solution import Solution
 from .tolerances import FEASIBILITY
 
 _MOST_PROBED_PAIRS = 300
@@ -59,7 +60,9 @@ class Search:
                 return
         objective = program.objective(frequency, extra)
         if program.violation(frequency, extra) <= FEASIBILITY and objective < self.value:
-            self.best = Solution("optimal", policy, frequency, extra, objective, -math.inf, self.priced)
+            self.best = Solution(
+                "optimal", policy, frequency, extra, objective, -math.inf, self.priced, program
+            )
             self.choice = choice
 
     def _settle(self, lp: Solution) -> None:

@@ -5,25 +5,31 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import NotCertifiedError
-from ..smdp.arrays import Floats
+from ..smdp.arrays import Floats, Mask
 from ..smdp.watch import Watch
 from .decomposition import Master, Unreachable
 from .program import Program
+from .restating import zero_rows
 from .solution import Solution
 from .tolerances import BINDING, LEAST_MIX, PRICE_STEP, SAME_SLOPE, ZERO_REDUCED
 
 _MOST_BINDING = 8
 
 
-def price_sides(program: Program, solution: Solution, watch: Watch) -> dict[int, tuple[float, float]]:
-    """For each row at a kink of the optimal value: its price when tightened and when relaxed.
+def at_bounds(solution: Solution) -> tuple[Mask, Mask]:
+    """The rows that bind at their lower bound, and those that do at their upper."""
+    program = solution.program
+    activity, near = program.activity(solution.frequency, solution.extra), BINDING * program.row_size
+    return np.abs(activity - program.lower) <= near, np.abs(activity - program.upper) <= near
+
+
+def price_sides(solution: Solution, allowed: Mask, watch: Watch) -> dict[int, tuple[float, float]]:
+    """For each row at a kink: its price when tightened and when relaxed. `allowed` is as the user stated it.
 
     A kink needs a degenerate vertex: one that mixes fewer pairs than it has binding rows.
     """
-    process = program.process
-    activity = program.activity(solution.frequency, solution.extra)
-    at_lower = np.abs(activity - program.lower) <= BINDING * program.row_size
-    at_upper = np.abs(activity - program.upper) <= BINDING * program.row_size
+    program, process, zeros = solution.program, solution.program.process, zero_rows(solution.program)
+    at_lower, at_upper = at_bounds(solution)
     binding = np.flatnonzero(at_lower | at_upper)
     visited = process.per_state(solution.frequency)[process.state] > 0
     used = visited & (solution.policy > LEAST_MIX)
@@ -34,21 +40,23 @@ def price_sides(program: Program, solution: Solution, watch: Watch) -> dict[int,
     if mixed + inside >= len(binding) or len(binding) > _MOST_BINDING:
         return {}
     sides = {}
-    for i in binding:
-        if at_lower[i] and at_upper[i]:
+    for i in binding.tolist():
+        if at_lower[i] and at_upper[i] and not zeros[i]:
             continue
-        step = np.zeros(len(activity))
-        step[i] = PRICE_STEP * program.row_size[i] * (1 if at_lower[i] else -1)
+        floor = program.rows[[i]].sum() < 0 if zeros[i] else at_lower[i]
+        step = np.zeros(len(zeros))
+        step[i] = PRICE_STEP * program.row_size[i] * (1 if floor else -1)
         try:
-            tight, loose = (_price_after(program, s, int(i), solution, watch) for s in (step, -step))
+            if zeros[i]:  # It cannot be tightened, and relaxing it lifts its bars.
+                tight = float(np.copysign(np.inf, step[i]))
+                loose = _price_after(replace(program, allowed=allowed), -step, i, solution, watch)
+            else:
+                tight, loose = (_price_after(program, s, i, solution, watch) for s in (step, -step))
         except NotCertifiedError:
             continue
-        if (
-            abs(tight - loose)
-            > SAME_SLOPE * min(abs(tight), abs(loose))
-            + ZERO_REDUCED * program.cost_size / program.row_size[i]
-        ):
-            sides[int(i)] = tight, loose
+        noise = ZERO_REDUCED * program.cost_size / program.row_size[i]
+        if abs(tight - loose) > SAME_SLOPE * min(abs(tight), abs(loose)) + noise:
+            sides[i] = tight, loose
     return sides
 
 

@@ -11,7 +11,8 @@ from ..smdp.arrays import Floats, Ints, Mask
 from ..smdp.process import Process
 from ..smdp.tolerances import TINY
 from .limits import Limit
-from .solvers import BOOST, Answer, Linear, solve_linear
+from .rational import solve_small
+from .solvers import BOOST, Answer, Linear
 from .tolerances import FEASIBILITY, OPTIMALITY, SMALLEST_OBJECTIVE, SMALLEST_ROW, ZERO_REDUCED
 
 
@@ -174,7 +175,7 @@ class Program:
         matrix = np.block([[body, np.ones((len(row), 1))], [BOOST * links, np.zeros((len(links), m + 1))]])
         cost_scale = BOOST / self.cost_size
         cost = np.r_[effects[0], own.cost * unit, 0.0] * cost_scale
-        answer = solve_linear(
+        answer = solve_small(
             Linear(
                 np.r_[np.zeros(n + m), 1.0] if elastic else cost,
                 sparse.csr_array(matrix),
@@ -184,7 +185,6 @@ class Program:
                 np.r_[np.full(n, np.inf), own.upper / unit, np.inf if elastic else BOOST * slack],
                 np.r_[np.zeros(n, dtype=bool), own.integer, False],
             ),
-            options={"presolve": "off"},
         )
         values = np.zeros(n + m + 1) if answer.values is None else answer.values
         prices = np.zeros(len(self.names))

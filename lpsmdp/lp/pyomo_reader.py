@@ -9,9 +9,10 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from ..errors import InputError
-from ..smdp.arrays import Floats, Mask
+from ..smdp.arrays import Floats
 from ..smdp.process import Process
 from .program import Extras, Program
+from .restating import without
 
 _FLOW_ROWS = ("balance", "total_time", "arrival")
 
@@ -100,7 +101,7 @@ class Reader:
             )
 
         low, high = _bounds(self._x)
-        allowed = _keeping_every_state(self._process, np.ones(n, dtype=bool), high == 0)
+        allowed = without(self._process, np.ones(n, dtype=bool), high == 0)
         bounded = np.flatnonzero(allowed & ((low > 0) | np.isfinite(high)))
         singles = sparse.csr_array(
             (np.ones(len(bounded)), (np.arange(len(bounded)), bounded)), shape=(len(bounded), matrix.shape[1])
@@ -162,25 +163,3 @@ def _matrix(
         (np.array(data, dtype=float), indices, starts), shape=(len(expressions), len(column))
     )
     return matrix, np.array(constants, dtype=float)
-
-
-def _keeping_every_state(process: Process, allowed: Mask, barred: Mask) -> Mask:
-    """`allowed` without `barred`, except in states that would be left with no action."""
-    left = allowed & ~barred
-    return np.where(np.logical_or.reduceat(left, process.first)[process.state], left, allowed)
-
-
-def implied_allowed(program: Program) -> Mask:
-    """The pairs left once rows that pin frequencies at zero are read as bars.
-
-    Such a row must also hold in states that are never visited, where it says nothing about frequencies.
-    """
-    own = program.extras
-    fixed = own.lower == own.upper
-    shift = own.columns @ np.where(fixed, own.lower, 0.0)
-    closed = abs(own.columns) @ (~fixed).astype(float) == 0
-    positive, negative = (program.rows > 0).sum(axis=1) > 0, (program.rows < 0).sum(axis=1) > 0
-    pins = closed & (((program.upper == shift) & ~negative) | ((program.lower == shift) & ~positive))
-    return _keeping_every_state(
-        program.process, program.allowed, abs(program.rows).T @ pins.astype(float) > 0
-    )

@@ -7,9 +7,10 @@ from ..smdp.arrays import Floats, Mask
 from ..smdp.iteration import BestPolicy
 from ..smdp.process import Process
 from ..smdp.watch import Watch
+from .certifying import certified_optimum
 from .limits import Limit
 from .program import Program, Statement
-from .solution import Solution, certified_optimum
+from .solution import Solution
 from .solvers import Engine
 
 

@@ -18,6 +18,8 @@ from ..smdp.watch import Watch
 #: HiGHS drops coefficients under 1e-9 and cannot hold a row tighter than 1e-10. Rows of size 1 are
 #: multiplied by this, which moves both thresholds out of the way.
 BOOST = 1e3
+#: HiGHS refuses a model with a larger coefficient, and no solver can use one.
+_LARGEST_COEFFICIENT = 1e15
 
 # Near the tightest that HiGHS accepts. They apply to rows and costs that have been multiplied by BOOST.
 _HIGHS_OPTIONS = {
@@ -128,6 +130,8 @@ def solve_linear(
     start: Floats | None = None,
 ) -> Answer:
     """Solve `linear`. `basis` marks the basic columns and rows; `start` is an integer solution."""
+    if not (np.abs(np.r_[linear.matrix.data, linear.cost]) < _LARGEST_COEFFICIENT).all():
+        return Answer("failed")
     watch = Watch(time_limit)  # Handing a large model over takes seconds, which count.
     model = _to_pyomo(linear, start)
     discrete = linear.integer is not None and bool(linear.integer.any())

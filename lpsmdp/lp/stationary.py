@@ -9,6 +9,7 @@ from ..smdp.arrays import Floats, Mask
 from ..smdp.evaluation import MatrixChain
 from ..smdp.iteration import BestPolicy
 from ..smdp.process import Process
+from ..smdp.structure import recurrent_classes
 from ..smdp.watch import Watch
 from .program import Point, Program
 from .solvers import BOOST, Linear, solve_linear
@@ -27,6 +28,12 @@ def _normalized(process: Process, flow: Floats, fallback: Floats) -> Floats:
     """Play each pair in proportion to `flow`, and `fallback` in states without any."""
     total = process.per_state(flow)[process.state]
     return np.where(total > 0, flow / np.where(total > 0, total, 1.0), fallback)
+
+
+def classes_of(process: Process, frequency: Floats) -> int:
+    """The number of separate classes that these frequencies are spread over."""
+    flow = sparse.csr_array((frequency, (process.state, np.arange(process.n_pairs)))) @ process.matrix()
+    return len(np.unique(recurrent_classes(sparse.csr_array(flow))[process.per_state(frequency) > 0]))
 
 
 def candidates(

@@ -14,6 +14,9 @@ BINDING = 10 * FEASIBILITY
 #: The most that a row is relaxed on purpose. The rest of FEASIBILITY is left for the exact evaluation.
 MOST_SLACK = 0.9 * FEASIBILITY
 
+#: The room that rows get when no policy is found that meets them exactly, and none is proved not to exist.
+EASING = 0.5 * FEASIBILITY
+
 # The size of a row.
 
 #: A bound far under its row's usual activity is judged against this share of that activity, or of the row's

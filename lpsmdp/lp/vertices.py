@@ -13,8 +13,9 @@ import numpy as np
 from ..smdp.arrays import Floats, Ints
 from ..smdp.iteration import BestPolicy, optimize
 from ..smdp.watch import Watch
+from .certifying import certified_optimum
 from .program import Program
-from .solution import Solution, certified_optimum
+from .solution import Solution
 from .tolerances import SAME_RATE
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from .arrays import Floats
+from .watch import checkpoint
 
 Operator = Callable[[Floats], Floats]
 
@@ -25,8 +26,12 @@ def solve_iteratively(
 ) -> Floats | None:
     """The solution of apply(v) = rhs, or None if GMRES stalls short of it."""
     n = len(rhs)
-    # Preconditioning on the right keeps GMRES's residual the true one.
-    operator = LinearOperator((n, n), matvec=lambda v: apply(precondition(v)), dtype=float)
+
+    def product(v: Floats) -> Floats:
+        checkpoint(n)
+        return apply(precondition(v))  # Preconditioning on the right keeps GMRES's residual the true one.
+
+    operator = LinearOperator((n, n), matvec=product, dtype=float)
     restart = int(np.clip(_BASIS_BYTES / (8 * n), 30, 250))
     solution = np.zeros(n) if guess is None else guess.copy()
     previous = np.inf

@@ -7,7 +7,8 @@ deterministic policy, given as one pair per state.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
@@ -35,6 +36,22 @@ class Chain(Protocol):
         """`shift` plus the change in the policy's frequencies that restores balance and total time."""
 
 
+@dataclass(frozen=True)
+class Appraisal:
+    """Every pair, set against one policy's gain g and relative values h."""
+
+    gain: Floats
+    bias: Floats
+    #: c + P h - h - g tau, and the size of its terms.
+    reduced: Floats
+    size: Floats
+    #: P g - g, or None if the gain is the same everywhere.
+    slope: Floats | None
+    #: The shares of `size` and of the gain that are noise.
+    round_off: float
+    gain_tie: float
+
+
 class Process(ABC):
     """State-action pairs with their times, metrics and transition kernel."""
 
@@ -45,6 +62,8 @@ class Process(ABC):
     action: Ints
     time: Floats
     amounts: dict[str, Floats]
+    #: For a metric that is a share of the time, the rest of the time. It keeps its digits near zero.
+    complements: Mapping[str, Floats] = {}
     #: Probability that a pair leaves its state. Only its size matters: it scales rows and round-off.
     leave: Floats
     #: True when every policy is known to have a single recurrent class.
@@ -80,6 +99,10 @@ class Process(ABC):
     @cached_property
     def _components(self) -> dict[bytes, Ints]:
         return {}
+
+    def sharpen(self) -> bool:
+        """Change to a slower way of evaluating policies that keeps more digits. False if there is none."""
+        return False
 
     def first_guess(self, allowed: Mask) -> Ints:
         """A policy to start iterating from."""

@@ -8,6 +8,8 @@ TIE = 50 * ROUND_OFF
 GAIN_TIE = 1e-13
 #: A bound this close to the gain needs no sharpening: it is a thousandth of what "optimal" allows.
 SHARP_BOUND = 1e-10
+#: A bound this close is not worth solving for in more digits: it is a fiftieth of what "optimal" allows.
+ENOUGH = 2e-9
 #: Margins by which costs are eased, in turn, to lift pairs of little or no time above round-off.
 MARGINS = (1e-14, 1e-12, 1e-10)
 

@@ -108,5 +108,5 @@ class LinearProgram:
         """Solve the model as it now stands, and load the answer into its variables."""
         watch = Settings(time_limit=time_limit, progress=progress).watch()
         engine = Engine(solver, solver_options or {}, deterministic)
-        with single_threaded(self._problem):
+        with single_threaded(self._problem), watch.enforced():
             return answer(self._problem, self._route, watch, engine, None).result

@@ -12,6 +12,7 @@ from ..lp.program import Program
 from ..lp.routes import Route
 from ..lp.solution import Solution
 from ..lp.solvers import Engine
+from ..lp.tolerances import FEASIBILITY
 from ..report.records import Description
 from ..smdp.iteration import BestPolicy, optimize
 from ..smdp.watch import Watch
@@ -45,15 +46,13 @@ def answer(problem: Problem, route: Route, watch: Watch, engine: Engine, rules: 
     hints = tuple(period_hints(suspects, usual, problem.model.units.time_unit))
     with _explained(problem, statement.program, start, watch, route.name, hints):
         solution = route.solve(statement.program, start, watch, engine)
-    if solution.allowed is not None:
-        statement = replace(statement, program=replace(statement.program, allowed=solution.allowed))
     # The checks are quick at the full route's size, so a search that used all the time still gets them.
     checking = Watch() if route.name == "full" and not rules else watch
     findings = problem.model.findings(statement, solution, checking, rules)
     prices = price_findings(statement, solution, checking, priced=not engine.deterministic)
-    notes = [*hints, *prices.notes]
+    notes = [*hints, *prices.notes, *([_EASED] if solution.eased else [])]
     if route.name == "full" and solution.status == "optimal" and solution.solver_objective is None:
-        notes += [] if engine.deterministic else [_FELL_BACK]
+        notes += [] if engine.deterministic or solution.eased else [_FELL_BACK]
     metrics = process.rates(solution.frequency)
     result = Result(
         status=solution.status,
@@ -75,6 +74,10 @@ def answer(problem: Problem, route: Route, watch: Watch, engine: Engine, rules: 
     return Solved(problem, statement.program, solution, result, hints)
 
 
+_EASED = (
+    "The limits are at the edge of what can be reached: this policy meets them only to within "
+    f"{FEASIBILITY:g} of their size, and the cost is very sensitive to them."
+)
 _FELL_BACK = "The solver did not finish the full LP; decomposition found and certified this answer."
 
 

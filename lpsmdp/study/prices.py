@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..lp.prices import price_sides
+from ..lp.prices import at_bounds, price_sides
 from ..lp.program import Statement
 from ..lp.solution import Solution
-from ..lp.tolerances import BINDING
 from ..report.records import LimitResult
 from ..smdp.watch import Watch
 
@@ -23,15 +22,16 @@ def price_findings(statement: Statement, solution: Solution, watch: Watch, price
     program, sign = statement.program, statement.sign
     priced = priced and solution.status == "optimal"
     smooth = priced and not program.extras.integer.any()
-    kinks = price_sides(program, solution, watch) if smooth else {}
+    kinks = price_sides(solution, program.allowed, watch) if smooth else {}
     sides = {row: (sign * tight + 0.0, sign * loose + 0.0) for row, (tight, loose) in kinks.items()}
     prices = (sign * solution.priced.prices + 0.0).tolist()
     for row, (tight, loose) in sides.items():
         prices[row] = tight if np.isfinite(tight) else loose
+    at_lower, at_upper = at_bounds(solution)
     rates, found = program.process.rates(solution.frequency), []
     for row, limit in statement.limits.items():
         value, price = rates[limit.metric], prices[row] if priced else None
-        binding = bool(abs(value - limit.bound) <= BINDING * program.row_size[row])
+        binding = bool(at_lower[row] or at_upper[row])
         both = sides.get(row, (price, price))
         found.append(
             LimitResult(limit.metric, limit.sense, limit.bound, value, binding, price, row in sides, *both)

@@ -38,7 +38,7 @@ class Settings:
     def solve(self, problem: Problem) -> Solved:
         watch, engine = self.watch(), Engine(self.solver, deterministic=self.deterministic)
         name = choose_route(problem, self.method, self.deterministic or self.solver != "highs")
-        with single_threaded(problem):
+        with single_threaded(problem), watch.enforced():
             watch.say(f"building the model: {problem.model.n_states:,} states")
             return answer(problem, open_route(problem, name), watch, engine, self.rules)
 

@@ -59,10 +59,10 @@ class Patching(Work):
         super().__init__(fleet.size, tuple(f"patch {n + 1}" for n in range(fleet.units)), state)
         self.action, self._after = count, group.states.moved(2, 1, count + 1, state)
         self.time, self.leave, self.anchor = self._wait.time[state], np.ones(len(state)), fleet.size - 1
-        metrics, parts = (
+        metrics, *others = (
             {k: v[self._after] for k, v in each.items()} for each in vars(self._wait.accrued).values()
         )
-        self.accrued = Accrued(metrics | {"cost": metrics["cost"] + 9000 * (count + 1)}, parts)
+        self.accrued = Accrued(metrics | {"cost": metrics["cost"] + 9000 * (count + 1)}, *others)
 
     def drift(self, values):
         return (values + self._wait.drift(values))[self._after] - values[self.state]

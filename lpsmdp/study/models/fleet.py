@@ -108,7 +108,7 @@ class FleetModel(AnyModel):
     def findings(
         self, statement: Statement, solution: Solution, watch: Watch, rules: bool | None
     ) -> Findings:
-        process, program, found = self.process, statement.program, Findings()
+        process, program, found = self.process, solution.program, Findings()
         if not statement.own_objective and not len(program.extras.cost):
             found = self._thresholds(program, solution, watch)
             if rules or (rules is None and process.n_states <= EXHAUSTIVE_STATES):

@@ -1,0 +1,124 @@
+"""The optimum of a program as it is written: a policy, its exact value, and a bound that meets it.
+
+The full LP supplies a point to polish. Without one, or if it does not certify, decomposition finds it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import NotAttainedError, NotCertifiedError, TimeLimitError
+from ..smdp.iteration import BestPolicy, break_ties
+from ..smdp.watch import Watch
+from .decomposition import Master, Priced, price
+from .program import Point, Program
+from .solution import Solution
+from .stationary import candidates, classes_of
+from .tolerances import CLOSED, FEASIBILITY, POLISHED, SAME_PRICES
+
+
+class Unproved(NotCertifiedError):
+    """The arithmetic fell short. `solution` is the best policy that met the rows, if any did."""
+
+    solution: Solution | None = None
+
+
+def attain(program: Program, start: BestPolicy, watch: Watch, hint: Point | None = None) -> Solution:
+    """`start` is the optimum of the cost without the rows. Raises Unreachable if no policy meets them."""
+    if program.plain:
+        return _unconstrained(program, start)
+    if hint is not None:
+        polished = _best_policy(program, hint, price(program, hint.prices, hint.extra, start, watch), watch)
+        if polished and polished.gap <= POLISHED:
+            return polished
+    try:
+        point, priced = Master(program, start, watch).minimize()
+    except TimeLimitError as error:
+        error.lower_bound = _unconstrained_bound(program, start) if not len(program.extras.cost) else None
+        raise
+    stopped = watch.expired
+    solution = _best_policy(program, point, priced, watch)
+    if solution and solution.gap <= 1:
+        return solution
+    if stopped:
+        if solution:
+            return replace(solution, status="time_limit")
+        raise TimeLimitError("time ran out before a policy within the limits was found", priced.bound)
+    value = program.objective(point.frequency, point.extra)
+    closed = abs(value - priced.bound) <= program.tolerance(point.frequency, point.extra)
+    if closed and not program.process.unichain and classes_of(program.process, point.frequency) > 1:
+        raise NotAttainedError(
+            f"the optimum within the limits is {value:.8g}, but no stationary policy was found that attains "
+            "it: it splits the long run between separate recurrent classes (the process is multichain), so a "
+            "policy would have to toss a coin once and remember the outcome. Ask for the best deterministic "
+            "policy (--deterministic), or change the limits",
+            min(priced.bound, value),
+        )
+    raise _unproved(solution, value, priced)
+
+
+def _unproved(solution: Solution | None, value: float, priced: Priced) -> Unproved:
+    value = solution.objective if solution else value
+    if 2 * priced.optimum.gap >= abs(value - priced.bound) > 0:
+        cause = (
+            "The process mixes so slowly that round-off hides which action is best, and it is too large to "
+            "solve in more digits; use fewer states, or merge those that it seldom moves between"
+        )
+    elif solution is None:
+        cause = (
+            "A mixture of policies meets the limits, but round-off takes every single policy made from it "
+            "past one of them; loosen them slightly"
+        )
+    else:
+        cause = (
+            "A limit is so near the edge of what policies can reach that round-off in it decides the cost; "
+            "loosen it slightly"
+        )
+    # A bound above a policy that meets the rows has lost its digits, and proves nothing.
+    bound = priced.bound if priced.bound <= value else None
+    figures = (
+        f"the best policy found gives {value:.10g}" if solution else "no policy was found within the limits"
+    )
+    figures += "" if bound is None else f", and the bound is {bound:.10g}"
+    error = Unproved(f"no certified answer: {figures}. {cause}", bound)
+    error.solution = solution
+    return error
+
+
+def _unconstrained_bound(program: Program, best: BestPolicy) -> float:
+    return float(best.gain[program.process.start] - best.gap + program.offset)
+
+
+def _unconstrained(program: Program, best: BestPolicy) -> Solution:
+    none, bound = np.zeros(0), _unconstrained_bound(program, best)
+    for each in (break_ties(program.process, best, program.allowed), best):
+        policy, objective = program.process.policy_of(each.choice), program.objective(each.frequency, none)
+        priced = Priced(none, each, bound)
+        solution = Solution("optimal", policy, each.frequency, none, objective, bound, priced, program)
+        if not best.finished:
+            return replace(solution, status="time_limit")
+        if solution.gap <= 1:
+            return solution
+    raise _unproved(solution, objective, priced)
+
+
+def _best_policy(program: Program, point: Point, priced: Priced, watch: Watch) -> Solution | None:
+    """The best stationary policy made from `point` that meets the rows, if any does."""
+    watch.say("turning the optimum into one stationary policy")
+    best = None
+    for policy, found in candidates(program, point, priced.optimum, watch):
+        frequency = program.process.chain(policy).frequencies()
+        if not program.violation(frequency, found.extra) <= FEASIBILITY:
+            continue
+        if not np.allclose(found.prices, priced.prices, rtol=SAME_PRICES, atol=0) and not watch.expired:
+            # These prices come from exact coefficients, so they are preferred unless their bound is worse.
+            sharper = price(program, found.prices, found.extra, priced.optimum, watch)
+            priced = sharper if sharper.bound >= priced.bound - CLOSED * program.cost_size else priced
+        objective = program.objective(frequency, found.extra)
+        solution = Solution(
+            "optimal", policy, frequency, found.extra, objective, priced.bound, priced, program
+        )
+        if solution.gap <= 1 or watch.expired:
+            return solution
+        best = solution if best is None or objective < best.objective else best
+    return best
