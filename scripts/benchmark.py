@@ -58,6 +58,27 @@ def ours(units: int, conditions: int = 3, **options: Any) -> Work:
     return work
 
 
+def own_rows(units: int) -> Work:
+    """From the scenario to the answer, with a row on a rate, a ratio and a row on a share of the time."""
+    import pyomo.environ as pyo
+
+    lpsmdp.build_lp(scaled(2)).solve()
+
+    def work() -> float:
+        lp = lpsmdp.build_lp(scaled(units))
+        m = lp.model
+        m.crew = pyo.Constraint(expr=m.rate["visits"] <= 9e-4)
+        m.early = pyo.Constraint(
+            expr=lp.frequency("opportunistic", failed=range(10)) <= 0.2 * m.rate["visits"]
+        )
+        m.down = pyo.Constraint(expr=lp.time_share(failed=range(15, units + 1)) <= 0.02)
+        result = lp.solve()
+        assert result.status == "optimal" and all(result.shadow_prices.values())
+        return result.average_cost
+
+    return work
+
+
 def textbook(units: int) -> Work:
     import pyomo.environ as pyo
 
@@ -193,6 +214,7 @@ CASES: dict[str, tuple[Callable[[], Work], float]] = {
     "N=100 pymdptoolbox": (partial(toolbox, 100), 710.1756895),
     "N=100 mdpsolver": (partial(mdpsolver, 100), 710.1756895),
     "N=100 availability": (partial(ours, 100, limits={"availability": {"min": 0.95}}), 736.7597663),
+    "N=100 three own rows": (partial(own_rows, 100), math.nan),
     "N=300": (partial(ours, 300), 2138.212973),
     "N=100 one action": (partial(ours, 100, **ONE_ACTION), math.nan),
     "N=300 one action": (partial(ours, 300, **ONE_ACTION), math.nan),

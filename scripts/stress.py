@@ -7,12 +7,14 @@ are inside the range that policies can reach, near its edge, at it, past it, or 
 any answer is wrong or any solve ends in a traceback.
 """
 
+import math
 import os
 import sys
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,8 @@ COST, LIMIT = 1e-7, 1e-9
 EDGE = 1e-12
 #: The decades of events per inspection interval, for each kind of wear.
 WEAR = {"ordinary": (-2, 0), "reliable": (-8, -4), "fast": (0, 1.2), "stiff": (-6, 1)}
+#: Deterministic optima are checked by trying every policy, where there are no more than this.
+MOST_POLICIES = 150
 SENSES = dict.fromkeys(("availability", "demand_met", "production"), "min")
 SENSES |= dict.fromkeys(("spend", "shortfall", "visits"), "max")
 
@@ -136,11 +140,15 @@ class Draw:
     model: Any
     exact: Exact
     limits: list[Row]
+    #: A route, or "deterministic".
     method: str
 
     def solve(self) -> lpsmdp.Result:
         limits = {metric: {sense: bound} for metric, sense, bound in self.limits}
-        return lpsmdp.solve(self.model, limits, method=self.method, rules=False)
+        how: dict[str, Any] = (
+            {"deterministic": True} if self.method == "deterministic" else {"method": self.method}
+        )
+        return lpsmdp.solve(self.model, limits, rules=False, **how)
 
     def largest(self, metric: str) -> float:
         return float(self.exact.pairs[metric].abs().max() / self.exact.pairs["time"].mean())
@@ -167,9 +175,17 @@ def draw(seed: int) -> Draw:
         shape = str(rng.choice(["sparse", "stiff", "wells"]))
         kind, model, senses = f"{shape} table", draw_table(rng, shape), {"risk": "max", "outage": "max"}
     exact = Exact(lpsmdp.export(model), unichain=kind.endswith("fleet") or kind == "wells table")
-    return Draw(
-        kind, model, exact, draw_limits(rng, exact, senses), str(rng.choice(["full", "decomposition"]))
-    )
+    limits, methods = draw_limits(rng, exact, senses), ["full", "decomposition"]
+    few = math.prod(map(len, choices(exact))) <= MOST_POLICIES
+    return Draw(kind, model, exact, limits, str(rng.choice([*methods, "deterministic"] if few else methods)))
+
+
+def choices(exact: Exact) -> list[list[tuple[str, str]]]:
+    return [list(pairs.index) for _, pairs in exact.pairs.groupby("state")]
+
+
+def breaks(rates: dict[str, float], limits: list[Row]) -> list[str]:
+    return [m for m, sense, bound in limits if (rates[m] > bound if sense == "max" else rates[m] < bound)]
 
 
 def least_cost(case: Draw) -> float | None:
@@ -178,7 +194,13 @@ def least_cost(case: Draw) -> float | None:
         stated if stated[2] == 0 else tight
         for stated, tight in zip(case.limits, case.moved(-EDGE), strict=True)
     ]
-    return case.exact.least("cost", rows)
+    if case.method != "deterministic":
+        return case.exact.least("cost", rows)
+    metrics = ["cost", *(metric for metric, _, _ in rows)]
+    rates = (
+        case.exact.rates(dict.fromkeys(policy, 1.0), metrics) for policy in product(*choices(case.exact))
+    )
+    return min((each["cost"] for each in rates if not breaks(each, rows)), default=None)
 
 
 def fault(case: Draw, result: lpsmdp.Result) -> str | None:
@@ -192,9 +214,10 @@ def fault(case: Draw, result: lpsmdp.Result) -> str | None:
     for metric, value in result.metrics.items():
         if abs(value - true[metric]) > LIMIT * (abs(true[metric]) + 1e-3 * case.largest(metric)):
             return f"{metric} is {true[metric]!r}, not {value!r}"
-    for metric, sense, bound in case.moved(LIMIT):
-        if true[metric] > bound if sense == "max" else true[metric] < bound:
-            return f"{metric} is {true[metric]!r}, which breaks its limit"
+    for metric in breaks(true, case.moved(LIMIT)):
+        return f"{metric} is {true[metric]!r}, which breaks its limit"
+    if case.method == "deterministic" and len(result.randomized):
+        return "the policy randomizes"
     if not 0 <= result.average_cost - result.lower_bound <= allowed:
         return f"the cost {result.average_cost!r} is not at the bound {result.lower_bound!r}"
     if (best := least_cost(case)) is not None and result.lower_bound > best + allowed / 10:

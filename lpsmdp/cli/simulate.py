@@ -64,16 +64,15 @@ def _parts(found: Any, scenario: Any) -> Iterator[Any]:
         found.exact_metrics,
         found.period_spend,
     )
+    errors = {name: number(error, 2) for name, error in found.standard_errors.items()}
+    errors |= dict.fromkeys(found.unreliable, "unreliable")
+    error = "unreliable" if "cost" in found.unreliable else f"standard error {errors['cost']}"
     yield text(
-        f"Simulated cost {number(found.average_cost)} {unit}, standard error "
-        f"{number(found.standard_error, 2)}; exact {number(exact['cost'])}.",
+        f"Simulated cost {number(found.average_cost)} {unit}, {error}; exact {number(exact['cost'])}.",
         "bold",
     )
     yield text(f"{found.cycles:,} regeneration cycles, seed {found.seed}", "dim")
-    rows = (
-        (name, value, number(found.standard_errors[name], 2), exact[name])
-        for name, value in found.metrics.items()
-    )
+    rows = ((name, value, errors[name], exact[name]) for name, value in found.metrics.items())
     yield table(["Metric", "simulated", "standard error", "exact"], rows)
     if spread["mean"] is not None:
         length = f"{number(spread['period'])} {scenario.time_unit or 'time unit'}s"

@@ -94,7 +94,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: cannot connect ({error}); check the address") from None
     with client:
-        yield client.get_executor(pure=False)
+        yield client
 
 
 def run(args: argparse.Namespace) -> int:

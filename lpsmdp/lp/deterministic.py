@@ -1,9 +1,9 @@
-"""The best policy that never randomizes, as a mixed-integer program.
+"""The best policy that never randomizes.
 
-To the LP it adds a binary d(s, a) per pair, with sum_a d(s, a) = 1 and x(s, a) <= M(s, a) d(s, a). Rare
-states slip under the tolerance of such rows, so every policy the solver returns is evaluated exactly;
-one that does not hold up is cut off, and the solver goes on. Past a few hundred pairs the big-M rows are
-weak, so the search first branches on the LP's randomized states, and the solver gets what that leaves open.
+The search first branches on the LP's randomized states, with a certified bound at each node. What that leaves
+open goes to the solver as a mixed-integer program: the LP with a binary d(s, a) per pair, sum_a d(s, a) = 1
+and x(s, a) <= M(s, a) d(s, a). Rare states slip under the tolerance of such rows, so every policy that the
+solver returns is evaluated exactly; one that does not hold up is cut off, and the solver goes on.
 """
 
 import math
@@ -20,16 +20,22 @@ from ..smdp.evaluation import MatrixChain
 from ..smdp.iteration import BestPolicy
 from ..smdp.structure import reachable
 from ..smdp.watch import Watch
+from .branching import Tree, relaxed
+from .certifying import certified_optimum
 from .decomposition import Unreachable, price
-from .full import ScaledLP, relaxed, solve_full
+from .engine import Engine
+from .full import ScaledLP, solve_full
 from .incumbent import Search
-from .program import Program
-from .pyomo_reader import Flow
+from .integers import solve_with_integers
+from .linear import BOOST, Linear
+from .program import Flow, Program
+from .restating import zero_rows
 from .solution import Solution
-from .solvers import BOOST, Engine, Linear, solve_linear
+from .solvers import solve_linear
 from .stationary import importance
 
-_SOLVER_FIRST_PAIRS = 200
+#: Up to so many pairs the solver is quick, and gets its turn after fewer nodes.
+_SOLVER_PAIRS, _NODES_IF_SMALL, _NODES = 200, 300, 3000
 _QUICK_SECONDS = 5.0
 _MOST_CUTS = 500
 #: A ceiling is met exactly by some policy, so it is raised by more than any of the solver's tolerances.
@@ -85,59 +91,71 @@ def _deciding(program: Program, choice: Ints) -> Ints:
     return choice[reachable(chain.moves, program.process.start)] if isinstance(chain, MatrixChain) else choice
 
 
-def _relaxation(
-    flow: Flow, program: Program, start: BestPolicy, watch: Watch, engine: Engine
+def _randomized(
+    flow: Flow | None, program: Program, start: BestPolicy, watch: Watch, engine: Engine
 ) -> tuple[Solution | None, float]:
+    """The optimum with randomization, if a stationary policy attains it, and its bound."""
     try:
-        lp = solve_full(flow, relaxed(program), start, watch, engine)
+        if program.extras.integer.any():
+            found = solve_with_integers(flow, program, start, watch, engine)
+        elif flow is None:
+            found = certified_optimum(program, start, watch)
+        else:
+            found = solve_full(flow, program, start, watch, engine)
     except NotAttainedError as error:
         assert error.lower_bound is not None
         return None, error.lower_bound
-    return lp, lp.bound
+    return found, found.bound
 
 
 def solve_deterministic(
-    flow: Flow, program: Program, start: BestPolicy, watch: Watch, engine: Engine
+    flow: Flow | None, program: Program, start: BestPolicy, watch: Watch, engine: Engine
 ) -> Solution:
-    lp, floor = _relaxation(flow, program, start, watch, engine)
+    """Without the `flow` rows of the full LP, there is only the branching."""
+    lp, floor = _randomized(flow, relaxed(program), start, watch, engine)
     if lp and program.plain:
         return replace(lp, relaxation=lp.objective)
-    program = lp.program if lp else program
+    if lp and not lp.eased:  # Rows that pin frequencies at zero may have barred pairs.
+        program = replace(program, allowed=lp.program.allowed)
     prices, extra = (
-        (lp.priced.prices, lp.extra)
-        if lp
-        else (np.zeros(len(program.names)), np.zeros(len(program.extras.cost)))
+        (lp.priced.prices, lp.extra) if lp else (np.zeros(len(program.names)), 0 * program.extras.cost)
     )
-    search = Search(program, price(program, prices, extra, start, watch), watch)
+    # The prices of a row of zero can be astronomical, and the bars have done their work.
+    prices = np.where(zero_rows(program) & program.process.unichain, 0.0, prices)
+    search = Search(program, price(program, prices, extra, start, watch), watch, engine)
     if lp:
         search.round(lp)
-    bound = floor
-    if lp and program.process.n_pairs > _SOLVER_FIRST_PAIRS and not len(program.extras.cost):
-        bound = max(bound, search.branch(lp))
-    independent = search.closes(bound) or watch.expired
-    if not independent:
-        bound = max(bound, _branch_and_bound(ScaledLP(flow, program), search, floor, engine))
+    tree, small = Tree(search, lp, floor, deterministic=True), program.process.n_pairs <= _SOLVER_PAIRS
+    bound, independent = tree.grow(_NODES_IF_SMALL if small else _NODES), True
+
+    def is_open() -> bool:
+        return bound < math.inf and not search.may_stop(bound) and not watch.expired
+
+    if is_open() and flow is not None:
+        claimed = _branch_and_bound(ScaledLP(flow, program), search, floor, engine)
+        bound, independent = max(bound, claimed), claimed <= bound
+    if is_open():
+        bound, independent = tree.grow(math.inf), True
+    if is_open():
+        raise NotCertifiedError(
+            "round-off near the limits keeps the search for a deterministic policy from closing; loosen them "
+            "slightly, or drop --deterministic",
+            bound,
+        )
+    if search.best is None and bound == math.inf:
+        raise InfeasibleError(
+            f"no deterministic policy meets the limits, though one that randomizes does (at {floor:.8g}); "
+            "loosen a limit, or drop --deterministic"
+        )
     if search.best is None:
-        if bound == math.inf:
-            raise InfeasibleError(
-                "no deterministic policy meets the limits, though one that randomizes does "
-                f"(at {floor:.8g}); loosen a limit, or drop --deterministic"
-            )
         raise TimeLimitError("time ran out before a deterministic policy within the limits was found", bound)
-    relaxation = lp.objective if lp and lp.status == "optimal" else None
     if program.extras.integer.any():
         try:
-            mixed = solve_full(flow, program, start, watch, engine)
-            relaxation = mixed.objective if mixed.status == "optimal" else None
+            lp, _ = _randomized(flow, program, start, watch, engine)
         except (LpsmdpError, Unreachable):
-            relaxation = None
-    return replace(
-        search.best,
-        status="optimal" if search.closes(bound) else "time_limit",
-        bound=min(bound, search.value),
-        independent=independent,
-        relaxation=relaxation,
-    )
+            lp = None
+    relaxation = lp.objective if lp and lp.status == "optimal" else None
+    return replace(search.conclude(bound, independent), relaxation=relaxation)
 
 
 def _branch_and_bound(scaled: ScaledLP, search: Search, floor: float, engine: Engine) -> float:
@@ -150,7 +168,7 @@ def _branch_and_bound(scaled: ScaledLP, search: Search, floor: float, engine: En
         began = time.monotonic()
         allowance = Watch(min(watch.remaining, 2 * _QUICK_SECONDS)) if bounds else watch
         bound = _cutting_loop(
-            scaled, search, ceilings, floor, boost, Engine(engine.name, options | engine.options), allowance
+            scaled, search, ceilings, floor, boost, engine.with_defaults(options), allowance
         )
         if bound is not None:
             bounds.append(bound)
@@ -159,10 +177,6 @@ def _branch_and_bound(scaled: ScaledLP, search: Search, floor: float, engine: En
         # A proof that came quickly is repeated with other settings, which would expose such a failure.
         if watch.expired or len(bounds) == 2 or (bounds and time.monotonic() - began > _QUICK_SECONDS):
             break
-    if not bounds and not watch.expired:
-        raise NotCertifiedError(
-            "the mixed-integer program could not be solved reliably; drop --deterministic", floor
-        )
     return max(bounds, default=floor)
 
 
@@ -179,19 +193,16 @@ def _cutting_loop(
     program = search.program
     process, n = program.process, program.process.n_pairs
     cuts: list[Ints] = []
-    while not watch.expired and not search.closes(bound):
+    while not watch.expired and not search.may_stop(bound):
         search.watch.say(f"deterministic policy: branch and bound between {bound:.8g} and {search.value:.8g}")
         linear = _with_binaries(scaled, program, *ceilings, cuts, boost)
-        best, start, options = search.best, None, engine.options
+        best, start, tuned = search.best, None, engine.scaled(scaled.cost_scale)
         if best and not any(np.isin(cut, search.choice).all() for cut in cuts):
             start = np.r_[np.zeros(len(linear.cost) - n - len(best.extra)), best.extra, best.policy]
         if best and engine.name == "highs":
-            options = {
-                "mip_abs_gap": _SOLVER_GAP * program.tolerance(best.frequency, best.extra) * scaled.cost_scale
-            } | options
-        answer = solve_linear(
-            linear, solver=engine.name, options=options, time_limit=watch.remaining, start=start
-        )
+            gap = _SOLVER_GAP * program.tolerance(best.frequency, best.extra) * scaled.cost_scale
+            tuned = tuned.with_defaults({"mip_abs_gap": gap})
+        answer = solve_linear(linear, tuned, time_limit=watch.remaining, start=start)
         if answer.status == "infeasible" and start is None:
             return search.value
         if answer.values is None or len(cuts) >= _MOST_CUTS:

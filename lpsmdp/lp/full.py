@@ -5,17 +5,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..errors import InfeasibleError, InputError, NotCertifiedError, TimeLimitError
-from ..smdp.arrays import Floats, Mask
+from ..smdp.arrays import Mask
 from ..smdp.iteration import BestPolicy, optimize
 from ..smdp.tolerances import ROUND_OFF
 from ..smdp.watch import Watch
 from .certifying import certified_optimum
-from .decomposition import Unreachable
-from .program import Point, Program
-from .pyomo_reader import Flow
+from .engine import Engine
+from .linear import BOOST, Answer, Linear
+from .program import Flow, Point, Program
 from .solution import Solution
-from .solvers import BOOST, Answer, Engine, Linear, solve_linear
+from .solvers import solve_linear
 
 
 class ScaledLP:
@@ -75,9 +74,7 @@ class ScaledLP:
 
 
 def solve_full(flow: Flow, program: Program, start: BestPolicy, watch: Watch, engine: Engine) -> Solution:
-    """Solve the model as it stands. `start` is any evaluated policy, to begin iteration from."""
-    if program.extras.integer.any():
-        return _solve_with_integers(flow, program, start, watch, engine)
+    """Solve a model without integer variables. `start` is any evaluated policy, to begin iteration from."""
     process = program.process
     start = optimize(process, program.cost, program.allowed, watch, start)
     scaled = ScaledLP(flow, program)
@@ -89,61 +86,10 @@ def solve_full(flow: Flow, program: Program, start: BestPolicy, watch: Watch, en
         watch.say(
             f"solving the LP: {process.n_pairs:,} frequencies, {scaled.linear.matrix.nnz:,} coefficients"
         )
-        answer = solve_linear(
-            scaled.linear, solver=engine.name, options=engine.options, time_limit=watch.remaining, basis=basis
-        )
+        answer = solve_linear(scaled.linear, engine, time_limit=watch.remaining, basis=basis)
         if answer.status == "optimal":
             hint = scaled.point(answer)
         if answer.status != "failed":
             break
     solution = certified_optimum(program, start, watch, hint)
     return replace(solution, solver_objective=program.objective(hint.frequency, hint.extra) if hint else None)
-
-
-def with_integers_fixed(program: Program, extra: Floats) -> Program:
-    own = program.extras
-    lower, upper = (np.where(own.integer, np.round(extra), side) for side in (own.lower, own.upper))
-    return replace(program, extras=replace(own, lower=lower, upper=upper, integer=np.zeros_like(own.integer)))
-
-
-def relaxed(program: Program) -> Program:
-    return replace(program, extras=replace(program.extras, integer=np.zeros_like(program.extras.integer)))
-
-
-def _solve_with_integers(
-    flow: Flow, program: Program, start: BestPolicy, watch: Watch, engine: Engine
-) -> Solution:
-    """Branch and bound picks the integers; the LP with them fixed is then polished like any other."""
-    scaled = ScaledLP(flow, program)
-    watch.say("solving the mixed-integer program")
-    answer = solve_linear(
-        scaled.linear, solver=engine.name, options=engine.options, time_limit=watch.remaining
-    )
-    bound = scaled.objective(answer.bound)
-    if answer.values is None:
-        if answer.status == "time_limit":
-            raise TimeLimitError("time ran out before an integer solution was found; allow more time", bound)
-        if answer.status == "unbounded":
-            raise InputError("the objective is unbounded; give bounds to the variables you added")
-        solve_full(
-            flow, relaxed(program), start, watch, engine
-        )  # Names the conflict if integrality is not it.
-        if answer.status == "infeasible":
-            raise InfeasibleError(
-                "the constraints can be met only with fractional values of the integer variables"
-            )
-        raise NotCertifiedError(f"{engine.name} could not solve the mixed-integer program")
-    slipped = NotCertifiedError(
-        "the solver's integer solution does not hold up when evaluated exactly; "
-        "use the smallest valid big-M constants in your constraints",
-        bound,
-    )
-    fixed = with_integers_fixed(program, scaled.point(answer).extra)
-    try:
-        solution = solve_full(flow, fixed, start, Watch(), engine)
-    except Unreachable:
-        raise slipped from None
-    closed = abs(solution.objective - bound) <= program.tolerance(solution.frequency, solution.extra)
-    if not closed and answer.status != "time_limit":
-        raise slipped
-    return replace(solution, status="optimal" if closed else "time_limit", bound=bound, independent=False)

@@ -1,33 +1,30 @@
-"""Good deterministic policies, and bounds on frequencies, for the mixed-integer solver to start from."""
+"""The best policy that a search has seen, and bounds on frequencies for the mixed-integer solver."""
 
-import heapq
 import itertools
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import NotCertifiedError
 from ..smdp.arrays import Floats, Ints, Mask
 from ..smdp.iteration import optimize
 from ..smdp.watch import Watch
-from .certifying import certified_optimum
-from .decomposition import Priced, Unreachable, price
+from .decomposition import Priced, price
+from .engine import Engine
 from .program import Program
 from .solution import Solution
 from .tolerances import FEASIBILITY
 
 _MOST_PROBED_PAIRS = 300
-_MOST_NODES = 3000
 #: Factors on the LP's prices. Dearer rows give policies that keep further inside them.
 _DEARER = (1.01, 1.05, 1.2, 1.5, 2, 4, 10, 100)
 
 
 class Search:
-    """The best deterministic policy seen so far, and cheap ways to find better ones."""
+    """The best policy seen so far, and cheap ways to find better deterministic ones."""
 
-    def __init__(self, program: Program, priced: Priced, watch: Watch) -> None:
-        self.program, self.priced, self.watch = program, priced, watch
+    def __init__(self, program: Program, priced: Priced, watch: Watch, engine: Engine) -> None:
+        self.program, self.priced, self.watch, self._engine = program, priced, watch, engine
         self.best: Solution | None = None
         self.choice = priced.optimum.choice
 
@@ -40,6 +37,19 @@ class Search:
         return best is not None and best.objective - bound <= self.program.tolerance(
             best.frequency, best.extra
         )
+
+    def may_stop(self, bound: float) -> bool:
+        return self.closes(bound) or self._engine.stops_at(self.value, bound)
+
+    def conclude(self, bound: float, independent: bool) -> Solution:
+        """The best policy, with a bound on all others."""
+        assert self.best is not None
+        status = "optimal" if self.closes(bound) else "gap_limit" if self.may_stop(bound) else "time_limit"
+        return replace(self.best, status=status, bound=min(bound, self.value), independent=independent)
+
+    def adopt(self, solution: Solution) -> None:
+        if solution.objective < self.value:
+            self.best = solution
 
     def refutes(self, bound: float) -> bool:
         best = self.best
@@ -65,10 +75,10 @@ class Search:
             )
             self.choice = choice
 
-    def _settle(self, lp: Solution) -> None:
+    def settle(self, lp: Solution) -> None:
         process = self.program.process
         likeliest = process.smallest(-lp.policy)
-        states = np.unique(process.state[(lp.policy > 0) & (lp.policy < 1)])
+        states = np.flatnonzero(process.per_state((lp.policy > 0).astype(int)) > 1)
         options = [np.flatnonzero((process.state == s) & (lp.policy > 0)) for s in states]
         for picks in itertools.islice(itertools.product(*options), 64):
             likeliest[states] = picks
@@ -76,46 +86,12 @@ class Search:
 
     def round(self, lp: Solution) -> None:
         """Try each way to settle the LP's coin tosses, then policies that price the rows higher."""
-        self._settle(lp)
+        self.settle(lp)
         for factor in _DEARER:
             if self.watch.expired or self.closes(lp.bound):
                 return
             dearer = price(self.program, factor * lp.priced.prices, lp.extra, lp.priced.optimum, self.watch)
             self.offer(dearer.optimum.choice)
-
-    def branch(self, lp: Solution) -> float:
-        """Split on randomized states, best bound first, for a limited number of nodes; returns the bound.
-
-        Each node is an LP solved by decomposition, so this finds good policies at sizes where the
-        mixed-integer solver is still working on its first node.
-        """
-        process, serial = self.program.process, itertools.count()
-        nodes = [(lp.bound, next(serial), self.program.allowed, lp)]
-        for _ in range(_MOST_NODES):
-            if not nodes or self.closes(nodes[0][0]) or self.watch.expired:
-                break
-            bound, _, allowed, node = nodes[0]
-            self.watch.say(f"deterministic policy: between {bound:.8g} and {self.value:.8g}")
-            mixed = (node.policy > 0) & (node.policy < 1)
-            if not mixed.any():
-                break
-            pair = int(np.argmax(np.where(mixed, node.frequency, -1.0)))
-            own, only = process.state == process.state[pair], np.arange(process.n_pairs) == pair
-            children = []
-            for mask in (allowed & ~only, allowed & (only | ~own)):
-                start = optimize(process, self.program.cost, mask, Watch(), node.priced.optimum)
-                try:
-                    child = certified_optimum(replace(self.program, allowed=mask), start, Watch())
-                except Unreachable:
-                    continue
-                except NotCertifiedError:
-                    return min(bound, self.value)
-                self._settle(child)
-                children.append((max(bound, child.bound), next(serial), mask, child))
-            heapq.heappop(nodes)
-            for child_node in children:
-                heapq.heappush(nodes, child_node)
-        return min(nodes[0][0] if nodes else math.inf, self.value)
 
     def ceilings(self, bound: float) -> tuple[Floats, Mask]:
         """The most each frequency can be in a policy that beats the best so far, and the pairs it may use."""

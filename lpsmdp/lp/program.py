@@ -11,8 +11,8 @@ from ..smdp.arrays import Floats, Ints, Mask
 from ..smdp.process import Process
 from ..smdp.tolerances import TINY
 from .limits import Limit
+from .linear import BOOST, Answer, Linear
 from .rational import solve_small
-from .solvers import BOOST, Answer, Linear
 from .tolerances import FEASIBILITY, OPTIMALITY, SMALLEST_OBJECTIVE, SMALLEST_ROW, ZERO_REDUCED
 
 
@@ -25,6 +25,15 @@ class Extras:
     lower: Floats = field(default_factory=lambda: np.zeros(0))
     upper: Floats = field(default_factory=lambda: np.zeros(0))
     integer: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The full LP's own rows, matrix [x, passages] = values: the balance rows first."""
+
+    matrix: sparse.csr_array
+    values: Floats
+    n_balance: int
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ process has several end components, passages y(s, a) >= 0 carry the start's prob
 of `total_time`:
 
                 sum_a tau(j, a) x(j, a) + sum_a y(j, a) - sum P(j | s, a) y(s, a) = [j is the start]
+
+A model too large for that keeps only x, the rates and the limits. Decomposition supplies the rest.
 """
 
 from collections.abc import Sequence
@@ -31,11 +33,10 @@ from .solvers import row_sum, weighted_sum
 NEGLIGIBLE = 1e-12
 
 
-def build_model(process: Process, limits: Sequence[Limit], allowed: Mask) -> Any:
+def build_model(process: Process, limits: Sequence[Limit], allowed: Mask, full: bool) -> Any:
+    """Rows are assigned and not given by rules, which would keep the model from being pickled."""
     m = pyo.ConcreteModel("lpsmdp")
-    states = process.state_keys()
-    position = {state: i for i, state in enumerate(states)}
-    m.states = pyo.Set(initialize=states)
+    m.states = pyo.Set(initialize=process.state_keys())
     m.pairs = pyo.Set(initialize=pair_keys(process))
     m.metrics = pyo.Set(initialize=list(process.amounts))
     m.limits = pyo.Set(initialize=[(limit.metric, limit.sense) for limit in limits], dimen=2)
@@ -44,47 +45,48 @@ def build_model(process: Process, limits: Sequence[Limit], allowed: Mask) -> Any
     )
 
     m.frequency = pyo.Var(m.pairs, within=pyo.NonNegativeReals)
-    x = list(m.frequency.values())
-    for barred in np.flatnonzero(~allowed):
-        x[barred].fix(0)
-
-    @m.Expression(m.metrics)
-    def rate(m: Any, metric: str) -> Any:
-        return weighted_sum(process.amounts[metric], x)
-
+    x = _with_bars(m.frequency, allowed)
+    if not full:  # Each sum over millions of pairs is kept as one variable.
+        m.long_run_rate = pyo.Var(m.metrics)
+        m.fingerprint = tuple(float(amount.sum()) for amount in (process.time, *process.amounts.values()))
+    m.rate = pyo.Expression(m.metrics)
+    for metric, amount in process.amounts.items():
+        m.rate[metric] = weighted_sum(amount, x) if full else m.long_run_rate[metric]
     m.objective = pyo.Objective(expr=m.rate["cost"], sense=pyo.minimize)
+    if full:
+        _add_flow(m, process, allowed, x)
 
+    m.limit = pyo.Constraint(m.limits)
+    for metric, sense in m.limits:
+        rate, bound = m.rate[metric], m.bound[metric, sense]
+        m.limit[metric, sense] = rate >= bound if sense == "min" else rate <= bound
+    return m
+
+
+def _with_bars(variable: Any, allowed: Mask) -> list[Any]:
+    each = list(variable.values())
+    for barred in np.flatnonzero(~allowed):
+        each[barred].fix(0)
+    return each
+
+
+def _add_flow(m: Any, process: Process, allowed: Mask, x: list[Any]) -> None:
     outflow_less_inflow = net_outflow(process)
-
-    def flow(state: tuple, variables: list[Any]) -> Any:
-        return row_sum(outflow_less_inflow, position[state if len(state) > 1 else state[0]], variables)
-
-    @m.Constraint(m.states)
-    def balance(m: Any, *state: Any) -> Any:
-        net = flow(state, x)
-        return net == 0 if net.nargs() else pyo.Constraint.Skip
+    m.balance = pyo.Constraint(m.states)
+    for j, state in enumerate(m.states):
+        if (net := row_sum(outflow_less_inflow, j, x)).nargs():
+            m.balance[state] = net == 0
 
     if process.components(allowed).max() == 0:
         m.total_time = pyo.Constraint(expr=weighted_sum(process.time, x) == 1)
-    else:
-        m.passage = pyo.Var(m.pairs, within=pyo.NonNegativeReals)
-        y = list(m.passage.values())
-        for barred in np.flatnonzero(~allowed):
-            y[barred].fix(0)
-        ends = np.r_[process.first, process.n_pairs]
-
-        @m.Constraint(m.states)
-        def arrival(m: Any, state: str) -> Any:
-            j = position[state]
-            own = slice(ends[j], ends[j + 1])
-            return weighted_sum(process.time[own], x[own]) + flow((state,), y) == int(j == process.start)
-
-    @m.Constraint(m.limits)
-    def limit(m: Any, metric: str, sense: str) -> Any:
-        bound = m.bound[metric, sense]
-        return m.rate[metric] >= bound if sense == "min" else m.rate[metric] <= bound
-
-    return m
+        return
+    m.passage = pyo.Var(m.pairs, within=pyo.NonNegativeReals)
+    y, ends = _with_bars(m.passage, allowed), np.r_[process.first, process.n_pairs]
+    m.arrival = pyo.Constraint(m.states)
+    for j, state in enumerate(m.states):
+        own = slice(ends[j], ends[j + 1])
+        settled = weighted_sum(process.time[own], x[own])
+        m.arrival[state] = settled + row_sum(outflow_less_inflow, j, y) == int(j == process.start)
 
 
 def pair_keys(process: Process) -> list[tuple]:

@@ -1,50 +1,91 @@
-"""The full route: every state-action pair in a Pyomo model, which the analyst may extend."""
+"""A Pyomo model that the analyst may extend, as a route.
+
+The full route has every row of the LP in it. Without the rows of flow balance it is the master of the
+decomposition, whose columns are whole policies and so balance by themselves.
+"""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from ..errors import InputError, warn
 from ..smdp.arrays import Floats, Mask
 from ..smdp.iteration import BestPolicy
 from ..smdp.process import Process
 from ..smdp.watch import Watch
+from .certifying import certified_optimum
 from .deterministic import solve_deterministic
+from .engine import Engine
 from .full import solve_full
+from .integers import solve_with_integers
 from .limits import Limit
 from .program import Program, Statement
-from .pyomo_model import build_model
+from .pyomo_loader import load_duals, load_solution
+from .pyomo_model import build_model, pair_keys
 from .pyomo_reader import Reader
 from .solution import Solution
-from .solvers import Engine
+from .solvers import check_engine
 
 
-class FullRoute:
-    name = "full"
+class PyomoRoute:
+    def __init__(self, process: Process, limits: Sequence[Limit], allowed: Mask, full: bool) -> None:
+        self.name = "full" if full else "decomposition"
+        self._process, self._allowed = process, allowed
+        self._reader = Reader(build_model(process, limits, allowed, full), process, allowed, full)
 
-    def __init__(self, process: Process, limits: Sequence[Limit], allowed: Mask) -> None:
-        self.model = build_model(process, limits, allowed)
-        self.frequencies = list(self.model.frequency.values())
-        self._reader = Reader(self.model, process)
-        self._extras: list = []
+    @property
+    def model(self) -> Any:
+        return self._reader.model
+
+    @property
+    def frequencies(self) -> list[Any]:
+        return self._reader.frequencies
+
+    def adopt(self, model: Any) -> None:
+        """Go on with a copy of the model, such as a clone or one that was pickled."""
+        ours, refusal = (
+            self._reader,
+            InputError(
+                "lp.model can be replaced only by a copy of itself, with the same frequencies and flow rows; "
+                "for another model, call build_lp again"
+            ),
+        )
+        frequency = model.component("frequency") if hasattr(model, "component") else None
+        if frequency is None or list(frequency) != pair_keys(self._process):
+            raise refusal
+        theirs = Reader(model, self._process, self._allowed, ours.flow is not None)
+        if ours.flow and theirs.flow:
+            same = (
+                ours.flow.matrix.shape == theirs.flow.matrix.shape
+                and not (ours.flow.matrix != theirs.flow.matrix).nnz
+            )
+            if not (same and np.array_equal(ours.flow.values, theirs.flow.values)):
+                raise refusal
+        elif getattr(model, "fingerprint", None) != ours.model.fingerprint:
+            raise refusal
+        self._reader = theirs
 
     def state(self, typical: Floats) -> Statement:
-        reading = self._reader.read(typical)
-        program, limits = reading.program, {}
-        self._extras = reading.variables
-        for row, constraint in enumerate(reading.constraints):
-            if constraint is not None and constraint.parent_component() is self.model.component("limit"):
-                metric, sense = constraint.index()
-                bound = (program.lower if sense == "min" else program.upper)[row]
-                limits[row] = Limit(metric, sense, float(bound))
-        return Statement(program, limits, reading.sign)
+        self._reading = self._reader.read(typical)
+        return self._reading.statement
 
     def solve(self, program: Program, start: BestPolicy, watch: Watch, engine: Engine) -> Solution:
-        """Solve, and load the answer into the model's variables."""
-        method = solve_deterministic if engine.deterministic else solve_full
-        solution = method(self._reader.flow, program, start, watch, engine)
-        extra = np.where(program.extras.integer, np.round(solution.extra), solution.extra)
-        values = np.r_[solution.frequency, extra].tolist()
-        for variable, value in zip(self.frequencies + self._extras, values, strict=True):
-            if not variable.fixed:
-                variable.set_value(value, skip_validation=True)
-        return solution
+        flow = self._reader.flow
+        check_engine(engine)
+        if flow is None and engine.name != "highs":
+            warn(
+                f"'{engine.name}' is not used: at this size there is no full LP, and HiGHS solves the master"
+            )
+        if engine.deterministic:
+            return solve_deterministic(flow, program, start, watch, engine)
+        if program.extras.integer.any():
+            return solve_with_integers(flow, program, start, watch, engine)
+        if flow is None:
+            return certified_optimum(program, start, watch)
+        return solve_full(flow, program, start, watch, engine)
+
+    def load(self, solution: Solution, prices: Sequence[float] | None) -> None:
+        """Put the answer into the model's variables, and the rows' prices into its `dual` suffix."""
+        load_solution(self._reader, self._reading, solution)
+        load_duals(self._reader, self._reading, solution, prices)

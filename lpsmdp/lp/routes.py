@@ -8,10 +8,10 @@ from ..smdp.iteration import BestPolicy
 from ..smdp.process import Process
 from ..smdp.watch import Watch
 from .certifying import certified_optimum
+from .engine import Engine
 from .limits import Limit
 from .program import Program, Statement
 from .solution import Solution
-from .solvers import Engine
 
 
 class Route(Protocol):

@@ -5,57 +5,24 @@ import signal
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError
 from ..smdp.arrays import Floats, Mask
 from ..smdp.watch import Watch
+from .engine import Engine
+from .highs import check_options, own_threads, solve_with_highs
+from .linear import Answer, Linear
+from .other_solvers import open_solver, solve_with_other
 
-#: HiGHS drops coefficients under 1e-9 and cannot hold a row tighter than 1e-10. Rows of size 1 are
-#: multiplied by this, which moves both thresholds out of the way.
-BOOST = 1e3
 #: HiGHS refuses a model with a larger coefficient, and no solver can use one.
 _LARGEST_COEFFICIENT = 1e15
 
-# Near the tightest that HiGHS accepts. They apply to rows and costs that have been multiplied by BOOST.
-_HIGHS_OPTIONS = {
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-    "mip_feasibility_tolerance": 1e-8,
-    "mip_rel_gap": 1e-9,
-    "mip_abs_gap": 1e-7,
-}
 
 # Pyomo redirects the process's output while a solver runs, which two threads cannot do at once.
 _ONE_AT_A_TIME = threading.Lock()
-
-Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "failed"]
-
-
-@dataclass(frozen=True)
-class Linear:
-    """Minimise cost x subject to row_lower <= matrix x <= row_upper and lower <= x <= upper."""
-
-    cost: Floats
-    matrix: sparse.csr_array
-    row_lower: Floats
-    row_upper: Floats
-    lower: Floats
-    upper: Floats
-    integer: Mask | None = None
-
-
-@dataclass(frozen=True)
-class Answer:
-    status: Status
-    values: Floats | None = None
-    #: d(objective) / d(bound) of each row; None for a mixed-integer program.
-    duals: Floats | None = None
-    bound: float = -math.inf
 
 
 def weighted_sum(coefficients: Floats, variables: Sequence[Any]) -> Any:
@@ -122,10 +89,9 @@ def _interruptible() -> Iterator[None]:
 
 def solve_linear(
     linear: Linear,
+    engine: Engine | None = None,
     *,
-    solver: str = "highs",
     time_limit: float = math.inf,
-    options: dict[str, Any] | None = None,
     basis: tuple[Mask, Mask] | None = None,
     start: Floats | None = None,
 ) -> Answer:
@@ -135,111 +101,16 @@ def solve_linear(
     watch = Watch(time_limit)  # Handing a large model over takes seconds, which count.
     model = _to_pyomo(linear, start)
     discrete = linear.integer is not None and bool(linear.integer.any())
-    with _ONE_AT_A_TIME, _interruptible():
-        if solver != "highs":
-            return _solve_with_other(model, solver, discrete, watch.remaining, options or {})
-        return _solve_with_highs(model, discrete, watch, options or {}, basis, start is not None)
+    engine = engine or Engine()
+    with _ONE_AT_A_TIME, _interruptible(), own_threads(engine.options if "highs" in engine.name else {}):
+        if engine.name != "highs":
+            return solve_with_other(model, engine, discrete, watch.remaining)
+        return solve_with_highs(model, discrete, watch, engine.untimed().options, basis, start is not None)
 
 
-def _solve_with_highs(
-    model: Any, discrete: bool, watch: Watch, options: dict[str, Any], basis: Any, warm: bool
-) -> Answer:
-    from pyomo.contrib.solver.solvers.highs import Highs
-
-    highs = Highs()
-    highs.set_instance(model)
-    if basis is not None:
-        _set_basis(highs, model, *basis)
-    settings = {"warmstart_discrete_vars": True} if warm and "warmstart_discrete_vars" in highs.config else {}
-    results = highs.solve(
-        model,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
-        time_limit=_finite(watch.remaining),
-        solver_options=_HIGHS_OPTIONS | options,
-        auto_updates=dict.fromkeys(highs.config.auto_updates, False),
-        **settings,
-    )
-    status = _status(results.termination_condition.name)
-    bound = -math.inf if results.objective_bound is None else results.objective_bound
-    if results.solution_status.name not in ("optimal", "feasible"):
-        return Answer("failed" if status == "optimal" else status, bound=bound)
-    found = results.solution_loader.get_vars()
-    duals = None
-    if status == "optimal" and not discrete:
-        by_row = results.solution_loader.get_duals()
-        duals = np.array([by_row[row] for row in model.row.values()])
-    return Answer(status, np.array([found[v] for v in model.x.values()]), duals, bound)
-
-
-def _set_basis(highs: Any, model: Any, columns: Mask, rows: Mask) -> None:
-    """Pyomo has no call for a starting basis. If its internals move, the solve just starts cold."""
-    import highspy
-
-    engine, position = (
-        getattr(highs, "_solver_model", None),
-        getattr(highs, "_pyomo_var_to_solver_var_map", None),
-    )
-    if engine is None or position is None:
-        return
-    kind = highspy.HighsBasisStatus
-    status = [kind.kNonbasic] * len(columns)
-    for j in np.flatnonzero(columns).tolist():
-        status[position[id(model.x[j])]] = kind.kBasic
-    basis = highspy.HighsBasis()
-    basis.col_status = status
-    basis.row_status = [kind.kBasic if basic else kind.kNonbasic for basic in rows]
-    basis.alien = True
-    engine.setOptionValue("log_to_console", False)
-    engine.setBasis(basis)
-
-
-def _solve_with_other(
-    model: Any, name: str, discrete: bool, time_limit: float, options: dict[str, Any]
-) -> Answer:
-    import logging
-
-    import pyomo.environ as pyo
-    from pyomo.common.log import LoggingIntercept
-
-    with LoggingIntercept(module="pyomo", level=logging.WARNING):
-        solver = pyo.SolverFactory(name)
-        available = solver.available(exception_flag=False)
-    if not available:
-        raise InputError(
-            f"solver '{name}' is not available to Pyomo; install it, or leave the default, 'highs'"
-        )
-    if not discrete:
-        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    limit = {"timelimit": math.ceil(time_limit)} if math.isfinite(time_limit) else {}
-    results = solver.solve(model, load_solutions=False, options=options, **limit)
-    status = _status(str(results.solver.termination_condition))
-    if status not in ("optimal", "time_limit") or not len(results.solution):
-        return Answer("failed" if status == "optimal" else status)
-    model.solutions.load_from(results)
-    values = np.array([v.value or 0.0 for v in model.x.values()])
-    duals = None if discrete else np.array([model.dual.get(row, 0.0) for row in model.row.values()])
-    bound = results.problem.lower_bound
-    return Answer(status, values, duals, -math.inf if bound is None else float(bound))
-
-
-def _status(condition: str) -> Status:
-    names: dict[str, Status] = {
-        "convergenceCriteriaSatisfied": "optimal",
-        "optimal": "optimal",
-        "provenInfeasible": "infeasible",
-        "infeasible": "infeasible",
-        "infeasibleOrUnbounded": "infeasible",
-        "unbounded": "unbounded",
-        "maxTimeLimit": "time_limit",
-    }
-    return names.get(condition, "failed")
-
-
-@dataclass(frozen=True)
-class Engine:
-    """The Pyomo solver to use, its options, and whether it is to find a policy that never randomizes."""
-
-    name: str = "highs"
-    options: dict[str, Any] = field(default_factory=dict)
-    deterministic: bool = False
+def check_engine(engine: Engine) -> None:
+    """Refuse a solver that is not there, or an option that HiGHS would pass over, before any work."""
+    if engine.name != "highs":
+        open_solver(engine.name)
+    if "highs" in engine.name and engine.options:
+        check_options(engine.options)

@@ -11,8 +11,9 @@ from ..smdp.iteration import BestPolicy
 from ..smdp.process import Process
 from ..smdp.structure import recurrent_classes
 from ..smdp.watch import Watch
+from .linear import BOOST, Linear
 from .program import Point, Program
-from .solvers import BOOST, Linear, solve_linear
+from .solvers import solve_linear
 from .tolerances import CLEARLY_WORSE, CLOSED, FAINT, MOST_SLACK, NOISE, SAME_RATE, ZERO_REDUCED
 
 #: The share of the decisions that may be spread over tied pairs to join classes: small, so that all get some.

@@ -79,7 +79,8 @@ def verdict(result: View) -> list[str]:
     cost = f"{number(result.average_cost)} {unit}"
     if result.status != "optimal":
         gap = result.objective - result.objective_bound
-        lines = [f"Stopped at the time limit, with no proof. The best policy found costs {cost}."]
+        where = "the gap asked for" if result.status == "gap_limit" else "the time limit"
+        lines = [f"Stopped at {where}, with no proof. The best policy found costs {cost}."]
         lines.append(
             f"It is at most {number(abs(gap), 3)}{percent_of(abs(gap), result.objective)} from the best "
             "possible."

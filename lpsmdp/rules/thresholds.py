@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..errors import TimeLimitError
 from ..fleet.factors import batch_width
 from ..fleet.process import FleetProcess
 from ..lp.decomposition import price
@@ -154,6 +155,12 @@ class _Check:
         return self.scan(action, rates, bounds)
 
     def run(self, action: int) -> Scan:
+        try:
+            return self._run(action)
+        except TimeLimitError:  # The optimum stands, and the verdict says what was not checked.
+            return self.scan(action, np.full((self.process.fleet.units, len(self.amounts)), np.nan))
+
+    def _run(self, action: int) -> Scan:
         process, units = self.process, self.process.fleet.units
         restarts = len(process.visits[action].restarts)
         rates = np.full((units, len(self.amounts)), np.nan)

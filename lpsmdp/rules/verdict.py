@@ -1,11 +1,13 @@
 """The verdict on thresholds and simple rules: the best of each kind, against the optimum."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..errors import TimeLimitError
 from ..fleet.process import FleetProcess
 from ..lp.program import Program
 from ..lp.solution import Solution
@@ -49,9 +51,10 @@ def check_thresholds(process: FleetProcess, program: Program, solution: Solution
     action, level, cost = row["action"], int(row["level"]), float(row["average_cost"])
     optimal, frequency = bool(cost - solution.objective <= tolerance), None
     if not optimal:
-        frequency = process.chain(
-            threshold_policy(process, process.actions.index(action), level)
-        ).frequencies()
+        with suppress(TimeLimitError):
+            frequency = process.chain(
+                threshold_policy(process, process.actions.index(action), level)
+            ).frequencies()
     return Verdict(
         table, notes, optimal if solution.status == "optimal" else None, (action, level, cost), frequency
     )
@@ -82,7 +85,11 @@ def rule_frame(
     search, rows = RuleSearch(process, program, solution, watch), []
     for family in families(process):
         row: dict[str, Any] = {"family": family.name}
-        if rule := search.best(family):
+        try:
+            rule = search.best(family)
+        except TimeLimitError:
+            return None
+        if rule:
             gap = rule.average_cost - solution.objective
             row |= {"action": rule.action, "rule": f"Send the crew ({rule.action}) when {rule.condition}"}
             level = abs(gap) <= program.tolerance(solution.frequency, solution.extra)

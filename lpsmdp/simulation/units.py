@@ -57,7 +57,8 @@ class Run:
         self._surplus = {
             name: self._expected_surplus(name) for name in self._lasts if scenario.accounting == "interval"
         }
-        self.now, self.steps = 0.0, 0
+        #: The time, the steps simulated, and the times that a unit has worn.
+        self.now, self.steps, self.changes = 0.0, 0, 0
         self.counts = [scenario.units] + [0] * (len(names) - 1)
         self._members: list[set[int]] = [set(range(scenario.units)), *(set() for _ in names[1:])]
         self._condition, self._due = [0] * scenario.units, [0.0] * scenario.units
@@ -132,19 +133,26 @@ class Run:
             elif target == len(counts) - 1:
                 running -= self._operating[first]
             self._move(unit, target)
+            self.changes += 1
+
+    def _quiet_intervals(self) -> int:
+        """How many inspections in a row will find the fleet as it is."""
+        due = self._events[0][0] if self._events else self.now
+        return max(1, int((due - self.now) / self._scenario.inspection_interval))
 
     def decide(self) -> None:
-        """Inspect, act, and run to the next decision."""
+        """Inspect, act, and run to the next decision. Waits in which nothing happens are taken together."""
         scenario, costs, totals, state = self._scenario, self._scenario.costs, self.totals, tuple(self.counts)
         actions, chances = self._policy[state]
         action = actions[0] if len(actions) == 1 else self._random.choices(actions, cum_weights=chances)[0]
-        self.decisions[state, action] += 1
-        duration = self._lasts[action](self._random.random() or 0.5)
+        repeats = self._quiet_intervals() if action == "wait" and len(actions) == 1 else 1
+        self.decisions[state, action] += repeats
+        duration = repeats * self._lasts[action](self._random.random() or 0.5)
         operating, shortfall, excess = self._run_until(
             self.now + duration, scenario.accounting == "continuous"
         )
         if scenario.accounting == "interval":
-            surplus = sum(n * s for n, s in zip(state, self._surplus[action], strict=True))
+            surplus = repeats * sum(n * s for n, s in zip(state, self._surplus[action], strict=True))
             shortfall, excess = max(-surplus, 0.0), max(surplus, 0.0)
         charge = costs.wait
         if action != "wait":
@@ -161,5 +169,6 @@ class Run:
             totals["visits"] += 1
             self.spend_by_period[int(self.now // self._period)] += charge  # type: ignore[assignment]
         production = costs.lost_production * shortfall - costs.excess_production * excess
-        totals["cost"] += costs.inspection * (scenario.units - state[-1]) + charge + operating + production
+        totals["cost"] += repeats * (costs.inspection * (scenario.units - state[-1]) + charge)
+        totals["cost"] += operating + production
         totals["shortfall"] += shortfall

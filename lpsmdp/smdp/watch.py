@@ -47,8 +47,11 @@ class Watch:
     def stop_unless_room_for(self, seconds: float) -> bool:
         """Whether time is up. It is, early, if so many more seconds would run past the grace."""
         if time.monotonic() + seconds > self._last_moment:
-            self._deadline = -math.inf
+            self.stop()
         return self.expired
+
+    def stop(self) -> None:
+        self._deadline = -math.inf
 
     @contextmanager
     def enforced(self) -> Iterator[None]:

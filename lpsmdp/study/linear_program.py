@@ -1,5 +1,6 @@
 """The LP as a Pyomo model that the analyst extends and solves again."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Unpack
@@ -8,25 +9,24 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, suggest
+from ..lp.engine import Engine
 from ..lp.limits import Limits
 from ..lp.pyomo_model import pair_keys
-from ..lp.pyomo_route import FullRoute
+from ..lp.pyomo_route import PyomoRoute
 from ..lp.pyomo_writer import write_model
-from ..lp.solvers import Engine, weighted_sum
+from ..lp.solvers import weighted_sum
 from ..smdp.arrays import Ints
 from .models.opening import Model
 from .pipeline import answer
 from .problem import ModelOptions, Problem, Selection
 from .result import Result
-from .routes import choose_route, single_threaded
+from .routes import single_threaded
 from .solve import Settings
 
 
 def build_lp(model: Model, limits: Limits | None = None, **options: Unpack[ModelOptions]) -> "LinearProgram":
     """The LP of a scenario or a table, to extend in Pyomo. The arguments are those of `solve`."""
-    problem = Problem(model, limits, **options)
-    choose_route(problem, "full", True)
-    return LinearProgram(problem)
+    return LinearProgram(Problem(model, limits, **options))
 
 
 class LinearProgram:
@@ -43,8 +43,28 @@ class LinearProgram:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._route = FullRoute(problem.process, problem.limits, problem.allowed)
-        self.model = self._route.model
+        size = problem.model.size
+        with single_threaded(problem):
+            self._route = PyomoRoute(
+                problem.process, problem.limits, problem.allowed, size.count <= size.largest
+            )
+
+    @property
+    def model(self) -> Any:
+        """The Pyomo model. It may be replaced by a copy of itself, such as a clone."""
+        return self._route.model
+
+    @model.setter
+    def model(self, copy: Any) -> None:
+        self._route.adopt(copy)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        loose = hasattr(value, "parent_block") and value.parent_block() is None
+        if loose and not hasattr(
+            value, "create_instance"
+        ):  # A whole model may be kept here, or replace ours.
+            raise InputError(f"lp.{name} would not be part of the model; write lp.model.{name} = ...")
+        super().__setattr__(name, value)
 
     @property
     def states(self) -> pd.DataFrame:
@@ -94,6 +114,13 @@ class LinearProgram:
 
     def write(self, path: str | Path) -> None:
         """Export the model as it stands to a .lp or .mps file, with readable names."""
+        if self._route.name != "full":
+            size = self._problem.model.size
+            raise InputError(
+                f"writing the LP needs every one of its columns, and {size.count:,} {size.of} are past the "
+                f"limit of {size.largest:,} for that; solve it here, or write a smaller one",
+                path,
+            )
         write_model(self.model, Path(path))
 
     def solve(
@@ -105,8 +132,12 @@ class LinearProgram:
         solver_options: dict[str, Any] | None = None,
         progress: Callable[[str], None] | None = None,
     ) -> Result:
-        """Solve the model as it now stands, and load the answer into its variables."""
+        """Solve the model as it now stands, load the answer into its variables, and check it there."""
+        engine = Engine(solver, dict(solver_options or {}), deterministic)
+        if engine.seconds < (math.inf if time_limit is None else time_limit):
+            time_limit = engine.seconds
         watch = Settings(time_limit=time_limit, progress=progress).watch()
-        engine = Engine(solver, solver_options or {}, deterministic)
         with single_threaded(self._problem), watch.enforced():
-            return answer(self._problem, self._route, watch, engine, None).result
+            solved = answer(self._problem, self._route, watch, engine, None)
+        self._route.load(solved.solution, solved.prices)
+        return solved.result

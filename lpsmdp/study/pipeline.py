@@ -1,20 +1,20 @@
 """The one way of a solve, on either route: problem, program, solution, findings, result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from ..errors import InfeasibleError, NotCertifiedError
 from ..lp.conflicts import explain
 from ..lp.decomposition import Unreachable
+from ..lp.engine import Engine
 from ..lp.limits import period_hints
 from ..lp.program import Program
 from ..lp.routes import Route
 from ..lp.solution import Solution
-from ..lp.solvers import Engine
 from ..lp.tolerances import FEASIBILITY
 from ..report.records import Description
-from ..smdp.iteration import BestPolicy, optimize
+from ..smdp.iteration import optimize
 from ..smdp.watch import Watch
 from .certificate import certificate, cost_bound
 from .frames import policy_frame
@@ -33,26 +33,38 @@ class Solved:
     result: Result
     #: Sentences on limits whose period may be wrong. They are among the result's notes too.
     hints: tuple[str, ...]
+    #: The shadow price of each row, if there are any.
+    prices: list[float] | None
 
 
 def answer(problem: Problem, route: Route, watch: Watch, engine: Engine, rules: bool | None) -> Solved:
     process = problem.process
-    start = optimize(process, process.amounts["cost"], problem.allowed, watch)
-    statement = route.state(start.frequency)
+    with _explained(route.name):
+        start = optimize(process, process.amounts["cost"], problem.allowed, watch)
+        statement = route.state(start.frequency)
     usual = process.rates(start.frequency)
     suspects = [
         limit for limit in problem.limits if problem.model.may_be_mistaken(limit, usual[limit.metric])
     ]
     hints = tuple(period_hints(suspects, usual, problem.model.units.time_unit))
-    with _explained(problem, statement.program, start, watch, route.name, hints):
-        solution = route.solve(statement.program, start, watch, engine)
+    with _explained(route.name, [*problem.model.ways_out(statement.program), *hints]):
+        try:
+            solution = route.solve(statement.program, start, watch, engine)
+        except Unreachable as proof:
+            raise explain(proof.program, proof.prices, start, watch) from None
     # The checks are quick at the full route's size, so a search that used all the time still gets them.
     checking = Watch() if route.name == "full" and not rules else watch
     findings = problem.model.findings(statement, solution, checking, rules)
     prices = price_findings(statement, solution, checking, priced=not engine.deterministic)
     notes = [*hints, *prices.notes, *([_EASED] if solution.eased else [])]
-    if route.name == "full" and solution.status == "optimal" and solution.solver_objective is None:
-        notes += [] if engine.deterministic or solution.eased else [_FELL_BACK]
+    searched = engine.deterministic or statement.program.extras.integer.any() or solution.eased
+    if (
+        route.name == "full"
+        and solution.status == "optimal"
+        and solution.solver_objective is None
+        and not searched
+    ):
+        notes.append(_FELL_BACK)
     metrics = process.rates(solution.frequency)
     result = Result(
         status=solution.status,
@@ -71,7 +83,7 @@ def answer(problem: Problem, route: Route, watch: Watch, engine: Engine, rules: 
         _description=Description(problem.model.title, problem.model.inputs(), statement.own_objective),
         **vars(replace(findings, notes=(*notes, *findings.notes))),
     )
-    return Solved(problem, statement.program, solution, result, hints)
+    return Solved(problem, statement.program, solution, result, hints, prices.by_row)
 
 
 _EASED = (
@@ -82,19 +94,13 @@ _FELL_BACK = "The solver did not finish the full LP; decomposition found and cer
 
 
 @contextmanager
-def _explained(
-    problem: Problem, program: Program, start: BestPolicy, watch: Watch, route: str, hints: tuple[str, ...]
-) -> Iterator[None]:
-    """Turn a proof of infeasibility into the error that names the conflict."""
+def _explained(route: str, advice: Sequence[str] = ()) -> Iterator[None]:
+    """Name the route in any error, and add `advice` to that of limits that cannot be met."""
     try:
-        try:
-            yield
-        except Unreachable as proof:
-            raise explain(proof.program, proof.prices, start, watch) from None
+        yield
     except NotCertifiedError as error:
         error.method = route
         raise
     except InfeasibleError as error:
-        error.method = route
-        error.args = ("\n".join([str(error), *problem.model.ways_out(program), *hints]),)
+        error.method, error.args = route, ("\n".join([str(error), *advice]),)
         raise

@@ -16,6 +16,7 @@ class Prices:
     limits: tuple[LimitResult, ...]
     by_name: dict[str, float]
     notes: tuple[str, ...]
+    by_row: list[float] | None
 
 
 def price_findings(statement: Statement, solution: Solution, watch: Watch, priced: bool) -> Prices:
@@ -44,4 +45,4 @@ def price_findings(statement: Statement, solution: Solution, watch: Watch, price
         for row, (tight, loose) in sides.items()
         if row not in statement.limits
     )
-    return Prices(tuple(found), by_name, notes)
+    return Prices(tuple(found), by_name, notes, prices if priced else None)

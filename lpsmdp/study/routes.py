@@ -24,8 +24,7 @@ def choose_route(problem: Problem, method: str, needs_full: bool) -> str:
     if size.count > size.largest:
         raise InputError(
             f"{size.count:,} {size.of} are too many for the full LP, whose limit is {size.largest:,}. Use "
-            "--method decomposition, which takes limits on any metric but not --deterministic or rows "
-            "written in Pyomo",
+            "--method decomposition, which takes limits on any metric but not --deterministic or --solver",
             problem.model.source,
         )
     return "full"
@@ -34,9 +33,9 @@ def choose_route(problem: Problem, method: str, needs_full: bool) -> str:
 def open_route(problem: Problem, name: str) -> Route:
     if name == Decomposition.name:
         return Decomposition(problem.process, problem.limits, problem.allowed)
-    from ..lp.pyomo_route import FullRoute  # Importing Pyomo takes longer than many a solve.
+    from ..lp.pyomo_route import PyomoRoute  # Importing Pyomo takes longer than many a solve.
 
-    return FullRoute(problem.process, problem.limits, problem.allowed)
+    return PyomoRoute(problem.process, problem.limits, problem.allowed, full=True)
 
 
 @cache

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, NotCertifiedError, warn
+from ..errors import InputError, NotCertifiedError, listing, warn
 from ..files.output import FORMAT, finite_only
 from ..files.quantities import TIME
 from ..files.units import days_in
 from ..fleet.process import FleetProcess
 from ..lp.limits import Limits
-from ..simulation.cycles import run_cycles
+from ..simulation.cycles import Expected, run_cycles
 from ..simulation.periods import period_spend
 from ..simulation.units import Run
 from ..smdp.arrays import Floats
@@ -35,6 +35,8 @@ class Simulation:
     period_spend: Mapping[str, float | None]
     cycles: int
     seed: int
+    #: The metrics that depend on events of which the run saw too few. Their standard errors are infinite.
+    unreliable: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `simulate --json` prints."""
@@ -85,13 +87,21 @@ def simulate(
     process = problem.process
     assert isinstance(process, FleetProcess)
     run = Run(scenario, _Lookup(process, chances), seed, period)
-    rates, errors, cycles = run_cycles(run, precision, watch)
-    if errors[0] > precision * abs(rates[0]):
+    frequency = process.chain(chances).frequencies()
+    exact = process.rates(frequency)
+    found = run_cycles(run, _expected(process, frequency, list(run.totals)), precision, watch)
+    errors = dict(zip(run.totals, np.where(found.reliable, found.errors, np.inf).tolist(), strict=True))
+    metrics = dict(zip(run.totals, found.rates.tolist(), strict=True))
+    if unreliable := tuple(name for name, error in errors.items() if error == np.inf):
         warn(
-            f"the simulation stopped with a standard error of {errors[0]:.3g}, above {precision:.2%} of "
+            f"unreliable, and so without a standard error: {listing(unreliable, 10)}. The run saw too few of "
+            "the rare events that decide these; go by the exact figures"
+        )
+    if np.inf > errors["cost"] > precision * abs(metrics["cost"]):
+        warn(
+            f"the simulation stopped with a standard error of {errors['cost']:.3g}, above {precision:.2%} of "
             "the cost"
         )
-    metrics = dict(zip(run.totals, rates.tolist(), strict=True))
     counts = np.zeros(process.n_pairs)
     for (state, action), number in run.decisions.items():
         counts[_pairs(process, state)[process.actions.index(action) - len(process.actions)]] = number
@@ -101,14 +111,22 @@ def simulate(
     budget = next((lim.bound for lim in problem.limits if (lim.metric, lim.sense) == ("spend", "max")), None)
     return Simulation(
         metrics["cost"],
-        float(errors[0]),
+        errors["cost"],
         metrics,
-        dict(zip(run.totals, errors.tolist(), strict=True)),
-        process.rates(process.chain(chances).frequencies()),
+        errors,
+        exact,
         period_spend(run, period, budget),
-        cycles,
+        found.cycles,
         seed,
+        unreliable,
     )
+
+
+def _expected(process: FleetProcess, frequency: Floats, metrics: list[str]) -> Expected:
+    used = np.flatnonzero(frequency)
+    amounts = np.array([process.amounts[name][used] for name in metrics])
+    rates = amounts @ frequency[used]
+    return Expected(rates, frequency[used], np.abs(amounts - np.outer(rates, process.time[used])))
 
 
 def _pairs(process: FleetProcess, state: tuple[int, ...]) -> range:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 from typing import Any, Unpack
 
 from ..errors import InputError, warn
+from ..lp.engine import Engine
 from ..lp.limits import Limits
-from ..lp.solvers import Engine
 from ..smdp.watch import Watch
 from .models.opening import Model
 from .pipeline import Solved, answer

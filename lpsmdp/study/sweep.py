@@ -21,7 +21,7 @@ from .journal import Journal, Row
 from .models.opening import Model
 from .problem import Problem
 from .solve import prepare, solve
-from .workers import local_processes
+from .workers import as_executor, installed_version, local_processes, other_version
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,6 +39,10 @@ _COLUMNS = (
     "threshold_level",
     "lower_bound",
 )
+
+
+def _solve_with_version(scenario: Scenario, changes: Row, options: Row) -> tuple[str, Row]:
+    return installed_version(), _solve_point(scenario, changes, options)
 
 
 def _solve_point(scenario: Scenario, changes: Row, options: Row) -> Row:
@@ -109,7 +113,8 @@ def sweep(
     """The optimum and the best threshold at every combination of `vary`, such as {"units": [4, 6, 8]}.
 
     With `out`, sweep.csv and sweep.png are written there, and finished points are kept so that the same
-    call resumes. `executor` defaults to `workers` local processes. `options` are the keywords of `solve`.
+    call resumes. `executor`, which may be a Dask client, defaults to `workers` local processes. `options`
+    are the keywords of `solve`.
     """
     problem, _ = prepare(model, limits, options)
     scenario = problem.model.require_scenario("a table has no keys to vary; give a scenario")
@@ -138,23 +143,27 @@ def sweep(
     todo = {key: point for key, point in zip(keys, points, strict=True) if key not in rows}
 
     def run(pool: Executor) -> None:
-        futures = {pool.submit(_solve_point, scenario, point, options): key for key, point in todo.items()}
+        futures = {
+            pool.submit(_solve_with_version, scenario, point, options): key for key, point in todo.items()
+        }
         try:
             for future in as_completed(futures):
                 try:
-                    row = future.result()
+                    version, row = future.result()
                 except Exception as error:  # A worker that dies, or a user's function that raises.
-                    row = {"status": "error", "message": f"{type(error).__name__}: {error}"}
+                    version, row = None, {"status": "error", "message": f"{type(error).__name__}: {error}"}
+                if version not in (None, installed_version()):
+                    raise other_version(version)
                 rows[futures[future]] = row
                 journal.add(futures[future], row)
                 if progress:
                     progress(f"sweep: {len(rows)} of {len(set(keys))} points")
         finally:
-            for future in futures if pool is executor else ():
+            for future in futures:
                 future.cancel()
 
-    if executor:
-        run(executor)
+    if executor is not None:
+        run(as_executor(executor, __name__))
     elif todo:
         with local_processes(workers, len(todo)) as pool:
             run(pool)

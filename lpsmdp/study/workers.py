@@ -1,10 +1,26 @@
-"""Local processes for the points of a sweep."""
+"""Where the points of a sweep run: in local processes, or on an executor of the user's."""
 
+import importlib.util
 import multiprocessing
+import queue
 import signal
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any
+
+from ..errors import InputError, listing
+
+
+def installed_version() -> str:
+    return importlib.import_module("lpsmdp").__version__
+
+
+def other_version(theirs: object) -> InputError:
+    return InputError(
+        f"a worker has lpsmdp {theirs}, and this is version {installed_version()}; install the same on every "
+        "worker"
+    )
 
 
 def _prepare_worker() -> None:
@@ -14,18 +30,74 @@ def _prepare_worker() -> None:
         multiprocessing.set_start_method("fork", force=True)
 
 
+def _one_process() -> Any:
+    import loky
+
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    return loky.ProcessPoolExecutor(1, initializer=_prepare_worker, env=threads)
+
+
+class _Processes(Executor):
+    """Each process is a pool of its own, since one that dies takes all the work of its pool with it."""
+
+    def __init__(self, count: int) -> None:
+        self._threads, self._stopped = ThreadPoolExecutor(count), False
+        self._pools = [_one_process() for _ in range(count)]
+        self._idle: queue.SimpleQueue[int] = queue.SimpleQueue()
+        for slot in range(count):
+            self._idle.put(slot)
+
+    def submit(self, function: Callable, /, *args: Any, **kwargs: Any) -> Future:
+        return self._threads.submit(self._run, function, *args, **kwargs)
+
+    def _run(self, function: Callable, *args: Any, **kwargs: Any) -> Any:
+        slot = self._idle.get()
+        try:
+            return self._pools[slot].submit(function, *args, **kwargs).result()
+        except BrokenExecutor:
+            if not self._stopped:
+                self._pools[slot] = _one_process()
+            raise RuntimeError("its process died, perhaps for lack of memory") from None
+        finally:
+            self._idle.put(slot)
+
+    def close(self, kill: bool) -> None:
+        self._stopped = True
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for pool in self._pools:
+            pool.shutdown(kill_workers=kill)
+        self._threads.shutdown()
+
+
 @contextmanager
 def local_processes(workers: int | None, points: int) -> Iterator[Executor]:
     import loky
 
-    pool = loky.ProcessPoolExecutor(
-        min(workers or loky.cpu_count(), points),
-        initializer=_prepare_worker,
-        env=dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    )
+    pool = _Processes(min(workers or loky.cpu_count(), points))
     try:
         yield pool
     except BaseException:
-        pool.shutdown(kill_workers=True)
+        pool.close(kill=True)
         raise
-    pool.shutdown()
+    pool.close(kill=False)
+
+
+def as_executor(given: Any, needed: str) -> Executor:
+    """An executor, or that of a Dask client whose workers all have this version and the module `needed`."""
+    if hasattr(given, "get_executor"):
+
+        def probe() -> str:  # It is sent whole, so that it runs whatever the worker has.
+            try:
+                version = __import__("lpsmdp").__version__
+            except ImportError:
+                return "missing"
+            return version if importlib.util.find_spec(needed) else f"{version}, of another build"
+
+        if others := set(given.run(probe).values()) - {installed_version()}:
+            raise other_version(listing(sorted(others)))
+        return given.get_executor(pure=False)
+    if not hasattr(given, "submit"):
+        raise InputError(
+            f"executor: a {type(given).__name__} cannot run work; give an Executor or a Dask Client"
+        )
+    return given

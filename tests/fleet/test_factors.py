@@ -14,8 +14,8 @@ from lpsmdp.fleet.process import FleetProcess
 from lpsmdp.fleet.visits import Visit
 from lpsmdp.fleet.waiting import Waiting
 from lpsmdp.fleet.work import Work
+from lpsmdp.lp.engine import Engine
 from lpsmdp.lp.routes import Decomposition
-from lpsmdp.lp.solvers import Engine
 from lpsmdp.rules.verdict import check_thresholds
 from lpsmdp.smdp.iteration import optimize
 from lpsmdp.smdp.watch import Watch

@@ -122,9 +122,9 @@ def test_deterministic_optimum_matches_enumeration(seed):
     "limits", [{"availability": {"min": 0.95}}, {"spend": {"max": 22}, "visits": {"max": 3e-4}}]
 )
 def test_branching_on_the_lp_agrees_with_the_mixed_integer_solver(monkeypatch, limits):
-    by_solver = lpsmdp.solve(scaled(4), limits, deterministic=True)
-    monkeypatch.setattr("lpsmdp.lp.deterministic._SOLVER_FIRST_PAIRS", 0)
     by_branching = lpsmdp.solve(scaled(4), limits, deterministic=True)
+    monkeypatch.setattr("lpsmdp.lp.deterministic._NODES_IF_SMALL", 0)
+    by_solver = lpsmdp.solve(scaled(4), limits, deterministic=True)
     assert "branch-and-bound" in by_solver.certificate and "branch-and-bound" not in by_branching.certificate
     assert by_branching.average_cost == pytest.approx(by_solver.average_cost, rel=2e-7)
 
@@ -138,9 +138,10 @@ def test_deterministic_time_limit_keeps_the_best_found(example, monkeypatch):
     from lpsmdp.lp import deterministic
 
     def run_out(search, bound):
-        search.watch._deadline = 0
+        search.watch.stop()
 
     monkeypatch.setattr(deterministic.Search, "ceilings", run_out)
+    monkeypatch.setattr(deterministic, "_NODES_IF_SMALL", 0)
     result = lpsmdp.solve(example, {"availability": {"min": 0.95}}, deterministic=True, time_limit=1000)
     assert result.status == "time_limit" and meets(result)
     assert result.lower_bound == pytest.approx(result.randomized_cost) != pytest.approx(result.average_cost)
@@ -150,8 +151,8 @@ def test_a_bound_reached_before_the_solver_ran_is_not_credited_to_it(example, mo
     from lpsmdp.lp.incumbent import Search
 
     def run_out(search, lp):
-        search._settle(lp)
-        search.watch._deadline = 0
+        search.settle(lp)
+        search.watch.stop()
 
     monkeypatch.setattr(Search, "round", run_out)
     result = lpsmdp.solve(example, {"availability": {"min": 0.95}}, deterministic=True, time_limit=1000)

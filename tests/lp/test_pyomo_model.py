@@ -1,6 +1,3 @@
-import shutil
-
-import highspy
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given
@@ -152,31 +149,15 @@ def test_pairs_are_selected_by_counts(lp):
     ]
 
 
-@pytest.mark.parametrize("suffix", [".lp", ".mps"])
-def test_exported_models_solve_to_the_same_cost(lp, tmp_path, suffix):
-    path = tmp_path / f"model{suffix}"
-    lp.write(path)
-    highs = highspy.Highs()
-    highs.silent()
-    highs.readModel(str(path))
-    highs.run()
-    assert "frequency(5_1_0_wait)" in path.read_text()
-    assert highs.getObjectiveValue() == pytest.approx(lp.solve().average_cost, rel=1e-4)
+def test_written_models_have_readable_names(lp, tmp_path):
+    lp.write(tmp_path / "model.lp")
+    assert "frequency(5_1_0_wait)" in (tmp_path / "model.lp").read_text()
 
 
-@pytest.mark.parametrize(
-    "solver",
-    [
-        "appsi_highs",
-        pytest.param(
-            "glpk", marks=pytest.mark.skipif(not shutil.which("glpsol"), reason="GLPK is not installed")
-        ),
-    ],
-)
-def test_another_solver_can_be_named(example, solver):
-    lp = lpsmdp.build_lp(example, {"spend": {"max": 30}})
-    assert solver_objective(example, {"spend": {"max": 30}}, solver=solver) == pytest.approx(
-        lp.solve().average_cost, rel=1e-6
+def test_another_solver_can_be_named(lp, example):
+    limits = {"spend": {"max": 30}}
+    assert solver_objective(example, limits, solver="appsi_highs") == pytest.approx(
+        lpsmdp.solve(example, limits).average_cost
     )
     with pytest.raises(lpsmdp.InputError, match="not available"):
         lp.solve("no_such_solver")

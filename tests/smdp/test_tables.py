@@ -103,18 +103,18 @@ def test_a_coin_toss_in_a_transient_state_splits_the_classes():
     assert list(result.randomized["probability"]) == pytest.approx([0.25, 0.75])
 
 
-def test_barring_that_makes_a_table_multichain_is_reported():
-    lp = lpsmdp.build_lp(
-        table(
-            ("a", "stay", "a", 1, 1, 3),
-            ("a", "go", "b", 1, 1, 0),
-            ("b", "stay", "b", 1, 1, 1),
-            ("b", "go", "a", 1, 1, 9),
-        )
+def test_a_bar_forbids_what_a_frequency_of_zero_allows_in_passing():
+    rows = table(
+        ("a", "stay", "a", 1, 1, 3),
+        ("a", "go", "b", 1, 1, 0),
+        ("b", "stay", "b", 1, 1, 1),
+        ("b", "go", "a", 1, 1, 9),
     )
+    barred = lpsmdp.build_lp(rows, bar={"go": ["a"]}).solve()
+    assert barred.average_cost == 3 and "multichain" in barred.notes[0]
+    lp = lpsmdp.build_lp(rows)
     lp.model.frequency["a", "go"].fix(0)
-    result = lp.solve()
-    assert result.average_cost == 3 and "multichain" in result.notes[0]
+    assert lp.solve().average_cost == 1
 
 
 def test_an_exported_fleet_gives_the_same_answer(cli, example):

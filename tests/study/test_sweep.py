@@ -63,3 +63,25 @@ def test_a_sweep_on_a_dask_cluster(cli, example):
             == 0
         )
     assert pd.read_csv("s/sweep.csv")["average_cost"][1] == pytest.approx(lpsmdp.solve(example).average_cost)
+
+
+def test_a_worker_that_dies_costs_only_its_own_point(example):
+    def fatal(states, action):
+        import os
+
+        return os._exit(1) if states.sum(axis=1).max() == 3 else 0
+
+    rows = lpsmdp.sweep(example, {"units": [2, 3, 4, 5]}, workers=1, metrics={"fatal": fatal})
+    assert list(rows["status"]) == ["optimal", "error", "optimal", "optimal"] and "died" in rows["message"][1]
+
+
+def test_a_dask_client_works_unless_its_workers_have_another_version(example, tmp_path):
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, **local) as cluster, distributed.Client(cluster) as client:
+        assert list(lpsmdp.sweep(example, {"units": [2]}, executor=client)["status"]) == ["optimal"]
+        client.run(lambda: setattr(__import__("lpsmdp"), "__version__", "0.0.1"))
+        for executor in (client, client.get_executor()):
+            with pytest.raises(lpsmdp.InputError, match=r"a worker has lpsmdp 0\.0\.1"):
+                lpsmdp.sweep(example, {"units": [2]}, executor=executor, out=tmp_path)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,79 @@
+"""Puts a solution into the analyst's model, and has Pyomo check it there."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..errors import NotCertifiedError, listing
+from ..smdp.arrays import Floats
+from .linear import BOOST, Linear
+from .pyomo_checks import broken, range_of
+from .pyomo_reader import Reader, Reading
+from .pyomo_terms import unfixed
+from .solution import Solution
+from .solvers import solve_linear
+
+
+def _passages(reader: Reader, frequency: Floats) -> Floats | None:
+    """The fewest passages that carry the start state to these frequencies, if the solver can find them."""
+    assert reader.flow is not None
+    n, first = len(frequency), reader.flow.n_balance
+    matrix = reader.flow.matrix[first:]
+    needed = BOOST * (reader.flow.values[first:] - matrix[:, :n] @ frequency)
+    low, high = np.array([range_of(v) for v in reader.passages], dtype=float).T
+    return solve_linear(Linear(np.ones(n), BOOST * matrix[:, n:], needed, needed, low, high)).values
+
+
+def load_solution(reader: Reader, reading: Reading, solution: Solution) -> None:
+    """Raises NotCertifiedError, and leaves the model as it was, if any active row or any domain is broken."""
+    program, x = reading.statement.program, solution.frequency
+    extra = np.where(program.extras.integer, np.round(solution.extra), solution.extra)
+    variables, values = reader.frequencies + reading.variables, [*x.tolist(), *extra.tolist()]
+    variables += reader.totals
+    values += list(program.process.rates(x).values())[: len(reader.totals)]
+    # Round-off goes with the terms of a row, which extra variables can make far larger than its bound.
+    terms = abs(program.extras.columns) @ np.abs(extra)
+    sizes = {
+        id(row): size for row, size in zip(reading.sources, np.maximum(program.row_size, terms), strict=True)
+    }
+    if reader.flow is not None:
+        first = reader.flow.n_balance
+        sizes |= dict.fromkeys(map(id, reader.flow_rows[:first]), float(x @ program.process.leave) or 1.0)
+        if reader.passages and id(reader.passages[0]) not in set(map(id, reading.variables)):
+            routed = _passages(reader, x)
+            variables += [] if routed is None else reader.passages
+            values += [] if routed is None else routed.tolist()
+            size = 0.0 if routed is None else max(1.0, routed.max())
+            sizes |= dict.fromkeys(map(id, reader.flow_rows[first:]), size)
+    before = [variable.value for variable in variables]
+    with unfixed(variables):
+        _set(variables, values)
+        if faults := list(broken(reader.model, sizes, variables)):
+            _set(variables, before)
+            raise NotCertifiedError(
+                f"the answer breaks {listing(faults)} when Pyomo evaluates it, so it is withheld; look there "
+                "for coefficients of very different sizes"
+            )
+
+
+def _set(variables: Sequence[Any], values: Sequence[float | None]) -> None:
+    for variable, value in zip(variables, values, strict=True):
+        variable.set_value(value, skip_validation=True)
+
+
+def load_duals(reader: Reader, reading: Reading, solution: Solution, prices: Sequence[float] | None) -> None:
+    """Fill every suffix `dual` with d(objective) / d(bound) of the rows in its block, or empty it."""
+    sign, best, process = reading.statement.sign, solution.priced.optimum, solution.program.process
+    position = {state: i for i, state in enumerate(process.state_keys())} if reader.flow_rows else {}
+    duals = {}
+    for row in reader.flow_rows:
+        of_state = best.bias if row.parent_component().local_name == "balance" else best.gain
+        duals[id(row)] = sign * float(of_state[position.get(row.index(), process.start)]) + 0.0
+    duals |= {id(row): price for row, price in zip(reading.sources, prices or (), strict=False)}
+    for suffix in reader.model.component_objects(pyo.Suffix, active=True):
+        if suffix.local_name == "dual" and suffix.import_enabled():
+            suffix.clear()
+            rows = suffix.parent_block().component_data_objects(pyo.Constraint, active=True)
+            suffix.update((row, duals.get(id(row), 0.0)) for row in (() if prices is None else rows))

@@ -1,0 +1,115 @@
+"""Solver options, other solvers, and files for them. A solver that is not installed is skipped."""
+
+import re
+import shutil
+import subprocess
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import lpsmdp
+from lpsmdp.lp.other_solvers import open_solver
+
+OTHERS = ["appsi_highs", "glpk", "cbc", "gurobi", "gurobi_direct", "gurobi_persistent", "scip_direct"]
+
+
+def need(solver):
+    try:
+        open_solver(solver)
+    except lpsmdp.InputError:
+        pytest.skip(f"{solver} is not installed")
+
+
+def with_knapsack(example, rows, items=40):
+    """A market-split problem on the side: easy to satisfy, and with several rows very hard to close."""
+    lp = lpsmdp.build_lp(example)
+    m, weights = lp.model, np.random.default_rng(0).integers(0, 100, (rows, items)).tolist()
+    m.pick, m.off = (
+        pyo.Var(range(items), within=pyo.Binary),
+        pyo.Var(range(rows), (1, -1), within=pyo.NonNegativeReals),
+    )
+    m.split = pyo.ConstraintList()
+    for i, row in enumerate(weights):
+        m.split.add(
+            sum(w * m.pick[j] for j, w in enumerate(row)) + m.off[i, 1] - m.off[i, -1] == sum(row) // 2
+        )
+    m.objective.expr = m.rate["cost"] + 0.01 * sum(m.off.values())
+    return lp
+
+
+@pytest.mark.parametrize("solver", OTHERS)
+def test_another_solver_gives_the_same_answer(example, solver):
+    need(solver)
+    lp = lpsmdp.build_lp(example, {"spend": {"max": 35}})
+    result = lp.solve(solver, time_limit=100)
+    assert result.average_cost == pytest.approx(41.52637978) and not result.notes
+    m = lp.model
+    m.crews = pyo.Var(within=pyo.NonNegativeIntegers, bounds=(1, 4))
+    m.capacity = pyo.Constraint(expr=m.rate["visits"] <= 2e-4 * m.crews)
+    m.objective.expr = m.rate["cost"] + 0.4 * m.crews
+    result = lp.solve(solver)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(lp.solve().objective))
+
+
+@pytest.mark.parametrize("solver", ["highs", *OTHERS])
+def test_a_time_limit_keeps_the_policy_found(example, solver):
+    need(solver)
+    result = with_knapsack(example, 6, 50).solve(solver, time_limit=2)
+    assert result.status == "time_limit" and 41.05 < result.objective_bound < result.objective
+
+
+def test_a_gap_that_was_asked_for_is_no_failure_and_no_optimum(example):
+    result = with_knapsack(example, 6).solve(solver_options={"mip_rel_gap": 0.02})
+    assert result.status == "gap_limit" and "Stopped at the gap asked for" in str(result)
+    assert 0 < result.objective - result.objective_bound <= 0.02 * result.objective
+    lp = lpsmdp.build_lp(example, {"availability": {"min": 0.95}})
+    result = lp.solve(deterministic=True, solver_options={"mip_rel_gap": 0.05})
+    assert result.status == "gap_limit" and result.lower_bound < 43.067004 <= result.average_cost + 1e-6
+
+
+def test_options_of_highs(example):
+    lp = lpsmdp.build_lp(example, {"spend": {"max": 35}})
+    for options in ({}, {"threads": 4}, {"threads": 1, "time_limit": 50}, {}):
+        assert not lp.solve(solver_options=options).notes
+    for options, message in (
+        ({"mip_rel_gp": 0.1}, "did you mean 'mip_rel_gap'"),
+        ({"presolve": "no"}, "'no'"),
+    ):
+        with pytest.raises(lpsmdp.InputError, match=message):
+            lp.solve(solver_options=options)
+
+
+def objective_in(path, reader):
+    if reader == "highs":
+        highs = highspy.Highs()
+        highs.silent()
+        highs.readModel(str(path))
+        highs.run()
+        return highs.getObjectiveValue()
+    if not shutil.which(reader):
+        pytest.skip(f"{reader} is not installed")
+    report = path.with_suffix(".txt")
+    flags = (
+        ["--lp" if path.suffix == ".lp" else "--freemps", path, "-o"]
+        if reader == "glpsol"
+        else [path, "solve", "solu"]
+    )
+    subprocess.run([reader, *flags, report], check=True, capture_output=True)
+    return float(re.search(r"(?:Objective:.*=|objective value) (\S+)", report.read_text())[1])
+
+
+@pytest.mark.filterwarnings("ignore::lpsmdp.LpsmdpWarning")
+@pytest.mark.parametrize("reader", ["highs", "glpsol", "cbc"])
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+def test_written_models_are_read_by_every_solver(example, tmp_path, reader, suffix):
+    lp, path = lpsmdp.build_lp(example, {"spend": {"max": 36}}), tmp_path / f"model{suffix}"
+    lp.write(path)
+    assert objective_in(path, reader) == pytest.approx(lp.solve().average_cost, rel=1e-3)
+    lp.model.objective.expr, lp.model.objective.sense = lp.model.rate["availability"] + 1, pyo.maximize
+    lp.write(path)
+    assert "OBJSENSE" not in path.read_text()
+    assert objective_in(path, reader) == pytest.approx(
+        lp.solve().objective * (1 if suffix == ".lp" else -1), rel=1e-3
+    )
