@@ -67,11 +67,11 @@ def own_rows(units: int) -> Work:
     def work() -> float:
         lp = lpsmdp.build_lp(scaled(units))
         m = lp.model
-        m.crew = pyo.Constraint(expr=m.rate["visits"] <= 9e-4)
+        m.crew = pyo.Constraint(expr=m.rate["visits"] <= 8e-4)
         m.early = pyo.Constraint(
-            expr=lp.frequency("opportunistic", failed=range(10)) <= 0.2 * m.rate["visits"]
+            expr=lp.frequency("opportunistic", failed=range(10)) <= 0.15 * m.rate["visits"]
         )
-        m.down = pyo.Constraint(expr=lp.time_share(failed=range(15, units + 1)) <= 0.02)
+        m.down = pyo.Constraint(expr=lp.time_share(failed=range(20, units + 1)) <= 0.04)
         result = lp.solve()
         assert result.status == "optimal" and all(result.shadow_prices.values())
         return result.average_cost

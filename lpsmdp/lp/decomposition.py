@@ -67,6 +67,8 @@ class Master:
         self._columns: list[Floats] = []
         self._effects: list[Floats] = []
         self._seen: set[int] = set()
+        if not program.allowed[start.choice].all():
+            start = optimize(program.process, program.cost, program.allowed, watch, start)
         self._add(start)
 
     def _add(self, best: BestPolicy) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..smdp.arrays import Mask
-from ..smdp.iteration import BestPolicy, optimize
+from ..smdp.iteration import BestPolicy
 from ..smdp.tolerances import ROUND_OFF
 from ..smdp.watch import Watch
 from .certifying import certified_optimum
@@ -74,9 +74,8 @@ class ScaledLP:
 
 
 def solve_full(flow: Flow, program: Program, start: BestPolicy, watch: Watch, engine: Engine) -> Solution:
-    """Solve a model without integer variables. `start` is any evaluated policy, to begin iteration from."""
+    """Solve a model without integer variables. `start` is the optimum without the side rows."""
     process = program.process
-    start = optimize(process, program.cost, program.allowed, watch, start)
     scaled = ScaledLP(flow, program)
     hint = None
     # A solve that fails from a starting basis may well succeed from nothing.

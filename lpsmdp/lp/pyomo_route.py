@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..smdp.arrays import Floats, Mask
-from ..smdp.iteration import BestPolicy
+from ..smdp.iteration import BestPolicy, optimize
 from ..smdp.process import Process
 from ..smdp.watch import Watch
 from .certifying import certified_optimum
@@ -77,6 +77,8 @@ class PyomoRoute:
             warn(
                 f"'{engine.name}' is not used: at this size there is no full LP, and HiGHS solves the master"
             )
+        # The analyst may have changed the objective, or barred pairs.
+        start = optimize(self._process, program.cost, program.allowed, watch, start)
         if engine.deterministic:
             return solve_deterministic(flow, program, start, watch, engine)
         if program.extras.integer.any():

@@ -52,6 +52,10 @@ def answer(problem: Problem, route: Route, watch: Watch, engine: Engine, rules: 
             solution = route.solve(statement.program, start, watch, engine)
         except Unreachable as proof:
             raise explain(proof.program, proof.prices, start, watch) from None
+        except NotCertifiedError as error:
+            if statement.sign < 0 and error.lower_bound is not None:
+                error.args = (f"{error.args[0]}. Figures are of minus the objective, which is minimised",)
+            raise
     # The checks are quick at the full route's size, so a search that used all the time still gets them.
     checking = Watch() if route.name == "full" and not rules else watch
     findings = problem.model.findings(statement, solution, checking, rules)

@@ -191,6 +191,7 @@ def extend(lp, seed, usual):
     """Rows, bounds, variables and objectives of every kind, sized by the rates of a `usual` policy."""
     rng, m = np.random.default_rng(seed), lp.model
     pairs, metrics = list(m.pairs), [name for name in usual if usual[name]]
+    usual, metrics = (usual, metrics) if metrics else ({"cost": 1.0}, ["cost"])
     m.rows, m.inner = pyo.ConstraintList(), pyo.Block()
     m.slack, m.count = pyo.Var(bounds=(0, 0.3)), pyo.Var(within=pyo.Integers, bounds=(0, 3))
     for kind in rng.choice(7, 3):
@@ -257,7 +258,7 @@ def test_random_extensions_give_what_highs_gives_on_the_same_model(seed, as_tabl
         except lpsmdp.NotCertifiedError as error:
             assert as_table and (error.status, error.lower_bound) == (
                 "not_attained",
-                pytest.approx(expected, rel=1e-6, abs=1e-7),
+                pytest.approx(sense * expected, rel=1e-6, abs=1e-7),
             )
         else:
             assert [result.objective, pyo.value(lp.model.objective)] == pytest.approx(
