@@ -67,9 +67,9 @@ def own_rows(units: int) -> Work:
     def work() -> float:
         lp = lpsmdp.build_lp(scaled(units))
         m = lp.model
-        m.crew = pyo.Constraint(expr=m.rate["visits"] <= 8e-4)
+        m.crew = pyo.Constraint(expr=m.rate["visits"] <= 7.5e-4)
         m.early = pyo.Constraint(
-            expr=lp.frequency("opportunistic", failed=range(10)) <= 0.15 * m.rate["visits"]
+            expr=lp.frequency("opportunistic", failed=range(10)) <= 0.04 * m.rate["visits"]
         )
         m.down = pyo.Constraint(expr=lp.time_share(failed=range(20, units + 1)) <= 0.04)
         result = lp.solve()

@@ -13,11 +13,14 @@ from ..smdp.arrays import Floats, Mask
 from ..smdp.iteration import BestPolicy, optimize
 from ..smdp.watch import Watch
 from .attaining import Unproved, attain
-from .decomposition import Unreachable
+from .decomposition import Exhausted, Unreachable
 from .program import Point, Program
 from .restating import avoiding, on_small_side, pinned_pairs, widened, without, zero_rows
 from .solution import Solution
 from .tolerances import EASING, FEASIBILITY, POLISHED
+
+#: Failures that more digits or more room would not mend.
+_FINAL = NotAttainedError, TimeLimitError, Exhausted
 
 
 def certified_optimum(
@@ -27,7 +30,7 @@ def certified_optimum(
     room = EASING * program.row_size
     try:
         return _carefully(program, start, watch, hint)
-    except (NotAttainedError, TimeLimitError):
+    except _FINAL:
         raise
     except Unreachable as proof:
         if proof.margin > np.abs(proof.prices) @ room:
@@ -66,7 +69,7 @@ def _carefully(program: Program, start: BestPolicy, watch: Watch, hint: Point | 
     """Solve, and once more if the process has a slower way to evaluate policies that keeps more digits."""
     try:
         return _restated(program, start, watch, hint)
-    except (NotAttainedError, TimeLimitError):
+    except _FINAL:
         raise
     except NotCertifiedError:
         if not program.process.sharpen():

@@ -33,6 +33,10 @@ class Unreachable(Exception):
         self.program, self.prices, self.margin = program, prices, margin
 
 
+class Exhausted(NotCertifiedError):
+    """The rounds ran out."""
+
+
 @dataclass(frozen=True)
 class Priced:
     """The best policy at some prices, and the lower bound that follows."""
@@ -99,6 +103,13 @@ class Master:
         mixture = sum(w * column for w, column in zip(weights, self._columns, strict=True) if w > 0)
         return Point(np.asarray(mixture), extra, prices)
 
+    def _exhausted(self, bound: float | None) -> Exhausted:
+        return Exhausted(
+            f"the decomposition did not close in {_MOST_ROUNDS:,} rounds: {len(self._program.names):,} rows "
+            "are too many for it. Sum rows that say the same of many states, or bar actions instead",
+            bound,
+        )
+
     def find_feasible(self) -> float:
         """Generate policies until a mixture meets the rows; returns the violation that round-off leaves."""
         program = self._program
@@ -130,6 +141,8 @@ class Master:
                 if violation <= MOST_SLACK:
                     return violation
                 break
+        else:
+            raise self._exhausted(None)
         raise NotCertifiedError(
             "the limits could be neither met nor proved out of reach; loosen them slightly"
         )
@@ -148,5 +161,6 @@ class Master:
             self._watch.say(f"decomposition, round {step + 1}: gap {max(gap, 0.0):.1e}")
             if gap <= CLOSED or self._watch.expired or not self._add(priced.optimum):
                 break
-        assert best is not None
+        else:
+            raise self._exhausted(best.bound if best else None)
         return point, priced if priced.bound >= best.bound - SAME_BOUND * scale else best

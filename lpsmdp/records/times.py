@@ -1,6 +1,6 @@
 """A column of times: dates, calendar years, a spreadsheet's serial numbers, or plain numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..errors import InputError, warn
 from ..files.dates import read_dates
@@ -30,7 +30,10 @@ class Times:
     remarks: tuple[str, ...] = ()
     #: Whether the unit is only assumed, and the numbers may be a spreadsheet's dates after all.
     maybe_serials: bool = False
+    #: Whether plain numbers were taken in the scenario's unit.
     assumed: bool = False
+    #: Whether they are the file's own numbers, with a unit that only they or their header showed.
+    unconverted: bool = False
 
 
 def _within(values: Floats, span: tuple[int, int]) -> bool:
@@ -51,17 +54,23 @@ def _converted(values: Floats, own: str, options: Options, calendar: bool, remar
             f"time unit: {'dates' if calendar else own + 's'} cannot be counted in '{unit}'; choose from "
             f"{', '.join(TIME_UNITS)}"
         )
-    return Times(values * ours / theirs, unit, calendar, (remark,) if remark else ())
+    return Times(
+        values * ours / theirs,
+        unit,
+        calendar,
+        (remark,) if remark else (),
+        unconverted=options.time_unit is None,
+    )
 
 
 def _from_days(days: Floats, sheet: Sheet, options: Options, remark: str | None) -> Times:
     if options.time_unit is None:
         warn(f"{sheet.source}: times are dates, so the rates are per day; --time-unit gives another unit")
-    return _converted(days, "day", options, True, remark)
+    return replace(_converted(days, "day", options, True, remark), unconverted=False)
 
 
 def _plain(values: Floats, title: str, options: Options) -> Times:
-    if own := _header_unit(title):
+    if (own := _header_unit(title)) and days_in(options.time_unit or own):
         return _converted(values, own, options, False, f"Times are in {own}s, as the header '{title}' says.")
     if options.unit_assumed and options.time_unit:
         remark = (

@@ -126,7 +126,12 @@ def limit_sentence(result: View, limit: LimitResult) -> str:
         return f"{head}, does not bind."
     if limit.shadow_price is None:
         return f"{head}, binds."
-    if result.scenario and limit.metric in SHARES:
+    share = result.scenario is not None and limit.metric in SHARES
+    if limit.bound == 0 or (share and limit.bound == 1):  # No step of a round size is small beside this.
+        if not limit.shadow_price:
+            return f"{head}, and costs nothing at the margin."
+        return f"{head}, binds. Shadow price {number(limit.shadow_price)}, for the very first sliver of room only."
+    if share:
         step, change = 0.01, f"one {'more point' if floor else 'point less'} of {limit.metric}"
     else:
         step = 10.0 ** math.floor(math.log10(abs(limit.bound) or 10) - 1)

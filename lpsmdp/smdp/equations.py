@@ -57,6 +57,15 @@ class Equations(Protocol):
         """Decisions in each recurrent state that carry `inflow` away and take this `time` in each class."""
 
 
+def _rough_visits(moves: sparse.csr_array) -> Floats:
+    """A few steps towards the stationary law, which mostly spare a second elimination."""
+    inflow, outflow = moves.T, np.maximum(moves.sum(axis=1), TINY)
+    flow = np.ones(len(outflow))
+    for _ in range(8):
+        flow += inflow @ (flow / outflow)
+    return flow / outflow
+
+
 class Anchored:
     """Every state but one per class is eliminated without subtraction, in floats or in any other `number`."""
 
@@ -65,8 +74,7 @@ class Anchored:
     ) -> None:
         self._chain, self._number = chain, number
         self._time, self._zero = self._numbers(chain.time), self._numbers(0 * chain.time)
-        outflow = chain.moves.sum(axis=1)
-        self._anchors = chain.largest(chain.moves.sum(axis=0) / np.maximum(outflow, TINY))
+        self._anchors = chain.largest(_rough_visits(chain.moves))
         for _ in range(4):
             self._factor(eliminate)
             with np.errstate(all="ignore"):

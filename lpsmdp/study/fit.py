@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import tomlkit
 
-from ..errors import InputError, listing
+from ..errors import InputError, listing, warn
 from ..files.cells import label
 from ..files.numbers import parse_number
 from ..files.output import FORMAT, finite_only
@@ -45,6 +45,7 @@ class Fit:
     #: The layout that was taken, and what became of every record.
     reading: Reading | None = None
     _maybe_serials: bool = False
+    _unconverted: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `fit --json` prints."""
@@ -69,7 +70,12 @@ class Fit:
                 "--transitions"
             )
         ours, theirs = days_in(self.time_unit), days_in(scenario.time_unit)
-        if self.time_unit not in (None, scenario.time_unit) and not (ours and theirs):
+        if self._unconverted and scenario.time_unit is None:
+            warn(
+                f"the scenario has no time_unit, so it is taken to count in {self.time_unit}s as the records "
+                "do"
+            )
+        elif self.time_unit not in (None, scenario.time_unit) and not (ours and theirs):
             raise InputError(
                 f"time_unit: the rates are per {self.time_unit}, but the scenario's unit is not known; "
                 f"set time_unit in it to one of {', '.join(TIME_UNITS)}",
@@ -185,6 +191,7 @@ def fit(
         notes=tuple(notes),
         reading=reading,
         _maybe_serials=log.times.maybe_serials,
+        _unconverted=log.times.unconverted,
     )
 
 

@@ -37,6 +37,7 @@ def test_a_pinned_action_is_not_used_in_passing_for_nothing():
 def test_no_shortfall_at_all(example, method):
     result = lpsmdp.solve(example.with_changes({"units": 10}), {"shortfall": {"max": 0}}, method=method)
     assert (result.average_cost, result.metrics["shortfall"]) == (pytest.approx(202.7487213, rel=1e-9), 0)
+    assert "first sliver of room" in str(result)
 
 
 @pytest.mark.parametrize("units", [10, 25])

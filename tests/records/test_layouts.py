@@ -254,6 +254,8 @@ def test_a_scenarios_unit_is_not_forced_on_the_records(example):
     with pytest.raises(lpsmdp.InputError, match="serials"):
         fit(serials).apply_to(fleet("year"))
     by_year = fit(years)
+    with pytest.warns(lpsmdp.LpsmdpWarning, match="taken to count in years"):
+        assert by_year.apply_to(example).rates == by_year.rates
     assert (
         by_year.apply_to(fleet("day")).rates["warning"]["failed"]
         == by_year.rates["warning"]["failed"] / 365.25
