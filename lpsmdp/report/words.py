@@ -130,7 +130,7 @@ def limit_sentence(result: View, limit: LimitResult) -> str:
     if limit.bound == 0 or (share and limit.bound == 1):  # No step of a round size is small beside this.
         if not limit.shadow_price:
             return f"{head}, and costs nothing at the margin."
-        return f"{head}, binds. Shadow price {number(limit.shadow_price)}, for the very first sliver of room only."
+        return f"{head}, binds. Shadow price {number(limit.shadow_price)}, for the first sliver of room only."
     if share:
         step, change = 0.01, f"one {'more point' if floor else 'point less'} of {limit.metric}"
     else:
