@@ -15,6 +15,8 @@ _EXACTLY_MET = 1e-12
 #: Every unit can fail in any time. Where that is too rare to compute, this stands for it: a zero would
 #: promise that demand is always met.
 _POSSIBLE = 1e-100
+#: A share of the time that is left by less than this is round-off in the rest.
+_NEVER_MET = 1e-14
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,9 @@ def accruals(fleet: Fleet, course: Rule, charges: Charges) -> Accrued:
         shortfall, excess = np.maximum(-net, 0.0), np.maximum(net, 0.0)
         running = fleet.total(lambda g: g.counts @ (g.operating * working[g]))
 
-    # Each side of a share is summed by itself, so that the small one keeps its digits.
-    met, unmet = integral.apply(np.column_stack([surplus >= 0, surplus < 0]).astype(float)).T
+    # It is the small side of a share that needs its digits, and demand is nearly always met.
+    unmet = integral.apply((surplus < 0).astype(float))
+    met = np.where(unmet < time * (1 - _NEVER_MET), time - unmet, 0.0)
     down = fleet.total(lambda g: g.counts @ sojourn[g][:, -1]) / fleet.units
     ones = np.ones(fleet.size)
     parts = {

@@ -6,6 +6,7 @@ columns apart, and the master problem is small enough not to need one.
 
 import itertools
 import math
+from collections.abc import Collection
 from fractions import Fraction
 from typing import Any
 
@@ -28,7 +29,7 @@ def solve_small(linear: Linear) -> Answer:
     discrete = linear.integer is not None and linear.integer.any()
     if discrete or rows > MOST_ROWS or rows * columns > _MOST_ENTRIES or _holds_up(linear, answer):
         return answer
-    return solve_exactly(linear)
+    return solve_exactly(linear, () if answer.values is None else np.flatnonzero(answer.values).tolist())
 
 
 def _holds_up(linear: Linear, answer: Answer) -> bool:
@@ -74,12 +75,18 @@ class _Tableau:
             reduced[j] = 0
         return reduced
 
-    def entering(self, reduced: list, cautious: bool) -> int | None:
-        """The steepest variable, or the first, as in Bland's rule, which cannot cycle."""
+    def entering(self, reduced: list, likely: Collection[int], cautious: bool) -> int | None:
+        """The steepest likely variable, or the first, as in Bland's rule, which cannot cycle."""
         free = [
             j for j, r in enumerate(reduced) if r and self.x[j] != (self.lower[j] if r > 0 else self.upper[j])
         ]
-        return None if not free else free[0] if cautious else max(free, key=lambda j: abs(reduced[j]))
+        return (
+            None
+            if not free
+            else free[0]
+            if cautious
+            else max(free, key=lambda j: (j in likely, abs(reduced[j])))
+        )
 
     def move(self, j: int, way: int) -> bool:
         """Move variable j until some variable meets a bound. False if none does."""
@@ -113,7 +120,8 @@ def _exact(bound: float) -> Any:
     return Fraction(bound) if math.isfinite(bound) else bound
 
 
-def solve_exactly(linear: Linear) -> Answer:
+def solve_exactly(linear: Linear, likely: Collection[int] = ()) -> Answer:
+    """The `likely` columns are tried first, which spares most steps if a solver was nearly right."""
     if (linear.lower > linear.upper).any() or (linear.row_lower > linear.row_upper).any():
         return Answer("infeasible")
     tableau, (m, n) = _Tableau(linear), linear.matrix.shape
@@ -122,7 +130,7 @@ def solve_exactly(linear: Linear) -> Answer:
         # Until every variable is within its bounds, the objective is the sum of the violations.
         violations = [tableau.outside(j) for j in range(n + m)]
         reduced = tableau.reduced(violations if any(violations) else cost)
-        if (j := tableau.entering(reduced, cautious=step > 10 * m)) is None:
+        if (j := tableau.entering(reduced, likely, cautious=step > 10 * m)) is None:
             break
         if not tableau.move(j, -1 if reduced[j] > 0 else 1):
             return Answer("unbounded")
