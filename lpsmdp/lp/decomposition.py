@@ -24,6 +24,9 @@ _MOST_ROUNDS = 1000
 # While no mixture is feasible, pricing gives the cost these falling weights. The policies it finds stay
 # near the optimum, and are quicker to evaluate than those that ignore cost.
 _SEARCH_WEIGHTS = (1.0, 0.2, 0.03, 0.003)
+# With several rows the master's prices swing about. Pricing this far towards those of the best bound so
+# far (Wentges, 1997) about halves the rounds.
+_STEADY = 0.75
 
 
 class Unreachable(Exception):
@@ -152,15 +155,23 @@ class Master:
         program = self._program
         slack = self.find_feasible()
         best: Priced | None = None
+        steadying = len(program.names) > 1
         for step in range(_MOST_ROUNDS):
             point = self._solve(False, slack)
             scale = program.tolerance(point.frequency, point.extra) / OPTIMALITY
-            priced = price(program, point.prices, point.extra, self._last, self._watch, scale=scale)
+            prices = point.prices
+            if best and steadying:
+                prices = _STEADY * best.prices + (1 - _STEADY) * prices
+            priced = price(program, prices, point.extra, self._last, self._watch, scale=scale)
             best = priced if best is None or priced.bound >= best.bound else best
             gap = (program.objective(point.frequency, point.extra) - priced.bound) / scale
             self._watch.say(f"decomposition, round {step + 1}: gap {max(gap, 0.0):.1e}")
-            if gap <= CLOSED or self._watch.expired or not self._add(priced.optimum):
+            if self._watch.expired:
                 break
+            if gap <= CLOSED or not self._add(priced.optimum):
+                if prices is point.prices:
+                    break
+                steadying = False  # Only the master's own prices can show that no policy is missing.
         else:
             raise self._exhausted(best.bound if best else None)
         return point, priced if priced.bound >= best.bound - SAME_BOUND * scale else best
