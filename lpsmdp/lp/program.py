@@ -98,8 +98,12 @@ class Program:
         """The size of each row in its own units: what tolerances and scaling are relative to."""
         bounds = np.nan_to_num(np.abs([self.lower, self.upper]), posinf=0.0).max(axis=0, initial=0.0)
         activity = abs(self.rows) @ self.typical
-        unbounded = np.maximum(activity, SMALLEST_ROW * _largest(self.rows, 1) / self.process.time.mean())
-        size = np.where(bounds > 0, np.maximum(bounds, SMALLEST_ROW * activity), unbounded)
+        least = SMALLEST_ROW * _largest(self.rows, 1) / self.process.time.mean()
+        # Terms of both signs cancel, and leave their round-off. Terms of one sign must each be small.
+        cancelling = ((self.rows > 0).sum(axis=1) > 0) & ((self.rows < 0).sum(axis=1) > 0)
+        cancelling = cancelling | (abs(self.extras.columns).sum(axis=1) > 0)
+        at_zero = np.where(cancelling, np.maximum(activity, least), least)
+        size = np.where(bounds > 0, np.maximum(bounds, SMALLEST_ROW * activity), at_zero)
         size = np.where(size > 0, size, _largest(self.extras.columns, 1))
         return np.where(size > 0, size, 1.0)
 
