@@ -21,14 +21,13 @@ from ..smdp.iteration import BestPolicy
 from ..smdp.structure import reachable
 from ..smdp.watch import Watch
 from .branching import Tree, relaxed
-from .certifying import certified_optimum
 from .decomposition import Unreachable, price
 from .engine import Engine
-from .full import ScaledLP, solve_full
+from .full import ScaledLP
 from .incumbent import Search
-from .integers import solve_with_integers
 from .linear import BOOST, Linear
 from .program import Flow, Program
+from .randomized import solve_randomized
 from .restating import zero_rows
 from .solution import Solution
 from .solvers import solve_linear
@@ -96,12 +95,7 @@ def _randomized(
 ) -> tuple[Solution | None, float]:
     """The optimum with randomization, if a stationary policy attains it, and its bound."""
     try:
-        if program.extras.integer.any():
-            found = solve_with_integers(flow, program, start, watch, engine)
-        elif flow is None:
-            found = certified_optimum(program, start, watch)
-        else:
-            found = solve_full(flow, program, start, watch, engine)
+        found = solve_randomized(flow, program, start, watch, engine)
     except NotAttainedError as error:
         assert error.lower_bound is not None
         return None, error.lower_bound

@@ -14,16 +14,14 @@ from ..smdp.arrays import Floats, Mask
 from ..smdp.iteration import BestPolicy, optimize
 from ..smdp.process import Process
 from ..smdp.watch import Watch
-from .certifying import certified_optimum
 from .deterministic import solve_deterministic
 from .engine import Engine
-from .full import solve_full
-from .integers import solve_with_integers
 from .limits import Limit
 from .program import Program, Statement
 from .pyomo_loader import load_duals, load_solution
 from .pyomo_model import build_model, pair_keys
 from .pyomo_reader import Reader
+from .randomized import solve_randomized
 from .solution import Solution
 from .solvers import check_engine
 
@@ -44,12 +42,10 @@ class PyomoRoute:
 
     def adopt(self, model: Any) -> None:
         """Go on with a copy of the model, such as a clone or one that was pickled."""
-        ours, refusal = (
-            self._reader,
-            InputError(
-                "lp.model can be replaced only by a copy of itself, with the same frequencies and flow rows; "
-                "for another model, call build_lp again"
-            ),
+        ours = self._reader
+        refusal = InputError(
+            "lp.model can be replaced only by a copy of itself, with the same frequencies and flow rows; for "
+            "another model, call build_lp again"
         )
         frequency = model.component("frequency") if hasattr(model, "component") else None
         if frequency is None or list(frequency) != pair_keys(self._process):
@@ -79,13 +75,8 @@ class PyomoRoute:
             )
         # The analyst may have changed the objective, or barred pairs.
         start = optimize(self._process, program.cost, program.allowed, watch, start)
-        if engine.deterministic:
-            return solve_deterministic(flow, program, start, watch, engine)
-        if program.extras.integer.any():
-            return solve_with_integers(flow, program, start, watch, engine)
-        if flow is None:
-            return certified_optimum(program, start, watch)
-        return solve_full(flow, program, start, watch, engine)
+        method = solve_deterministic if engine.deterministic else solve_randomized
+        return method(flow, program, start, watch, engine)
 
     def load(self, solution: Solution, prices: Sequence[float] | None) -> None:
         """Put the answer into the model's variables, and the rows' prices into its `dual` suffix."""

@@ -86,14 +86,14 @@ class Wide:
         best = Match(0, ("a year or date",))
         for i, row in enumerate(head):
             titles = [label(cell) for cell in row]
-            named = bool(self.unit.positions(titles))
-            missing = [h[0] for name, h in self.unit.required.items() if name not in self.positions(titles)]
-            for series in series_in(titles, counted=named):
+            present = self.positions(titles)
+            missing = [h[0] for name, h in self.unit.required.items() if name not in present]
+            for series in series_in(titles, counted=bool(present)):
                 below = [
                     r[j] for r in head[i + 1 :] for j in series.places if j < len(r) and not is_blank(r[j])
                 ]
                 ratings = 2 * sum(map(_is_calendar, below[:40])) < len(below[:40]) or len(head) == 1
-                found = len(series.places) + named * len(row)
+                found = len(series.places) + (len(row) if present else 0)
                 if ratings and (len(missing), -found) < (len(best.missing), -best.found):
                     best = Match(i, missing, found)
         return best

@@ -82,8 +82,10 @@ def read_lifetimes(data: Sheet, options: Options) -> Inspections:
     kept = _complete(data, ["event"], options) & ~uninspected(data, "time", Options())
     rows = data.take(kept)
     failed = failures(rows)
-    times = _spans(rows, options)
-    if options.layout is None and key == "unit" and "entry" not in rows.columns:
+    has_entry = "entry" in rows.columns
+    late = ~uninspected(rows, "entry", Options()) if has_entry else np.zeros(len(rows), dtype=bool)
+    times = _spans(rows, late, options)
+    if options.layout is None and key == "unit" and not has_entry:
         watched = pd.Series(np.where(failed, -1 - np.arange(len(rows)), rows.texts("unit")[0]))
         if (again := watched.duplicated().to_numpy()).any():
             raise rows.error(
@@ -94,18 +96,15 @@ def read_lifetimes(data: Sheet, options: Options) -> Inspections:
             )
     ends = rows.with_column("entry", [names[0]] * len(rows)).with_column("event", np.array(names)[failed * 1])
     found = _two_per_row("lifetimes", data, stacked(ends, ["entry", "event"]), times, kept)
-    if "entry" in rows.columns and (new := np.count_nonzero(uninspected(rows, "entry", Options()))):
+    if has_entry and (new := np.count_nonzero(~late)):
         remarks += (f"Units with no entry are taken as watched from new: {new:,} of them.",)
     return replace(found, remarks=remarks, aged=not times.calendar)
 
 
-def _spans(rows: Sheet, options: Options) -> Times:
-    """The start and the end of each row's observation, in turn."""
+def _spans(rows: Sheet, late: Mask, options: Options) -> Times:
+    """The start and the end of each row's observation, in turn. The `late` rows have an entry."""
     times = read_times(rows, "time", options, ages=True)
     entry = np.zeros(len(rows))
-    late = (
-        ~uninspected(rows, "entry", Options()) if "entry" in rows.columns else np.zeros(len(rows), dtype=bool)
-    )
     if times.calendar and not late.all():
         raise rows.error(
             late.argmin(),
