@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _parts(found: Any) -> Iterator[Any]:
     from ..report.terminal import loss_lines, table, text
-    from ..report.words import cost_unit, number, percent_of
+    from ..report.words import cost_unit, number, percent_of, present_value_words
     from ..study.evaluate import is_level
     from ..study.result import view_of
 
@@ -58,6 +58,8 @@ def _parts(found: Any) -> Iterator[Any]:
         f"{number(best.average_cost)}.",
         "bold",
     )
+    if found.present_value is not None:
+        yield text(present_value_words(best, found.present_value))
     if found.broken_limits:
         yield text(f"It breaks: {', '.join(found.broken_limits)}.")
     yield table(

@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     model = options.load_model(args)
     if getattr(model, "limits", None):
         warn("a table has no place for the scenario's [limits]; give them again with --min and --max")
-    text = csv_text(export(model, actions=args.actions, start=args.start))
+    text = csv_text(export(model, actions=args.actions, start=args.start, discount=args.discount))
     if args.out:
         write_files({args.out: text})
     else:

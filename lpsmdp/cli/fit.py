@@ -11,7 +11,19 @@ from ..files.output import check_targets, json_text, write_files
 from ..records.options import CHOICES
 from . import options
 
-_COLUMNS = ("unit", "time", "condition", "renewed", "before", "after", "interval", "event", "entry", "count")
+_COLUMNS = (
+    "unit",
+    "time",
+    "condition",
+    "renewed",
+    "before",
+    "after",
+    "interval",
+    "event",
+    "entry",
+    "count",
+    "group",
+)
 _SETTINGS = ("time_unit", "split", "date_order", "missing", "bands", "exact_failures", *CHOICES)
 
 
@@ -61,9 +73,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..report.terminal import show
-    from ..scenario.checks import size_problems
-    from ..scenario.file import load_unfitted, text_with_rates
-    from ..study.fit import fit
+    from ..scenario.file import load_unfitted, text_with_rates, with_rates
+    from ..scenario.programmes import too_large
+    from ..study.fit import fit, rates_for
 
     if args.out and not args.scenario:
         raise InputError("--out writes a copy of a scenario; name the scenario with --scenario")
@@ -80,9 +92,11 @@ def run(args: argparse.Namespace) -> int:
     )
     ending = fitted.to_toml().rstrip()
     if args.out and scenario:
-        write_files({args.out: text_with_rates(args.scenario, fitted.apply_to(scenario).rates)})
+        rates = rates_for(fitted, scenario)
+        with_rates(scenario, rates)  # Rates that make no scenario are refused before anything is written.
+        write_files({args.out: text_with_rates(args.scenario, rates)})
         ending = f"Wrote {args.out}. Next: lpsmdp solve {args.out}"
-        for problem in size_problems(dict(scenario)):
+        for problem in too_large(scenario):
             ending = f"Wrote {args.out}. Before it can be solved, change {problem}."
     if args.json:
         print(json_text(fitted.to_dict()), end="")
@@ -91,12 +105,12 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _parts(fitted: Any, ending: str) -> Iterator[Any]:
+def _rates(fitted: Any, whose: str, counted: bool) -> Iterator[Any]:
     from ..report.terminal import table, text
 
-    per, account = fitted.time_unit or "unit of the time column", str(fitted.reading).splitlines()
-    units = "" if fitted.reading.layout == "pairs" else f" of {fitted.units:,} units"
-    yield text(f"Rates per {per}, from {fitted.counts['observed'].sum():,} intervals{units}", "bold")
+    per, units = fitted.time_unit or "unit of the time column", f" of {fitted.units:,} units"
+    source = f"{fitted.counts['observed'].sum():,} intervals{units if counted else ''}"
+    yield text(f"{whose} per {per}, from {source}", "bold")
     rows = [
         (a, b, "not identified", "", "")
         if math.isnan(rate)
@@ -106,6 +120,16 @@ def _parts(fitted: Any, ending: str) -> Iterator[Any]:
     ]
     yield table(["from", "to", "rate", "95% low", "95% high"], rows, left=2)
     yield text(f"Log-likelihood {fitted.log_likelihood:.3f}")
+
+
+def _parts(fitted: Any, ending: str) -> Iterator[Any]:
+    from ..report.terminal import table, text
+
+    account, counted = str(fitted.reading).splitlines(), fitted.reading.layout != "pairs"
+    for name, group in fitted.groups.items():
+        yield from _rates(group, f"Group {name}: rates", counted)
+        yield from map(text, (*group.notes, ""))
+    yield from _rates(fitted, "All groups together: rates" if fitted.groups else "Rates", counted)
     yield from (text(note) for note in fitted.notes if note not in account)
     yield text("\nRecords", "bold")
     yield from map(text, account)

@@ -39,7 +39,7 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         help="a scenario (.toml) or a table (.csv, .xlsx); default: the paper's example, corrected",
     )
     group = parser.add_argument_group("model")
-    group.add_argument("--actions", type=names, metavar="A,B", help="keep only these actions")
+    group.add_argument("--actions", type=names, metavar="A,B", help="keep only these actions or treatments")
     group.add_argument(
         "--set",
         action="append",
@@ -47,7 +47,10 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="change a scenario key, such as costs.setup=8000",
     )
-    group.add_argument("--start", metavar="STATE", help="a table's start state (default: the first row's)")
+    group.add_argument("--discount", metavar="RATE", help="per unit of time, such as 0.035 or 3.5%%/year")
+    group.add_argument(
+        "--start", metavar="STATE", help="counts such as good=3,worn=2 (default: all new), or a table's state"
+    )
     add_file_options(parser)
 
 
@@ -149,7 +152,9 @@ def solve_options(args: argparse.Namespace) -> dict[str, Any]:
     for metric, sense, value in stated:
         if value is not None and limits.setdefault(metric, {}).setdefault(sense, value) != value:
             raise InputError(f"the {sense} of {metric} is given twice; keep one")
-    keys = ("actions", "start", "deterministic", "method", "time_limit", "solver")
+    if args.discount is not None and any(text.partition("=")[0].strip() == "discount" for text in args.set):
+        raise InputError("the discount is given twice, by --discount and by --set; keep one")
+    keys = ("actions", "start", "discount", "deterministic", "method", "time_limit", "solver")
     return {"limits": limits} | {key: getattr(args, key) for key in keys}
 
 

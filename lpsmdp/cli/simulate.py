@@ -71,7 +71,12 @@ def _parts(found: Any, scenario: Any) -> Iterator[Any]:
         f"Simulated cost {number(found.average_cost)} {unit}, {error}; exact {number(exact['cost'])}.",
         "bold",
     )
-    yield text(f"{found.cycles:,} regeneration cycles, seed {found.seed}", "dim")
+    if found.present_value is not None:
+        yield text(
+            f"Present value {number(found.present_value)}; the rates are the level ones of the same value."
+        )
+    runs = "regeneration cycles" if found.present_value is None else "histories"
+    yield text(f"{found.cycles:,} {runs}, seed {found.seed}", "dim")
     rows = ((name, value, errors[name], exact[name]) for name, value in found.metrics.items())
     yield table(["Metric", "simulated", "standard error", "exact"], rows)
     if spread["mean"] is not None:

@@ -19,17 +19,23 @@ class Kind:
     percent: bool = False
     #: 1 for an amount of the fleet's output, such as MWh, and -1 for a price per amount of it.
     output: int = 0
+    #: Whether it grows like interest, and so is not in proportion to the time that it is per.
+    compound: bool = False
 
 
 TIME = Kind('30 or "30 days"', time=True)
 RATE = Kind('0.08 or "0.08/year"', per_time=True, percent=True)
 SHARE = Kind("0.95 or 95%", percent=True)
 NUMBER = Kind("2.5")
+AMOUNT = Kind("2")
+INTEREST = Kind('0.035 or "3.5%/year"', per_time=True, percent=True, compound=True)
 MONEY = Kind('4000 or "€4000"', money=True)
 MONEY_RATE = Kind('4000 or "€4000/year"', money=True, per_time=True)
 OUTPUT_RATE = Kind('48 or "48 MWh/day"', per_time=True, output=1)
 PRICE = Kind('110 or "€110/MWh"', money=True, output=-1)
 
+#: The exponential of more than this is past floating point.
+_MOST_GROWTH = 700
 _NUMBER = r"[-+]?(?:\d[\d,_'\u2019 ]*(?<![, ]))?\.?\d*(?<=[\d.])(?:[eE][-+]?\d+)?"
 _QUANTITY = re.compile(
     rf"(?P<before>[^\d\s.,+-]*) ?(?P<number>{_NUMBER}) ?(?P<after>[^\d/.,]*?)"
@@ -79,7 +85,11 @@ class Units:
                 self._check_output(per, text)
             else:
                 raise unclear
-        if not math.isfinite(value := float(number) * factor):
+        value = float(number) * factor
+        if kind.compound and factor != 1 and number > 0:
+            growth = math.log1p(number) * factor
+            value = math.expm1(growth) if growth < _MOST_GROWTH else math.inf
+        if not math.isfinite(value):
             raise unclear
         return value
 

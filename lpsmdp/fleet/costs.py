@@ -1,14 +1,14 @@
-"""What one decision costs and accrues, in every state."""
+"""What a decision costs and counts, and what accrues from it to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..scenario.resolved import works_of
+from ..scenario.schema import Scenario
 from ..smdp.arrays import Floats
-from .durations import Rule
 from .groups import Fleet, Group
-from .mixture import Mixture
-from .wear import unit_transitions
+from .spans import Course
 
 #: Output within this share of demand meets it exactly, so that a change of units cannot tip it either way.
 _EXACTLY_MET = 1e-12
@@ -17,74 +17,90 @@ _EXACTLY_MET = 1e-12
 _POSSIBLE = 1e-100
 #: A share of the time that is left by less than this is round-off in the rest.
 _NEVER_MET = 1e-14
-
-
-@dataclass(frozen=True)
-class Charges:
-    """What a kind of work itself costs and counts, as one number or one per state."""
-
-    wait: Floats | float = 0.0
-    setup: Floats | float = 0.0
-    renewal: Floats | float = 0.0
-    visits: Floats | float = 0.0
+#: The parts of the cost that a budget pays for.
+SPEND = ("setup", "renewal", "repair", "order")
 
 
 @dataclass(frozen=True)
 class Accrued:
-    """The metrics, and the parts that add up to the cost, over the time to the next decision."""
+    """Amounts over the time to the next decision. What is not named is 0."""
 
-    metrics: dict[str, Floats]
-    parts: dict[str, Floats]
-    #: For each metric that is a share of the time, the rest of the time.
-    complements: dict[str, Floats]
+    #: Every metric but the cost and the spend, which follow from the parts.
+    metrics: dict[str, Floats] = field(default_factory=dict)
+    parts: dict[str, Floats] = field(default_factory=dict)
+    #: For a metric that is a share of the time, the rest of the time.
+    complements: dict[str, Floats] = field(default_factory=dict)
+
+    def __or__(self, other: "Accrued") -> "Accrued":
+        return Accrued(
+            self.metrics | other.metrics, self.parts | other.parts, self.complements | other.complements
+        )
+
+    def totals(self) -> dict[str, Floats]:
+        sums = {"cost": list(self.parts.values()), "spend": [self.parts[n] for n in SPEND if n in self.parts]}
+        return {name: sum(parts[1:], parts[0]) for name, parts in sums.items() if parts} | self.metrics
 
 
-def accruals(fleet: Fleet, course: Rule, charges: Charges) -> Accrued:
-    """The work's own `charges`, with all that accrues while the fleet runs for the time in `course`."""
-    scenario, costs, time = fleet.scenario, fleet.scenario.costs, course.weights.sum()
-    # For a unit inspected in each condition: how long it spends in each, and how long it works.
-    sojourn = {
-        g: np.tensordot(course.weights, unit_transitions(g.rates, course.times), 1) for g in fleet.groups
+def part_names(scenario: Scenario, downtime: bool) -> list[str]:
+    """The parts that a scenario's cost can have, in the order in which they are shown."""
+    optional = {
+        "repair": any(work.restores for work in works_of(scenario).values()),
+        "order": scenario.spares,
+        "holding": scenario.spares,
+        "downtime": downtime,
+        "outage": scenario.costs.outage,
     }
-    working = {g: times[:, :-1].sum(axis=1) for g, times in sojourn.items()}
+    names = ["inspection", "wait", "setup", "renewal", "repair", "order", "holding", "operating", "downtime"]
+    return [n for n in (*names, "outage", "lost_production", "excess_production") if optional.get(n, True)]
 
-    def output_lost(g: Group) -> Floats:
-        return g.counts @ (sojourn[g] * (g.output[:, None] - g.output[None, :])).sum(axis=1)
+
+def running(fleet: Fleet, course: Course) -> Accrued:
+    """What the units accrue."""
+    scenario, costs, time = fleet.scenario, fleet.scenario.costs, course.time
+
+    def working(_: Group, sojourn: Floats) -> Floats:
+        return sojourn[..., :-1].sum(axis=-1)
+
+    def output_lost(g: Group, sojourn: Floats) -> Floats:
+        return (sojourn * (g.output[:, None] - g.output[None, :])).sum(axis=-1)
 
     surplus = fleet.output - scenario.demand
     surplus[np.abs(surplus) <= _EXACTLY_MET * scenario.demand] = 0.0
-    integral, least = Mixture(fleet, course), _POSSIBLE * time * (scenario.demand > 0)
-    if scenario.accounting == "continuous":
-        shortfall = np.maximum(integral.apply(np.maximum(-surplus, 0.0)), least * scenario.demand)
-        excess = integral.apply(np.maximum(surplus, 0.0))
-        running = fleet.total(lambda g: g.counts @ (sojourn[g] @ g.operating))
+    least = _POSSIBLE * time * (scenario.demand > 0 and course.wears)
+    if scenario.accounting == "continuous" or not course.wears:
+        shortfall = np.maximum(course.integral(np.maximum(-surplus, 0.0)), least * scenario.demand)
+        excess = course.integral(np.maximum(surplus, 0.0))
+        operating = course.per_unit(lambda g, sojourn: sojourn[..., :-1] @ g.operating[:-1])
     else:
         # Output lost to wear is summed apart, which keeps its digits when the fleet just meets demand.
-        net = surplus * time - fleet.total(output_lost)
+        net = surplus * time - course.per_unit(output_lost)
         shortfall, excess = np.maximum(-net, 0.0), np.maximum(net, 0.0)
-        running = fleet.total(lambda g: g.counts @ (g.operating * working[g]))
+        operating = course.per_unit(lambda g, sojourn: g.operating * working(g, sojourn))
 
     # It is the small side of a share that needs its digits, and demand is nearly always met.
-    unmet = integral.apply((surplus < 0).astype(float))
-    met = np.where(unmet < time * (1 - _NEVER_MET), time - unmet, 0.0)
-    down = fleet.total(lambda g: g.counts @ sojourn[g][:, -1]) / fleet.units
-    ones = np.ones(fleet.size)
+    unmet = course.integral((surplus < 0).astype(float))
     parts = {
-        "inspection": costs.inspection * (fleet.units - fleet.failed),
-        "wait": ones * charges.wait,
-        "setup": ones * charges.setup,
-        "renewal": ones * charges.renewal,
-        "operating": running,
+        "operating": operating,
         "lost_production": costs.lost_production * shortfall,
         "excess_production": -costs.excess_production * excess,
     }
+    if any(g.operating[-1] for g in fleet.groups):
+        parts["downtime"] = course.per_unit(lambda g, sojourn: sojourn[..., -1] * g.operating[-1])
+    if costs.outage:
+        parts["outage"] = costs.outage * unmet
     metrics = {
-        "cost": np.sum(list(parts.values()), axis=0),
-        "spend": parts["setup"] + parts["renewal"],
-        "availability": fleet.total(lambda g: g.counts @ working[g]) / fleet.units,
-        "demand_met": met,
-        "production": fleet.total(lambda g: g.counts @ (sojourn[g] @ g.output)),
+        "availability": course.per_unit(working) / fleet.units,
+        "demand_met": np.where(unmet < time * (1 - _NEVER_MET), time - unmet, 0.0),
+        "production": course.per_unit(lambda g, sojourn: sojourn @ g.output),
         "shortfall": shortfall,
-        "visits": ones * charges.visits,
     }
+    down = course.per_unit(lambda _, sojourn: sojourn[..., -1]) / fleet.units
     return Accrued(metrics, parts, {"availability": down, "demand_met": np.maximum(unmet, least)})
+
+
+def shelved(scenario: Scenario, course: Course, stock: Floats, failed: Floats) -> Accrued:
+    """What spares accrue while the fleet starts out with so many on hand and so many units failed."""
+    if scenario.spares is None:
+        return Accrued()
+    held, short = course.integral(stock.astype(float)), course.integral((failed > stock).astype(float))
+    return Accrued({"stock": held, "awaiting_parts": short}, {"holding": scenario.spares.holding * held})

@@ -14,6 +14,9 @@ from scipy import sparse
 
 from ..smdp.arrays import Floats, Ints
 
+#: Up to so many states, a factor's kernel is quicker as one dense product than stage by stage.
+_DENSE_STATES = 600
+
 
 class Kernel(Protocol):
     """Where a chain is after some time, W."""
@@ -74,9 +77,13 @@ class Product:
             return values
         return values[np.tile(np.repeat(np.arange(len(values)), after), before)]
 
+    def stride(self, factor: Factor) -> int:
+        """How far the fleet's state moves when this factor goes to its next."""
+        return self._around(factor)[1]
+
     def mapped(self, factor: Factor, target: Ints) -> Ints:
         """How far each of the fleet's states moves when one factor goes to its `target` state."""
-        return self.spread(factor, (target - np.arange(len(target))) * self._around(factor)[1])
+        return self.spread(factor, (target - np.arange(len(target))) * self.stride(factor))
 
     @property
     def columns(self) -> list[str]:
@@ -103,9 +110,11 @@ class Product:
 
     def over(self, times: Floats) -> Sequence[Kernel]:
         parts = [factor.over(times) for factor in self.factors]
-        if len(parts) == 1:
-            return parts[0]
-        return Deferred(len(times), lambda i: _Together(self.shape, [kernels[i] for kernels in parts]))
+        return Deferred(len(times), lambda i: self.together([kernels[i] for kernels in parts]))
+
+    def together(self, kernels: Sequence[Kernel]) -> Kernel:
+        """One kernel for each of the first factors, as one for the fleet. Any others stand still."""
+        return kernels[0] if len(self.factors) == 1 else _Together(self.shape, kernels)
 
     def after(self, time: float) -> Kernel:
         return self.over(np.array([time]))[0]
@@ -124,20 +133,34 @@ class Deferred(Sequence[Kernel]):
         return self._build(range(self._count)[i])
 
 
+class Matrix:
+    """A kernel that is written out, less the identity."""
+
+    def __init__(self, less_identity: Any) -> None:
+        self._matrix = less_identity
+
+    def change(self, values: Floats, transposed: bool = False) -> Floats:
+        return (self._matrix.T if transposed else self._matrix) @ values
+
+
 class _Together:
     """The Kronecker product of the factors' kernels, applied one axis at a time."""
 
     def __init__(self, shape: tuple[int, ...], kernels: Sequence[Kernel]) -> None:
-        self._shape, self._kernels = shape, kernels
+        self._shape, self._kernels = shape, list(kernels)
+        for axis, (n, kernel) in enumerate(zip(shape, kernels, strict=False)):
+            # Writing it out must cost no more than applying it a few times.
+            if n <= _DENSE_STATES and n * n <= 4 * math.prod(shape) and not isinstance(kernel, Matrix):
+                self._kernels[axis] = Matrix(kernel.change(np.eye(n)))
 
     def change(self, values: Floats, transposed: bool = False) -> Floats:
-        grid = values.reshape(*self._shape, -1)
-        total = np.zeros(grid.shape)
+        total = np.zeros(values.shape)
         for axis, kernel in enumerate(self._kernels):
-            front = np.moveaxis(grid + total, axis, 0)
+            shape = math.prod(self._shape[:axis]), self._shape[axis], -1
+            front = (values + total if axis else values).reshape(shape).swapaxes(0, 1)
             moved = kernel.change(front.reshape(len(front), -1), transposed)
-            total += np.moveaxis(moved.reshape(front.shape), 0, axis)
-        return total.reshape(values.shape)
+            total.reshape(shape)[...] += moved.reshape(front.shape).swapaxes(0, 1)
+        return total
 
 
 def batch_width(n_states: int) -> int:

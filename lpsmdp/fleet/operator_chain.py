@@ -1,108 +1,175 @@
-"""A policy on a large fleet, evaluated with no matrix, by GMRES on A = I - P + tau e_0' / max(tau).
+"""A policy on a large fleet, evaluated by GMRES.
 
-For a wait of length d, 1 / (1 - exp(Q d)) is close to 1 - 1 / (Q d). The fleet's generator Q is sparse and
-triangular, so that makes a cheap preconditioner, however many inspections a cycle has.
+With one class the matrix is I - P + tau e_0' / max(tau), and the first unknown is the gain. With several,
+each class has such a column of its own, and the transient states are solved for afterwards.
 """
 
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from ..smdp.arrays import Floats, Ints
-from ..smdp.krylov import solve_iteratively
-from ..smdp.process import Chain
-from .groups import Fleet
-from .work import Work
+from ..errors import NotCertifiedError
+from ..smdp.arrays import Floats, Ints, Mask
+from ..smdp.krylov import Operator, improve_roughly, solve_iteratively
+from ..smdp.process import Chain, Values
+from ..smdp.structure import Support
+from .policy_operator import Flows, Pairs, PolicyOperator
 
-#: 1 / (1 - exp(-x)) - 1 / x runs from 1/2 for slow wear to 1 for fast wear. This constant stands for it.
-_REMAINDER = 0.6
+#: A policy that takes longer than the inverse of this many decisions to leave some states has values past
+#: what GMRES resolves. Restarting it that often still shows which of its regimes is the cheaper.
+_LEAK = 1e-8
 
 
-class _Process(Protocol):
-    fleet: Fleet
-    works: tuple[Work, ...]
-    state: Ints
+class _Process(Pairs, Protocol):
     time: Floats
+    start: int
+    unichain: bool
 
-    def by_work(self, by_pair: Floats) -> list[Floats]: ...
+    @property
+    def support(self) -> Support: ...
 
     def per_state(self, values: Floats) -> Floats: ...
 
-    def matrix_chain(self, policy: Floats) -> Chain: ...
+    def matrix_chain(self, policy: Floats) -> Chain | None: ...
+
+
+class _Stalled(Exception):
+    pass
+
+
+def _within(states: Mask | None, operator: Operator) -> Operator:
+    """The operator among these states, and the identity elsewhere."""
+    return operator if states is None else lambda v: np.where(states, operator(np.where(states, v, 0.0)), v)
 
 
 class OperatorChain:
-    """For a policy with one recurrent class."""
+    iterative = True
 
     def __init__(self, process: _Process, policy: Floats) -> None:
-        self._process, self._policy = process, policy
-        fleet, shares = process.fleet, zip(process.works, process.by_work(policy), strict=True)
-        self._used = [(work, share) for work, share in shares if share.any()]
+        self._process, self._policy, self._operator = process, policy, PolicyOperator(process, policy)
         self._unit = process.time[policy > 0].max()
         self._time = process.per_state(policy * process.time) / self._unit
-        waits, spell = np.zeros((2, fleet.size))
-        for work, share in self._used:
-            if work.undisturbed:
-                waits, spell = waits + share, spell + share * work.undisturbed
-        self._waiting = np.flatnonzero(waits)
-        if len(self._waiting):
-            diagonal = spell * fleet.exit_rate + (1 - waits)
-            self._jumps = sparse.diags_array(spell[self._waiting]) @ fleet.jumps[self._waiting]
-            triangle = sparse.diags_array(diagonal[self._waiting]) - self._jumps[:, self._waiting]
-            self._triangle = splu(
-                triangle.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1
-            )
-
-    def _apply(self, v: Floats) -> Floats:
-        return self._time * v[0] - sum(work.per_state(share * work.drift(v)) for work, share in self._used)
-
-    def _apply_transposed(self, z: Floats) -> Floats:
-        result = -np.sum([work.inflow(share * work.at_choices(z)) for work, share in self._used], axis=0)
-        result[0] += self._time @ z
-        return result
-
-    def _precondition(self, r: Floats) -> Floats:
-        result, waiting = r.copy(), self._waiting
-        if len(waiting):
-            result[waiting] = 0.0
-            result[waiting] = (
-                self._triangle.solve(r[waiting] + self._jumps @ result) + _REMAINDER * r[waiting]
-            )
-        return result
-
-    def _precondition_transposed(self, r: Floats) -> Floats:
-        if not len(waiting := self._waiting):
-            return r.copy()
-        inner = self._triangle.solve(r[waiting], "T")
-        result = r + self._jumps.T @ inner
-        result[waiting] = inner + _REMAINDER * r[waiting]
-        return result
+        self._inside: Mask | None = None
+        #: Each state's class, and each class's state whose unknown is its gain.
+        self._class, self._anchors = np.zeros(len(self._time), dtype=np.intp), np.zeros(1, dtype=np.intp)
+        if not process.unichain and self.classes.max() > 0:
+            self._inside, self._class = self.classes >= 0, np.maximum(self.classes, 0)
+            self._anchors = np.unique(self.classes, return_index=True)[1][-self.classes.max() - 1 :]
 
     @cached_property
-    def _exact(self) -> Chain:
+    def classes(self) -> Ints:
+        return self._process.support.classes(self._policy > 0)
+
+    def _gains(self, v: Floats) -> Floats:
+        return v[0] if self._inside is None else v[self._anchors][self._class]
+
+    def _apply(self, v: Floats) -> Floats:
+        return self._operator.apply(v) + self._time * self._gains(v)
+
+    def _apply_transposed(self, z: Floats) -> Floats:
+        result = self._operator.transposed(z)
+        result[self._anchors] += self._per_class(self._time * z)
+        return result
+
+    def _per_class(self, values: Floats) -> Floats:
+        return (
+            np.array([values.sum()])
+            if self._inside is None
+            else np.bincount(self._class, values * self._inside)
+        )
+
+    def _solve(
+        self,
+        apply: Operator,
+        states: Mask | None,
+        rhs: Floats,
+        guess: Floats | None = None,
+        transposed: bool = False,
+    ) -> Floats:
+        precondition = self._operator.precondition_transposed if transposed else self._operator.precondition
+        if states is not None:
+            rhs, guess = rhs * states, None if guess is None else guess * states
+        v = solve_iteratively(_within(states, apply), _within(states, precondition), rhs, guess)
+        if v is None:
+            raise _Stalled
+        return v
+
+    @cached_property
+    def _exact(self) -> Chain | None:
         return self._process.matrix_chain(self._policy)
 
-    def values(self, cost: Floats, guess: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
-        start = None if guess is None else guess[1] - guess[1][0] + guess[0][0] * self._unit
-        rhs = self._process.per_state(self._policy * cost)
-        v = solve_iteratively(self._apply, self._precondition, rhs, start)
-        return self._exact.values(cost) if v is None else (np.full(len(v), v[0] / self._unit), v - v[0])
+    def _or_exactly(self) -> Chain:
+        if self._exact is None:
+            raise NotCertifiedError(
+                "the equations of a policy did not converge: the fleet changes too little between decisions. "
+                "Try a longer inspection interval or fewer units"
+            )
+        return self._exact
 
-    def _spread(self, rhs: Floats) -> Floats | None:
-        z = solve_iteratively(self._apply_transposed, self._precondition_transposed, rhs)
-        return None if z is None else self._policy * z[self._process.state]
+    def values(self, cost: Floats, guess: Values | None = None, rough: bool = False) -> Values:
+        rhs, start = self._process.per_state(self._policy * cost), None
+        if guess is not None:
+            start = guess[1] - self._gains(guess[1]) + self._gains(guess[0]) * self._unit
+        try:
+            if rough:  # A slight leak joins the classes, which costs a rough answer nothing.
+                v = improve_roughly(self._leaking, self._operator.precondition, rhs, self._as_one(guess))
+            elif self._inside is not None:
+                return self._by_class(rhs, start, self._inside)
+            else:
+                v = self._solve(self._apply, None, rhs, start)
+        except _Stalled:
+            if self._exact:
+                return self._exact.values(cost)
+            try:
+                v = self._solve(self._leaking, None, rhs)
+            except _Stalled:
+                return self._or_exactly().values(cost)
+        return np.full(len(v), v[0] / self._unit), v - v[0]
+
+    def _as_one(self, guess: Values | None) -> Floats | None:
+        return None if guess is None else guess[1] - guess[1][0] + guess[0][0] * self._unit
+
+    def _leaking(self, v: Floats) -> Floats:
+        return self._operator.apply(v) + self._time * v[0] + _LEAK * (v - v[0])
+
+    def _by_class(self, rhs: Floats, guess: Floats | None, inside: Mask) -> Values:
+        apply, v = self._operator.apply, self._solve(self._apply, inside, rhs, guess)
+        gain, bias = self._gains(v) * inside, (v - self._gains(v)) * inside
+        least = gain[inside].min()
+        above = (gain - least) * inside
+        gain = least + above + self._solve(apply, ~inside, -apply(above))
+        return gain / self._unit, bias + self._solve(apply, ~inside, rhs - gain * self._time - apply(bias))
+
+    def _absorption(self) -> Floats:
+        """The chance that the start leads to each class."""
+        start, inside, operator = self._process.start, self._inside, self._operator
+        if inside is None or inside[start]:
+            return (np.arange(len(self._anchors)) == self._class[start]) * 1.0
+        passages = self._solve(
+            operator.transposed, ~inside, np.eye(1, len(inside), start)[0], transposed=True
+        )
+        mass = np.maximum(self._per_class(-operator.transposed(passages)), 0.0)
+        return mass / mass.sum()
+
+    def _spread(self, inflow: Floats, time: Floats) -> Floats:
+        """Frequencies that carry `inflow` away and take this `time` in each class."""
+        inflow[self._anchors] += time / self._unit
+        visits = self._solve(self._apply_transposed, self._inside, inflow, transposed=True)
+        if not self._process.unichain:
+            visits[self.classes < 0] = 0.0
+        return self._policy * visits[self._process.state]
 
     def frequencies(self) -> Floats:
-        x = self._spread(np.eye(1, len(self._time))[0] / self._unit)
-        return self._exact.frequencies() if x is None else np.maximum(x, 0.0)
+        try:
+            return np.maximum(self._spread(np.zeros(len(self._time)), self._absorption()), 0.0)
+        except _Stalled:
+            return self._or_exactly().frequencies()
 
     def response(self, shift: Floats) -> Floats:
         process = self._process
-        flows = zip(process.works, process.by_work(shift), strict=True)
-        rhs = np.sum([work.inflow(flow) for work, flow in flows], axis=0)
-        rhs[0] -= shift @ process.time / self._unit
-        x = self._spread(rhs)
-        return self._exact.response(shift) if x is None else shift + x
+        inflow = -Flows(process, shift).transposed(np.ones(len(self._time)))
+        try:
+            return shift + self._spread(inflow, -self._per_class(process.per_state(shift * process.time)))
+        except _Stalled:
+            return self._or_exactly().response(shift)

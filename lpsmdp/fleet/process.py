@@ -1,5 +1,10 @@
-"""A fleet and its kinds of work, as a semi-Markov decision process."""
+"""A fleet and its menu of decisions, as a semi-Markov decision process.
 
+A pair's kernel is never stored: a decision leaves the fleet in some state, and one of a few works takes it
+from there. So the process has a *row* per work and state, and each pair points to one.
+"""
+
+import math
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -7,115 +12,206 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from ..errors import NotCertifiedError
+from ..scenario.resolved import action_name, metrics_of
 from ..scenario.schema import Scenario
 from ..smdp.arrays import Floats, Ints, Mask
+from ..smdp.discounting import discounted_time
 from ..smdp.evaluation import MatrixChain, without_self_loops
 from ..smdp.process import Chain, Process
+from ..smdp.structure import Support
+from .costs import Accrued, part_names
 from .groups import Fleet
+from .menu import Menu, Visits
 from .operator_chain import OperatorChain
-from .visits import Visit
-from .waiting import Waiting
-from .work import Work
+from .periodic import Programmes
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DIRECT_STATES = 250
 _FALLBACK_STATES = 6000
+_MOST_ENTRIES = 1e7
 
 
 class FleetProcess(Process):
-    """The pairs are the open choices of every kind of work. The first kind is waiting."""
+    """`task` is a pair's maintenance, `order` its order, and `after` the state that it leaves."""
 
-    def __init__(self, fleet: Fleet, works: Sequence[Work]) -> None:
-        self.fleet, self.works, self.n_states = fleet, tuple(works), fleet.size
-        self.actions = tuple(name for work in works for name in work.names)
-        state, opened = (np.concatenate([getattr(w, part) for w in works]) for part in ("state", "open"))
-        #: Each pair's position among the choices of all the works.
-        self._choice = np.flatnonzero(opened)[np.argsort(state[opened], kind="stable")]
-        self._ends = np.cumsum([len(work.state) for work in works])
-        offsets = np.cumsum([0, *(len(work.names) for work in works)])
-        self.state = state[self._choice]
-        self.action = self.pairs(w.action + offset for w, offset in zip(works, offsets, strict=False))
-        self.time, self.leave = self.pairs(w.time for w in works), self.pairs(w.leave for w in works)
-        metrics, parts = works[0].accrued.metrics, works[0].accrued.parts
-        self.amounts = {name: self.pairs(w.accrued.metrics[name] for w in works) for name in metrics}
-        self.parts = {name: self.pairs(w.accrued.parts[name] for w in works) for name in parts}
-        shares = works[0].accrued.complements
-        self.complements = {name: self.pairs(w.accrued.complements[name] for w in works) for name in shares}
+    def __init__(self, menu: Menu) -> None:
+        self.menu, self.fleet, self.works = menu, menu.fleet, menu.works
+        fleet, scenario, made = menu.fleet, menu.fleet.scenario, menu.decisions()
+        self.n_states, self.start, self.unichain = fleet.size, fleet.start, menu.unichain or fleet.force > 0
+        self.state, self.task, self.order, self.after = made.state, made.task, made.order, made.after
+        self.row = made.work * fleet.size + made.after
+        #: Whether any decision changes the state at once. If none does, each pair has a row of its own.
+        self.instant = made.after is not made.state
+        if fleet.force:
+            # Periodic work pays each interval at its start, and so does a level rate.
+            idle = menu.idle
+            self.level = fleet.force * float(
+                discounted_time(np.array(idle.undisturbed), fleet.force) / idle.time[0]
+            )
+            for work in self.works:
+                work.discount(self.level, self.start)
+        self.time, self.leave = (
+            self.pairs(getattr(w, name) for w in self.works) for name in ("time", "leave")
+        )
+        self.leave[self.after != self.state] = 1.0
+        self._name_actions()
+        self._going: dict[str, Ints] = {}
+        at_once = made.accrued | Accrued(parts={"inspection": self._inspection()[self.state]})
+        if scenario.spares:
+            orders = (self.order > 0) * 1.0
+            at_once |= Accrued({"orders": orders}, {"order": scenario.spares.order * orders})
+        self._add_up(at_once)
         self._direct = self.n_states <= _DIRECT_STATES
-        #: The metrics of a fleet left to stand with every unit failed.
-        self.abandoned = {name: float(amount[-1] / works[0].time[-1]) for name, amount in metrics.items()}
-        for work in works:
-            del work.accrued  # On a large fleet the second copy would be a quarter of the memory.
-        # Every policy has one class if all kinds of work can lead to one state. Work that is barred at
-        # its own anchor hands over to the others there, and so does not count.
-        anchors = {w.anchor for w in works if w.anchor is None or w.open[w.state == w.anchor].any()}
-        self.unichain = len(anchors) == 1 and None not in anchors
 
     @classmethod
-    def of(cls, scenario: Scenario, fleet: Fleet | None = None) -> "FleetProcess":
-        fleet = fleet or Fleet.of(scenario)
-        return cls(fleet, [Waiting(fleet), *(Visit(fleet, name) for name in scenario.actions)])
+    def of(cls, scenario: Scenario, start: Sequence[int] | None = None) -> "FleetProcess":
+        return cls((Programmes if scenario.treatments else Visits)(Fleet(scenario, start)))
+
+    def _inspection(self) -> Floats:
+        return self.fleet.scenario.costs.inspection * (self.fleet.units - self.fleet.failed)
+
+    def _name_actions(self) -> None:
+        width = int(self.order.max()) + 1
+        code = self.task * width + self.order
+        present = np.bincount(code) > 0
+        self.action = (np.cumsum(present) - 1)[code] if width > 1 or not present.all() else self.task
+        #: The task and the order of each action.
+        self.action_task, self.action_order = np.divmod(np.flatnonzero(present), width)
+        listed = zip(self.action_task.tolist(), self.action_order.tolist(), strict=True)
+        self.actions = tuple(action_name(self.menu.tasks[task], order) for task, order in listed)
+
+    def _add_up(self, at_once: Accrued) -> None:
+        fleet, none = self.fleet, np.zeros(self.n_states)
+        own, later = at_once.totals(), [work.accrued.totals() for work in self.works]
+        self.amounts = {
+            name: self.pairs(totals.get(name, none) for totals in later) + own.get(name, 0.0)
+            for name in metrics_of(fleet.scenario)
+        }
+        shares = self.works[0].accrued.complements
+        self.complements = {
+            name: self.pairs(w.accrued.complements[name] for w in self.works) for name in shares
+        }
+        self._parts = at_once.parts, [work.accrued.parts for work in self.works]
+        idle = {name: later[0].get(name, none) for name in self.amounts}
+        idle["cost"] = idle["cost"] + self._inspection()
+        if "wait" in at_once.parts:
+            idle["cost"] = idle["cost"] + fleet.scenario.costs.wait
+        #: The metrics of a fleet that is never maintained.
+        self.abandoned = self._never_maintained(idle)
+        for work in self.works:
+            del work.accrued  # On a large fleet the second copy would be a quarter of the memory.
+
+    def _never_maintained(self, amounts: dict[str, Floats]) -> dict[str, float]:
+        fleet, idle = self.fleet, self.menu.idle
+        visits = np.eye(1, fleet.size, fleet.start if fleet.force else fleet.dead).T
+        visits = (idle.occupancy(visits) if fleet.force else visits)[:, 0]
+        return {name: float(amount @ visits / (idle.time @ visits)) for name, amount in amounts.items()}
 
     def pairs(self, by_work: Iterable[Floats]) -> Floats:
-        """One array over choices per kind of work, as one array over pairs."""
-        return np.concatenate(list(by_work))[self._choice]
+        """One array over states per work, as one array over pairs."""
+        return np.concatenate(list(by_work))[self.row]
 
-    def by_work(self, by_pair: Floats) -> list[Floats]:
-        """The reverse of `pairs`, with 0 for a choice that is barred."""
-        choices = np.zeros(self._ends[-1])
-        choices[self._choice] = by_pair
-        return np.split(choices, self._ends[:-1])
+    def by_work(self, by_pair: Floats) -> Floats:
+        """Works by states: the sum over the pairs that have each row."""
+        return np.bincount(self.row, by_pair, len(self.works) * self.n_states).reshape(len(self.works), -1)
 
-    @property
-    def visits(self) -> dict[int, Visit]:
-        """The visits by their action, fewest restart states first: those are the quickest to evaluate."""
-        visits = sorted((w for w in self.works if isinstance(w, Visit)), key=lambda w: len(w.restarts))
-        return {self.actions.index(visit.names[0]): visit for visit in visits}
+    def cost_parts(self, frequency: Floats) -> dict[str, float]:
+        at_once, later = self._parts
+        flows = [(at_once, frequency), *zip(later, self.by_work(frequency), strict=True)]
+        return {
+            name: sum(float(parts[name] @ flow) for parts, flow in flows if name in parts) + 0.0
+            for name in part_names(self.fleet.scenario, "downtime" in later[0])
+        }
+
+    @cached_property
+    def position(self) -> Ints:
+        """For each pair, the spares on hand and on order at the moment of ordering."""
+        assert self.fleet.supply is not None
+        return self.fleet.supply.position[self.fleet.shelf[self.after]] - self.order
+
+    def going(self, work: str) -> Ints:
+        """The task in each state of a rule that calls for this action or treatment there."""
+        if work not in self._going:
+            self._going[work] = self.menu.going(work)
+        return self._going[work]
+
+    @cached_property
+    def _sensible(self) -> Floats:
+        """How far each pair is from doing as much as possible once a fifth have failed, with full shelves."""
+        fleet, menu = self.fleet, self.menu
+        widest = max(menu.cures, key=menu.reach)
+        wanted = np.where(5 * fleet.failed >= fleet.units, self.going(widest), 0)
+        off = 2.0 * (self.task != wanted[self.state])
+        return off + (self.position + self.order < fleet.supply.max_stock) if fleet.supply else off
 
     def first_guess(self, allowed: Mask) -> Ints:
-        """Renew as much as possible once a fifth have failed: quick to evaluate, and seldom far off."""
-        wanted = np.where(5 * self.fleet.failed >= self.fleet.units, next(iter(self.visits), 0), 0)
-        return self.smallest(np.where(allowed, self.action != wanted[self.state], 2.0))
+        return self.smallest(np.where(allowed, self._sensible, np.inf))
 
     def drift(self, values: Floats) -> Floats:
         if self._direct:
-            return self._moves @ values - self._outflow * values[self.state]
-        return self.pairs(work.drift(values) for work in self.works)
+            moves, outflow, home = self._row_moves
+            later = (moves @ values - outflow * values[home])[self.row]
+        else:
+            later = self.pairs(work.drift(values) for work in self.works)
+        return later + (values[self.after] - values[self.state]) if self.instant else later
+
+    @cached_property
+    def _rows(self) -> sparse.csr_array:
+        return sparse.vstack([work.matrix() for work in self.works], format="csr")
+
+    @cached_property
+    def _row_moves(self) -> tuple[sparse.csr_array, Floats, Ints]:
+        home = np.tile(np.arange(self.n_states), len(self.works))
+        moves = without_self_loops(self._rows, home)
+        return moves, moves.sum(axis=1), home
+
+    def shared_rows(self) -> tuple[Ints, sparse.csr_array] | None:
+        return (self.row, self._rows) if self.instant else None
+
+    @cached_property
+    def _entries(self) -> int:
+        return int(np.diff(self._rows.indptr)[self.row].sum())
+
+    @property
+    def entries(self) -> float:
+        return self._entries if self._direct or "_rows" in vars(self) else math.inf
+
+    @property
+    def writable(self) -> bool:
+        return self.n_states <= _FALLBACK_STATES and self._entries <= _MOST_ENTRIES
 
     def matrix(self) -> sparse.csr_array:
-        return self._matrix
+        return self._rows[self.row]
+
+    def moves(self, pairs: Ints) -> sparse.csr_array:
+        if self.instant:
+            return without_self_loops(self._rows[self.row[pairs]], self.state[pairs])
+        return self._row_moves[0][self.row[pairs]]
 
     @cached_property
-    def _matrix(self) -> sparse.csr_array:
-        return sparse.vstack([work.matrix() for work in self.works], format="csr")[self._choice]
+    def support(self) -> Support:
+        within, exits = zip(*(work.support() for work in self.works), strict=True)
+        none = sparse.csr_array((self.n_states, self.n_states))
+        steps = sparse.block_array(
+            [[none, None], [sparse.vstack(exits), sparse.block_diag(within)]], format="csr"
+        )
+        firsts = np.cumsum([self.n_states, *(block.shape[0] for block in within)])
+        return Support(self.state, firsts[self.row // self.n_states] + self.after, steps)
 
-    @cached_property
-    def _moves(self) -> sparse.csr_array:
-        return without_self_loops(self._matrix, self.state)
-
-    @cached_property
-    def _outflow(self) -> Floats:
-        return self._moves.sum(axis=1)
+    def _end_components(self, allowed: Mask) -> Ints:
+        return self.support.end_components(allowed)
 
     def chain(self, policy: Floats) -> Chain:
-        if self._direct or not self.unichain:
-            return self.matrix_chain(policy)
-        return OperatorChain(self, policy)
+        return MatrixChain(self, policy) if self._direct else OperatorChain(self, policy)
 
     def sharpen(self) -> bool:
         was, self._direct = self._direct, self.n_states <= _FALLBACK_STATES
         return self._direct and not was
 
-    def matrix_chain(self, policy: Floats) -> Chain:
-        if self.n_states > _FALLBACK_STATES:
-            raise NotCertifiedError(
-                "the equations of a policy did not converge: the fleet changes too little between decisions. "
-                "Try a longer inspection interval or fewer units"
-            )
-        return MatrixChain(self, self._moves, policy)
+    def matrix_chain(self, policy: Floats) -> Chain | None:
+        return MatrixChain(self, policy) if self.n_states <= _FALLBACK_STATES else None
 
     def labels(self) -> "pd.DataFrame":
         import pandas as pd

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..smdp.arrays import Ints
+from ..smdp.arrays import Ints, fan_out
 
 
 class States:
@@ -17,8 +17,7 @@ class States:
         self.units, self.conditions = units, conditions
         worn, left = np.zeros((1, 0), dtype=np.intp), np.array([units])
         for _ in range(conditions - 1):
-            parent = np.repeat(np.arange(len(left)), left + 1)
-            count = np.arange(len(parent)) - (np.cumsum(left + 1) - left - 1)[parent]
+            parent, count = fan_out(left + 1)
             worn, left = np.column_stack([count, worn[parent]]), left[parent] - count
         self.counts: Ints = np.asfortranarray(np.column_stack([left, worn]))
         self._ways = np.array([[math.comb(n + k, k) for n in range(units + 1)] for k in range(conditions)])

@@ -1,90 +1,104 @@
 """A visit: the fleet wears for a random time, and the work at its end maps each state to another."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
+from ..scenario.resolved import Step, setup_of, steps
 from ..smdp.arrays import Floats, Ints
-from .costs import Charges, accruals
-from .durations import Rule, mean_of, rules
+from .costs import Accrued, running, shelved
 from .factors import batch_width
-from .groups import Fleet, Group, by_condition
-from .mixture import Mixture
-from .wear import unit_transitions
+from .groups import Fleet
+from .spans import Span
 from .work import Work
 
 _MOST_DENSE = 1_500_000
 
 
-def renewal_map(fleet: Fleet, renewed: list[int]) -> Ints:
-    """Where each state goes when every unit in these conditions becomes new."""
-    target, worn = np.arange(fleet.size), [c for c in renewed if c > 0]
-    for group in fleet.groups:
-        counts = group.counts.copy(order="F")
-        counts[:, 0] += counts[:, worn].sum(axis=1)
-        counts[:, worn] = 0
-        target += fleet.mapped(group, group.index(counts))
-    return target
+def part_of(step: Step) -> str:
+    return "renewal" if step.renews else "repair"
 
 
-def _charges(fleet: Fleet, name: str, end: Rule) -> Charges:
-    scenario, action = fleet.scenario, fleet.scenario.actions[name]
-    prices = by_condition(scenario, {c: scenario.costs.renewal[c] for c in action.renews})
+def _treat(fleet: Fleet, todo: Sequence[Step], capacity: float) -> tuple[Ints, dict[str, Floats]]:
+    """Where the work takes each state, and what it costs: worst first, while capacity and spares last."""
+    found = [fleet.spread(group, group.counts) for group in fleet.groups]
+    left = [counts.copy(order="F") for counts in found]
+    room, used = np.full(fleet.size, capacity), np.zeros(fleet.size, dtype=np.intp)
+    paid = {part_of(step): np.zeros(fleet.size) for step in todo}
+    for step in todo:
+        for group, before, after in zip(fleet.groups, found, left, strict=True):
+            most = np.minimum(room, fleet.stock - used) if step.renews else room
+            count = np.minimum(before[:, step.source], most).astype(np.intp)
+            after[:, step.source] -= count
+            after[:, step.target] += count
+            room, used = room - count, used + count * step.renews
+            paid[part_of(step)] += step.cost * group.price * count
+    target = sum(fleet.stride(g) * g.index(counts) for g, counts in zip(fleet.groups, left, strict=True))
+    return np.asarray(target + fleet.supply.used(fleet.shelf, used) if fleet.supply else target), paid
 
-    def renewal(group: Group) -> Floats:
-        final = np.tensordot(end.weights, unit_transitions(group.rates, end.times), 1)
-        return group.counts @ (final @ prices)
 
-    setup = (scenario.costs.setup or 0.0) if action.setup is None else action.setup
-    return Charges(setup=setup, renewal=fleet.total(renewal), visits=1.0)
+def _bill_by_unit(span: Span, todo: Sequence[Step]) -> Floats:
+    sources, prices = [step.source for step in todo], np.array([step.cost for step in todo])
+    return span.worth * span.per_unit(
+        lambda group, end: group.price * end[..., sources] @ prices, at_end=True
+    )
 
 
 class Visit(Work):
     """One of the scenario's actions. Its kernel V is wear over the duration, and then `target`."""
 
-    def __init__(self, fleet: Fleet, name: str, target: Ints | None = None) -> None:
-        super().__init__(fleet.size, (name,))
-        action = fleet.scenario.actions[name]
-        renewed = [fleet.scenario.conditions.index(c) for c in action.renews]
-        self.target = renewal_map(fleet, renewed) if target is None else target
-        self.anchor = int(self.target[-1])  # Every unit can fail before the visit is over.
-        end, course = rules(action.duration, fleet.pace, fleet.most_jumps)
-        self.time, self.leave = np.full(fleet.size, mean_of(action.duration)), np.ones(fleet.size)
-        self.accrued = accruals(fleet, course, _charges(fleet, name, end))
+    def __init__(self, fleet: Fleet, name: str) -> None:
+        scenario, action, todo = fleet.scenario, fleet.scenario.actions[name], steps(fleet.scenario, name)
+        self._fleet, capacity = fleet, action.capacity or np.inf
+        self.target, paid = _treat(fleet, todo, capacity)
+        workload = np.minimum(fleet.in_condition[:, [step.source for step in todo]].sum(axis=1), capacity)
+        self._span = span = Span(fleet, action.duration, action.per_unit or 0.0, workload.astype(np.intp))
+        if capacity < fleet.units or fleet.supply:
+            paid = {part: span.worth * span.expect(bill) for part, bill in paid.items()}
+        else:  # Each unit is treated whatever the others need, so the fleet's kernel is not needed.
+            paid = {part: _bill_by_unit(span, [s for s in todo if part_of(s) == part]) for part in paid}
+        self.time, self.leave = span.time, np.ones(fleet.size)
+        own = Accrued({"visits": self.leave}, {"setup": self.leave * setup_of(scenario, name)} | paid)
+        self.accrued = own | running(fleet, span) | shelved(scenario, span, fleet.stock, fleet.failed)
+        span.release()
         #: The states in which the fleet can be when the visit is over.
         self.restarts = np.flatnonzero(np.bincount(self.target))
-        self._mixture = Mixture(fleet, end) if len(self.restarts) > 1 else None
         # With few restart states V is a thin matrix, quicker to multiply by than its series.
         self._dense: Floats | None = None
-        if self._mixture and len(self.target) * len(self.restarts) <= _MOST_DENSE:
+        if len(self.restarts) == 1 or fleet.size * len(self.restarts) <= _MOST_DENSE:
             self._dense = self.columns()
 
     def expect(self, values: Floats) -> Floats:
         if self._dense is not None:
             return self._dense @ values[self.restarts]
-        renewed = values[self.target]
-        return self._mixture.apply(renewed) if self._mixture else renewed
+        return self._span.expect(values[self.target])
 
-    def drift(self, values: Floats) -> Floats:
+    def _drift(self, values: Floats) -> Floats:
         return self.expect(values) - values
 
-    def inflow(self, flow: Floats) -> Floats:
+    def _inflow(self, flow: Floats) -> Floats:
         if self._dense is not None:
             return np.bincount(self.restarts, flow @ self._dense, len(flow)) - flow
-        worn = self._mixture.apply(flow, transposed=True) if self._mixture else flow
-        return np.bincount(self.target, worn, len(flow)) - flow
+        return np.bincount(self.target, self._span.carry(flow), len(flow)) - flow
 
     def columns(self) -> Floats:
         """V as a dense matrix, states by restarts."""
         if self._dense is not None:
             return self._dense.copy()
         lands = (self.target[:, None] == self.restarts).astype(float)
-        if self._mixture is None:
+        if len(self.restarts) == 1:
             return lands
         width = batch_width(len(lands))
         return np.hstack(
-            [self._mixture.apply(lands[:, j : j + width].copy()) for j in range(0, lands.shape[1], width)]
+            [self._span.expect(lands[:, j : j + width].copy()) for j in range(0, lands.shape[1], width)]
         )
 
-    def matrix(self) -> sparse.csr_array:
-        spread = sparse.eye_array(self.n_states, format="csr")[self.restarts]
-        return sparse.csr_array(np.maximum(self.columns(), 0.0)) @ spread
+    def _landing(self, states: Ints) -> sparse.csr_array:
+        return sparse.eye_array(self._fleet.size, format="csr")[states]
+
+    def _matrix(self) -> sparse.csr_array:
+        return sparse.csr_array(np.maximum(self.columns(), 0.0)) @ self._landing(self.restarts)
+
+    def support(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        return self._fleet.jumps, self._landing(self.target)

@@ -4,14 +4,14 @@ Over a fixed time the kernel is a product of binomial thinnings, one per pair of
 matrix product.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
-from ..smdp.arrays import Floats, Ints
+from ..smdp.arrays import Floats, Ints, fan_out
 from ..smdp.watch import checkpoint
 from .factors import Deferred, Kernel
 from .states import States
@@ -80,14 +80,19 @@ class _Lines:
         return result.take(self.scatter, axis=0)
 
 
-def _binomial_less_identity(units: int, leave: float, stay: float) -> Floats:
-    """P(k of n units stay) less the identity, with the diagonal taken from the rest of its row."""
+def _binomial(units: int, leave: float, stay: float) -> Floats:
+    """P(k of n units stay)."""
     table = np.zeros((units + 1, units + 1))
     table[0, 0] = 1.0
     for n in range(1, units + 1):
         table[n, :n] = leave * table[n - 1, :n]
         table[n, 1 : n + 1] += stay * table[n - 1, :n]
     table[table < _SMALLEST_CHANCE] = 0.0
+    return table
+
+
+def _less_identity(table: Floats) -> Floats:
+    """With the diagonal taken from the rest of its row."""
     np.fill_diagonal(table, 0.0)
     np.fill_diagonal(table, -table.sum(axis=1))
     return table
@@ -136,20 +141,38 @@ class Wear:
         return k * (k - 1) / 2 * (3e4 + states * (10 + units / 40)), k * k * 4 * (units + 1) ** 2
 
 
+def stages(unit: Floats) -> Iterator[tuple[int, int, float, float]]:
+    """A unit's matrix as steps in order of time: from, to, and the chances of leaving and of staying.
+
+    Worse conditions go first, so that no unit is moved twice.
+    """
+    for source in reversed(range(len(unit) - 1)):
+        for target in reversed(range(source + 1, len(unit))):
+            if (leave := unit[source, target]) > 0:
+                stay = unit[source, :target].sum()
+                yield source, target, leave / (leave + stay), stay / (leave + stay)
+
+
+def thinning_matrix(states: States, unit: Floats) -> sparse.csr_array:
+    """The kernel of `Thinning`. No term is negative, so what cannot happen is exactly zero."""
+    kernel = sparse.eye_array(len(states), format="csr")
+    for source, target, leave, stay in stages(unit):
+        inside = states.counts[:, source]
+        state, leaving = fan_out(inside + 1)
+        chance = _binomial(states.units, leave, stay)[inside[state], inside[state] - leaving]
+        ends = state, states.moved(source, target, leaving, state)
+        kernel = kernel @ sparse.csr_array((chance, ends), kernel.shape)
+    return kernel
+
+
 class Thinning:
     """The group's kernel W when each unit moves independently by the matrix `unit`."""
 
     def __init__(self, wear: Wear, unit: Floats) -> None:
-        # In order of time. Worse conditions go first, so that no unit is moved twice.
-        self._stages = []
-        for source in reversed(range(len(unit) - 1)):
-            for target in reversed(range(source + 1, len(unit))):
-                if (leave := unit[source, target]) > 0:
-                    stay = unit[source, :target].sum()
-                    table = _binomial_less_identity(
-                        wear.states.units, leave / (leave + stay), stay / (leave + stay)
-                    )
-                    self._stages.append((wear.lines(source, target), table))
+        self._stages = [
+            (wear.lines(source, target), _less_identity(_binomial(wear.states.units, leave, stay)))
+            for source, target, leave, stay in stages(unit)
+        ]
 
     def change(self, values: Floats, transposed: bool = False) -> Floats:
         total = np.zeros(values.shape)

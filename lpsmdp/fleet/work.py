@@ -1,52 +1,63 @@
-"""What the process needs to know of a kind of work. Waiting is one, and so is each visit."""
+"""What follows a decision: a wait, a visit, or an interval after periodic work."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy import sparse
 
-from ..smdp.arrays import Floats, Ints, Mask
+from ..smdp.arrays import Floats
+from ..smdp.discounting import Restart
 from .costs import Accrued
 
 
 class Work(ABC):
-    """A list of choices, each made in one state, with the map from each to the next decision.
+    """The way to the next decision. Arrays run over the states in which a decision can leave the fleet."""
 
-    Arrays run over the choices. By default there is one in every state, and it has the work's only name.
-    """
-
-    #: How long each choice takes, on average.
+    #: How long it takes, on average.
     time: Floats
     accrued: Accrued
-    #: The chance that each choice leaves its state. Only its size matters.
+    #: The chance of ending in another state. Only its size matters.
     leave: Floats
-    #: A state that every choice can lead to, if there is one.
-    anchor: int | None = None
     #: The time for which the fleet is left to run undisturbed, if that is all that this work does.
     undisturbed: float = 0.0
-
-    def __init__(self, n_states: int, names: tuple[str, ...], state: Ints | None = None) -> None:
-        self.n_states, self.names, self._one_each = n_states, names, state is None
-        self.state = np.arange(n_states) if state is None else state
-        #: Each choice's position in `names`.
-        self.action = np.zeros(len(self.state), dtype=np.intp)
-        #: The choices that a policy may make.
-        self.open: Mask = np.ones(len(self.state), dtype=bool)
+    restart: Restart | None = None
 
     @abstractmethod
+    def _drift(self, values: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _inflow(self, flow: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _matrix(self) -> sparse.csr_array: ...
+
+    @abstractmethod
+    def support(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """What can happen, as a graph that starts with the states: its steps, and those to a decision."""
+
+    def discount(self, level: float, start: int) -> None:
+        """Send what is discounted away to the start. Times and amounts are present values already."""
+        self.restart = Restart(np.minimum(level * self.time, 1.0), start)
+        self.leave = np.maximum(self.leave, self.restart.share)
+
     def drift(self, values: Floats) -> Floats:
-        """P h - h for every choice."""
+        """P h - h."""
+        return self.restart.drift(self._drift(values), values) if self.restart else self._drift(values)
 
-    @abstractmethod
+    def ahead(self, values: Floats) -> Floats:
+        """The same, with what is discounted away lost instead of restarted."""
+        drift = self.drift(values)
+        return (
+            drift - np.multiply.outer(self.restart.share, values[self.restart.start])
+            if self.restart
+            else drift
+        )
+
     def inflow(self, flow: Floats) -> Floats:
-        """What a flow through the choices brings to each state, less what it takes."""
+        """What a flow brings to each state, less what it takes."""
+        if self.restart:
+            return self._inflow((1 - self.restart.share) * flow) + self.restart.inflow(flow)
+        return self._inflow(flow)
 
-    @abstractmethod
     def matrix(self) -> sparse.csr_array:
-        """The kernel, choices by states."""
-
-    def per_state(self, values: Floats) -> Floats:
-        return values if self._one_each else np.bincount(self.state, values, self.n_states)
-
-    def at_choices(self, by_state: Floats) -> Floats:
-        return by_state if self._one_each else by_state[self.state]
+        return self.restart.kernel(self._matrix()) if self.restart else self._matrix()

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, NotCertifiedError, TimeLimitError
-from ..smdp.arrays import Floats, Ints
-from ..smdp.iteration import BestPolicy, optimize
+from ..smdp.arrays import Floats
+from ..smdp.iteration import BestPolicy, Start, optimize
 from ..smdp.watch import Watch
 from .program import Point, Program
 from .rational import MOST_ROWS
@@ -53,7 +53,7 @@ def price(
     program: Program,
     prices: Floats,
     extra: Floats,
-    start: BestPolicy | Ints | None,
+    start: Start,
     watch: Watch,
     weight: float = 1.0,
     scale: float | None = None,

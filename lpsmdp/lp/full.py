@@ -21,18 +21,21 @@ class ScaledLP:
     """The model in units that make its coefficients and its solution of size 1.
 
     Neither depends on the user's units of time or money. Columns are the frequencies, the passages of a
-    multichain model, and the analyst's variables; rows are the flow rows and then the side rows.
+    multichain model or the sums of a factored one, and the analyst's variables; rows are the flow rows and
+    then the side rows.
     """
 
     def __init__(self, flow: Flow, program: Program) -> None:
         process, own = program.process, program.extras
-        self._program = program
+        self._program, self._sums = program, flow.n_sums
         n, passages = process.n_pairs, flow.matrix.shape[1] - process.n_pairs
         changes = float(program.typical @ process.leave)
         period = 1 / changes if changes * process.time.mean() > ROUND_OFF else process.time.mean()
         #: The frequency that one unit of each column stands for.
         self.unit = 1 / np.maximum(process.leave * period, process.time)
-        self._columns = np.r_[self.unit, np.ones(passages), program.extra_unit]
+        self._columns = np.r_[
+            self.unit, np.full(passages, self.unit.max() if flow.n_sums else 1.0), program.extra_unit
+        ]
         # Balance rows sum to zero, so one is redundant; keeping it would only invite round-off to disagree.
         self._kept = np.arange(min(1, flow.n_balance), len(flow.values))
         flow_scale = np.where(self._kept < flow.n_balance, period, 1.0)
@@ -50,14 +53,15 @@ class ScaledLP:
             np.r_[flow.values[self._kept], program.lower] * self._rows,
             np.r_[flow.values[self._kept], program.upper] * self._rows,
             np.r_[np.zeros(n + passages), own.lower] / self._columns,
-            np.r_[open_pairs, open_pairs[:passages], own.upper] / self._columns,
+            np.r_[open_pairs, np.full(passages, np.inf) if flow.n_sums else open_pairs[:passages], own.upper]
+            / self._columns,
             np.r_[np.zeros(n + passages, dtype=bool), own.integer],
         )
 
     def basis(self, start: BestPolicy) -> tuple[Mask, Mask]:
         """The basis of the policy that is optimal without side rows: dual feasible with them too."""
         columns = np.zeros(len(self._columns), dtype=bool)
-        columns[start.choice] = True
+        columns[start.choice] = columns[len(self.unit) : len(self.unit) + self._sums] = True
         return columns, np.arange(len(self._rows)) >= len(self._kept)
 
     def point(self, answer: Answer) -> Point:
@@ -77,9 +81,9 @@ def solve_full(flow: Flow, program: Program, start: BestPolicy, watch: Watch, en
     """Solve a model without integer variables. `start` is the optimum without the side rows."""
     process = program.process
     scaled = ScaledLP(flow, program)
-    hint = None
+    hint, one_class = None, process.unichain or (flow.n_sums and start.chain.classes.max() == 0)
     # A solve that fails from a starting basis may well succeed from nothing.
-    for basis in [scaled.basis(start), None] if process.unichain else [None]:
+    for basis in [scaled.basis(start), None] if one_class else [None]:
         if watch.expired:
             break
         watch.say(

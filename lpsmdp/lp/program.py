@@ -29,11 +29,13 @@ class Extras:
 
 @dataclass(frozen=True)
 class Flow:
-    """The full LP's own rows, matrix [x, passages] = values: the balance rows first."""
+    """The full LP's own rows, matrix [x, passages or sums] = values. Balance goes first, then sums."""
 
     matrix: sparse.csr_array
     values: Floats
+    #: The rows of balance and of sums together, and the sums alone.
     n_balance: int
+    n_sums: int = 0
 
 
 @dataclass(frozen=True)

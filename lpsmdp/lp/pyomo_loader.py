@@ -40,7 +40,10 @@ def load_solution(reader: Reader, reading: Reading, solution: Solution) -> None:
     }
     if reader.flow is not None:
         first = reader.flow.n_balance
-        sizes |= dict.fromkeys(map(id, reader.flow_rows[:first]), float(x @ program.process.leave) or 1.0)
+        moving = x.sum() if reader.sums else x @ program.process.leave
+        sizes |= dict.fromkeys(map(id, reader.flow_rows[:first]), float(moving) or 1.0)
+        variables += reader.sums
+        values += (-reader.flow.matrix[first - len(reader.sums) : first, : len(x)] @ x).tolist()
         if reader.passages and id(reader.passages[0]) not in set(map(id, reading.variables)):
             routed = _passages(reader, x)
             variables += [] if routed is None else reader.passages
@@ -71,6 +74,12 @@ def load_duals(reader: Reader, reading: Reading, solution: Solution, prices: Seq
     for row in reader.flow_rows:
         of_state = best.bias if row.parent_component().local_name == "balance" else best.gain
         duals[id(row)] = sign * float(of_state[position.get(row.index(), process.start)]) + 0.0
+    if reader.flow and reader.sums:  # The price of a sum is the relative value to be expected after it.
+        first, last = reader.flow.n_balance - len(reader.sums), reader.flow.n_balance
+        expected = -reader.flow.matrix[:first, process.n_pairs :].T @ [
+            duals[id(row)] for row in reader.flow_rows[:first]
+        ]
+        duals |= dict(zip(map(id, reader.flow_rows[first:last]), expected.tolist(), strict=True))
     duals |= {id(row): price for row, price in zip(reading.sources, prices or (), strict=False)}
     for suffix in reader.model.component_objects(pyo.Suffix, active=True):
         if suffix.local_name == "dual" and suffix.import_enabled():

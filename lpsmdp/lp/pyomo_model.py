@@ -13,6 +13,9 @@ of `total_time`:
 
                 sum_a tau(j, a) x(j, a) + sum_a y(j, a) - sum P(j | s, a) y(s, a) = [j is the start]
 
+Where many pairs share a row of P, as all do that leave a fleet in the same state, their frequencies are
+first summed in a variable `after`, and balance has each such row once.
+
 A model too large for that keeps only x, the rates and the limits. Decomposition supplies the rest.
 """
 
@@ -23,7 +26,8 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from ..smdp.arrays import Mask
+from ..errors import InputError
+from ..smdp.arrays import Ints, Mask
 from ..smdp.evaluation import without_self_loops
 from ..smdp.process import Process
 from .limits import Limit
@@ -71,13 +75,22 @@ def _with_bars(variable: Any, allowed: Mask) -> list[Any]:
 
 
 def _add_flow(m: Any, process: Process, allowed: Mask, x: list[Any]) -> None:
-    outflow_less_inflow = net_outflow(process)
+    one_component, shared = process.components(allowed).max() == 0, process.shared_rows()
+    if one_component and shared:
+        outflow_less_inflow, flows = _add_sums(m, process, *shared, x)
+    elif process.writable:
+        outflow_less_inflow, flows = net_outflow(process), x
+    else:
+        raise InputError(
+            "the units can settle in separate bands of conditions, and the full LP for that is too large; "
+            "use --method decomposition, or fewer units"
+        )
     m.balance = pyo.Constraint(m.states)
     for j, state in enumerate(m.states):
-        if (net := row_sum(outflow_less_inflow, j, x)).nargs():
+        if (net := row_sum(outflow_less_inflow, j, flows)).nargs():
             m.balance[state] = net == 0
 
-    if process.components(allowed).max() == 0:
+    if one_component:
         m.total_time = pyo.Constraint(expr=weighted_sum(process.time, x) == 1)
         return
     m.passage = pyo.Var(m.pairs, within=pyo.NonNegativeReals)
@@ -89,6 +102,30 @@ def _add_flow(m: Any, process: Process, allowed: Mask, x: list[Any]) -> None:
         m.arrival[state] = settled + row_sum(outflow_less_inflow, j, y) == int(j == process.start)
 
 
+def _add_sums(
+    m: Any, process: Process, row: Ints, rows: sparse.csr_array, x: list[Any]
+) -> tuple[sparse.csr_array, list[Any]]:
+    """Add `after` and the rows that define it. Returns the balance rows, and the variables in them."""
+    used, which = np.unique(row, return_inverse=True)
+    (block, home), states, pairs = np.divmod(used, process.n_states), list(m.states), np.arange(len(x))
+    keys = [
+        (*states[s], *([b] if block.any() else []))
+        for s, b in zip(home.tolist(), block.tolist(), strict=True)
+    ]
+    m.after = pyo.Var(keys, within=pyo.NonNegativeReals)
+    flows, ones = x + list(m.after.values()), np.ones(len(x))
+    sums = sparse.hstack(
+        [sparse.csr_array((-ones, (which, pairs))), sparse.eye_array(len(used))], format="csr"
+    )
+    m.sum_after = pyo.Constraint(keys)
+    for i, key in enumerate(keys):
+        m.sum_after[key] = row_sum(sums, i, flows) == 0
+    shape = process.n_states, len(used)
+    stay = sparse.csr_array((np.ones(len(used)), (home, np.arange(len(used)))), shape)
+    outflow = sparse.csr_array((ones, (process.state, pairs)))
+    return sparse.hstack([outflow, _net(rows[used], home) - stay], format="csr"), flows
+
+
 def pair_keys(process: Process) -> list[tuple]:
     """Each pair as Pyomo indexes it: the state's label or counts, then the action."""
     states = [key if isinstance(key, tuple) else (key,) for key in process.state_keys()]
@@ -97,9 +134,13 @@ def pair_keys(process: Process) -> list[tuple]:
 
 def net_outflow(process: Process) -> sparse.csr_array:
     """States by pairs: the balance rows. A dropped transition stays put, so each column sums to zero."""
-    moves = without_self_loops(process.matrix(), process.state)
+    return _net(process.matrix(), process.state)
+
+
+def _net(kernel: sparse.csr_array, state: Ints) -> sparse.csr_array:
+    moves = without_self_loops(kernel, state)
     moves.data[moves.data < NEGLIGIBLE * np.repeat(moves.sum(axis=1), np.diff(moves.indptr))] = 0.0
-    out = sparse.csr_array((moves.sum(axis=1), (process.state, np.arange(process.n_pairs))))
+    out = sparse.csr_array((moves.sum(axis=1), (state, np.arange(len(state)))), kernel.shape[::-1])
     net = sparse.csr_array(out - moves.T)
     net.eliminate_zeros()
     return net

@@ -16,7 +16,7 @@ from .pyomo_checks import check_components, range_of
 from .pyomo_terms import coefficients, domains, nonnegative_bounds, row_sides, unfixed
 from .restating import without
 
-_FLOW_ROWS = ("balance", "total_time", "arrival")
+_FLOW_ROWS = ("balance", "sum_after", "total_time", "arrival")
 
 
 @dataclass(frozen=True)
@@ -54,16 +54,17 @@ class Reader:
         self.model, self._process, self._allowed = model, process, allowed
         self.frequencies = _all(model, "frequency")
         self.passages = _all(model, "passage") if full and model.component("arrival") is not None else []
+        self.sums = _all(model, "after") if full and model.component("sum_after") is not None else []
         self.totals = [] if full else _all(model, "long_run_rate")
         self.flow_rows = [row for name in _FLOW_ROWS for row in _all(model, name)] if full else []
         self._expressions = [row.expr for row in self.flow_rows]
         self.flow: Flow | None = None
         if full:
-            variables = self.frequencies + self.passages
+            variables = self.frequencies + self.passages + self.sums
             with unfixed(variables):
                 matrix, _ = coefficients([(row.name, row.body) for row in self.flow_rows], variables, [])
             values = np.array([row.ub if row.equality else np.nan for row in self.flow_rows], dtype=float)
-            self.flow = Flow(matrix, values, len(_all(model, "balance")))
+            self.flow = Flow(matrix, values, len(_all(model, "balance")) + len(self.sums), len(self.sums))
 
     def read(self, typical: Floats) -> Reading:
         check_components(self.model)
@@ -141,6 +142,11 @@ class Reader:
             raise InputError(
                 "passage only routes the start state to its class; write constraints on frequency"
             )
+        sums = set(map(id, self.sums))
+        if any(id(v) in sums for v in variables) or any(
+            v.fixed or v.bounds != (0, None) or v.is_integer() for v in self.sums
+        ):
+            raise InputError("after only stands for a sum of frequencies; write constraints on frequency")
         for variable in variables:
             if variable.model() is not self.model:
                 raise InputError(

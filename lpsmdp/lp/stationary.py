@@ -6,10 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ..smdp.arrays import Floats, Mask
-from ..smdp.evaluation import MatrixChain
 from ..smdp.iteration import BestPolicy
 from ..smdp.process import Process
-from ..smdp.structure import recurrent_classes
 from ..smdp.watch import Watch
 from .linear import BOOST, Linear
 from .program import Point, Program
@@ -33,8 +31,8 @@ def _normalized(process: Process, flow: Floats, fallback: Floats) -> Floats:
 
 def classes_of(process: Process, frequency: Floats) -> int:
     """The number of separate classes that these frequencies are spread over."""
-    flow = sparse.csr_array((frequency, (process.state, np.arange(process.n_pairs)))) @ process.matrix()
-    return len(np.unique(recurrent_classes(sparse.csr_array(flow))[process.per_state(frequency) > 0]))
+    policy = _normalized(process, frequency, process.policy_of(process.first))
+    return len(np.unique(process.chain(policy).classes[process.per_state(frequency) > 0]))
 
 
 def candidates(
@@ -53,7 +51,7 @@ def candidates(
             policy = _steered(program, kept, policy)
         yield from _vertex(program, policy, watch)
         yield policy, point
-    if not process.unichain and (widest := _widest(program, point, priced)) is not None:
+    if not process.unichain and process.writable and (widest := _widest(program, point, priced)) is not None:
         yield _steered(program, widest.frequency, _normalized(process, widest.frequency, greedy)), widest
 
 
@@ -111,7 +109,8 @@ def _steered(program: Program, flow: Floats, policy: Floats) -> Floats:
     """`policy`, changed outside the classes that `flow` uses so that each gets its share from the start."""
     process = program.process
     chain = process.chain(policy)
-    assert isinstance(chain, MatrixChain)
+    if chain.classes.max() == 0:
+        return policy
     share = process.per_state(flow * process.time)
     if np.abs(process.per_state(chain.frequencies() * process.time) - share).sum() < FAINT:
         return policy
@@ -119,7 +118,7 @@ def _steered(program: Program, flow: Floats, policy: Floats) -> Floats:
     mass = np.bincount(chain.classes[recurrent], share[recurrent])
     inside = recurrent & (mass[chain.classes] > 0)
     free = np.flatnonzero(program.allowed & ~inside[process.state])
-    if inside[process.start] or not len(free):
+    if inside[process.start] or not len(free) or not process.writable:
         return policy
     # One row per outside state and one per class: passages from the start must deliver each class's mass.
     n = process.n_states

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..files.sheet import INDEX, Sheet
 from ..smdp.arrays import Ints, Mask
+from .grouping import Grouping
 from .times import Times
 
 
@@ -31,6 +32,7 @@ class Inspections:
     remarks: tuple[str, ...] = ()
     #: Whether a history's times run from the start of the unit's life or observation.
     aged: bool = True
+    grouping: Grouping | None = None
 
     @cached_property
     def sequence(self) -> Ints:

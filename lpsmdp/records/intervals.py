@@ -36,6 +36,10 @@ class Intervals:
     sheet: Sheet
     end: Ints
 
+    def only(self, kept: Mask) -> "Intervals":
+        parts = {name: getattr(self, name)[kept] for name in ("before", "after", "length", "end")}
+        return replace(self, **parts, age=None if self.age is None else self.age[kept])
+
 
 @dataclass(frozen=True)
 class _Steps:

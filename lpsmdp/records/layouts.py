@@ -27,9 +27,10 @@ HEADERS = {
     "event": ("event", "failed", "failure", "status", "censored"),
     "entry": ("entry", "entry age", "entry time", "start"),
     "count": ("count", "quantity", "frequency", "n"),
+    "group": ("group", "make"),
 }
 #: For each layout, the columns that it needs and those that it can use.
-_COLUMNS = {
+_COLUMNS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "inspections": (("unit", "time", "condition"), ("renewed",)),
     "pairs": (("before", "after", "interval"), ("unit", "renewed", "count")),
     "lifetimes": (("time", "event"), ("unit", "entry", "count")),
@@ -41,6 +42,7 @@ _ADVICE = ", or name your header with --unit-column, --time-column, --condition-
 def _shape(layout: str, options: Options) -> Shape | None:
     """The layout's header with the user's own names in it, or None if it has no place for one of them."""
     needed, optional = _COLUMNS[layout]
+    optional += ("group",) if options.grouped or "group" in options.columns else ()
     given = {name: (header,) for name, header in options.columns.items()}
     if layout == "wide":
         given.pop("condition", None)  # It picks a series.

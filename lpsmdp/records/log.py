@@ -13,6 +13,7 @@ from ..files.habits import fill_blocks, without_totals
 from ..files.sheet import Sheet
 from ..files.text import fold
 from ..smdp.arrays import Ints
+from .grouping import read_grouping
 from .inspections import Inspections, unused_columns
 from .marks import renewals, uninspected
 from .options import Options
@@ -80,6 +81,11 @@ def read_log(data: Sheet, options: Options) -> Inspections:
         )
     rows = data if kept.all() else data.take(kept)
     (unit, names, remarks), times = _units(rows), read_times(rows, "time", options)
+    if (grouping := read_grouping(rows, unit)) is not None:
+        apart, _ = pd.factorize(unit * len(grouping.names) + grouping.code)
+        if (extra := apart.max() + 1 - len(names)) > 0:
+            remarks.append(f"A unit's name in two groups is taken for two units: {extra:,} more units.")
+        unit, names = apart, [names[i] for i in unit[np.unique(apart, return_index=True)[1]]]
     _check_against_dates(rows, unit, times, options)
     return Inspections(
         layout="inspections",
@@ -93,4 +99,5 @@ def read_log(data: Sheet, options: Options) -> Inspections:
         units=len(names),
         unused=unused_columns(data, joined),
         remarks=tuple(remarks),
+        grouping=grouping,
     )

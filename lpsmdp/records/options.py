@@ -27,6 +27,8 @@ class Options:
     times: str | None = None
     date_order: str | None = None
     decimal: str | None = None
+    #: Whether a column of groups is looked for even if it is not named.
+    grouped: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

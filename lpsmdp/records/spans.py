@@ -12,6 +12,7 @@ from ..files.habits import without_totals
 from ..files.numbers import read_numbers
 from ..files.sheet import Sheet
 from ..smdp.arrays import Mask
+from .grouping import read_grouping
 from .inspections import Inspections, stacked, unused_columns
 from .marks import failures, renewals, uninspected
 from .options import Options
@@ -34,7 +35,7 @@ def _repeated(data: Sheet, options: Options) -> tuple[Sheet, tuple[str, ...]]:
 
 def _two_per_row(layout: str, data: Sheet, sheet: Sheet, times: Times, kept: Mask) -> Inspections:
     """Inspections for a layout in which each row of `data` that is `kept` has a start and an end."""
-    rows = np.flatnonzero(kept)
+    rows, grouping = np.flatnonzero(kept), read_grouping(data.take(kept))
     return Inspections(
         layout=layout,
         sheet=sheet,
@@ -46,6 +47,7 @@ def _two_per_row(layout: str, data: Sheet, sheet: Sheet, times: Times, kept: Mas
         records=len(data),
         units=len(data.texts("unit")[1]) if "unit" in data.columns else len(data),
         unused=unused_columns(data),
+        grouping=grouping and grouping.repeated(2),
     )
 
 

@@ -10,6 +10,7 @@ from ..files.cells import label
 from ..files.habits import without_totals
 from ..files.sheet import INDEX, Sheet
 from ..files.text import fold
+from .grouping import read_grouping
 from .inspections import Inspections, stacked, unused_columns
 from .options import Options
 from .periods import Series, series_in
@@ -34,7 +35,11 @@ def _chosen_series(data: Sheet, options: Options) -> Series:
 def read_wide(data: Sheet, options: Options) -> Inspections:
     series, names = _chosen_series(data, options), list(data.columns)
     columns = [names[j] for j in series.places]
-    key = "unit" if "unit" in names else next((name for name in names if name not in columns), None)
+    key = (
+        "unit"
+        if "unit" in names
+        else next((name for name in names if name not in (*columns, *data.wanted)), None)
+    )
     data = without_totals(data, [key]) if key is not None else data
     header = Sheet(
         {"header": pd.Series(series.times, dtype=object)},
@@ -61,7 +66,7 @@ def read_wide(data: Sheet, options: Options) -> Inspections:
             f"Rows that name no unit count as units too: {nameless:,}, from row "
             f"{data.rows[labels.index('')]}."
         )
-    count, width = len(data), len(columns)
+    count, width, grouping = len(data), len(columns), read_grouping(data)
     return Inspections(
         layout="wide",
         sheet=stacked(data, columns),
@@ -74,4 +79,5 @@ def read_wide(data: Sheet, options: Options) -> Inspections:
         units=count,
         unused=unused_columns(data, [*columns, key or INDEX]),
         remarks=tuple(remarks),
+        grouping=grouping and grouping.repeated(width),
     )

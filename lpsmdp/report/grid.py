@@ -1,5 +1,6 @@
 """A fleet's policy on the plane of failed units by worn units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,11 +41,11 @@ def policy_grid(scenario: Scenario, policy: pd.DataFrame) -> Grid:
     return Grid(actions, "".join(middle), takes, share)
 
 
-def marks(grid: Grid) -> list[str]:
+def marks(actions: Sequence[str]) -> list[str]:
     """A character for each code: the actions' initials if they differ, else their numbers."""
-    initials = [name[0].upper() for name in grid.actions[1:]]
+    initials = [name[0].upper() for name in actions[1:]]
     distinct = len(set(initials)) == len(initials) and all(i.isalpha() for i in initials)
-    return [".", *(initials if distinct else map(str, range(1, len(grid.actions)))), "?"]
+    return [".", *(initials if distinct else map(str, range(1, len(actions)))), "?"]
 
 
 def runs(codes: Ints) -> list[tuple[int, int, int]]:

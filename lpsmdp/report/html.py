@@ -11,12 +11,12 @@ import tomlkit
 from matplotlib.figure import Figure
 
 from .._version import __version__
-from . import plots, words
+from . import overview, plots, supply_words, words
 from .drawing import image
 from .records import View
 from .words import number
 
-_MOST_ROWS = 200
+_MOST_ROWS, _LOSSES, _COMMONEST = 200, 8, 15
 _CSS = """
 body { margin: 0; background: #fff; color: #222; font: 15px/1.5 system-ui, sans-serif; }
 main { max-width: 60rem; margin: auto; padding: 1.5rem; overflow-wrap: anywhere; }
@@ -92,6 +92,37 @@ def _metrics(result: View) -> str:
     )
 
 
+def _losses(result: View, losses: pd.DataFrame) -> str:
+    rows = (
+        (words.state_words(result, row), row["action"], row["better_action"], row["loss"])
+        for row in losses.head(_LOSSES).to_dict("records")
+    )
+    more = [f"The first {_LOSSES} of {len(losses):,} states."] if len(losses) > _LOSSES else []
+    return _table(["state", "the rule's action", "better action", "loss"], rows) + _paragraphs(more)
+
+
+def _work(result: View) -> Iterator[str]:
+    if result.scenario and result.scenario.treatments:
+        found = overview.treatment_table(result).round(2).astype(object)
+        yield _section(
+            "Units at an inspection, on average", _frame(found.where(found.notna(), ""), _MOST_ROWS)
+        )
+    rows = (
+        (words.state_words(result, row), row["action"], f"{row['time_share']:.1%}")
+        for row in overview.commonest_work(result, _COMMONEST).to_dict("records")
+    )
+    yield _section("The commonest work", _table(["state", "action", "share of time"], rows))
+
+
+def _supply(result: View) -> Iterator[str]:
+    yield _section("Spares", _paragraphs(supply_words.supply_sentences(result)))
+    if result.ordering is not None:
+        grid, (down, across) = overview.order_grid(result.ordering), supply_words.ordering_heads(result)
+        table = _table(["", *map(str, grid.columns)], grid.itertuples())
+        lines = [f"Down: {down}. Across: {across}.", supply_words.ordering_caption(result)]
+        yield _section("How many to order", table + _paragraphs(lines))
+
+
 def fragment(result: View) -> str:
     """The short form that a notebook shows."""
     first, *rest = words.verdict(result)
@@ -111,15 +142,18 @@ def _sections(result: View) -> Iterator[str]:
     figures = [
         _section(t, figure_html(plots.draw(result, kind), t)) for kind, t in _FIGURES.items() if kind in kinds
     ]
-    wide = 2 if scenario and len(scenario.conditions) > 3 else 0
+    wide = 2 if scenario and overview.is_plain(scenario) and len(scenario.conditions) > 3 else 0
     yield "".join(figures[:wide]) + f'<div class="pair">{"".join(figures[wide:])}</div>'
     if scenario is None:
         yield _section("The policy", _frame(result.policy, _MOST_ROWS))
+    elif not overview.is_plain(scenario):
+        yield from _work(result)
+    if scenario and scenario.spares:
+        yield from _supply(result)
     yield _section("Limits and their prices", _limits(result) or _paragraphs(["No limits were set."]))
-    if result.threshold_losses is not None:
-        yield _section(
-            f"Where the best threshold loses, {words.cost_unit(result)}", _frame(result.threshold_losses, 8)
-        )
+    for rule, losses in (("threshold", result.threshold_losses), ("(s, S) rule", result.stock_rule_losses)):
+        if losses is not None:
+            yield _section(f"Where the best {rule} loses, {words.cost_unit(result)}", _losses(result, losses))
     yield _section("Rules to remember", _paragraphs(words.rule_sentences(result)))
     proof = [
         ("status", result.status),

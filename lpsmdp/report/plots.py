@@ -12,8 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from . import planes
 from .drawing import COLOURS, INK, MARKERS, NEUTRAL, new_figure, styled
 from .grid import Grid, marks, policy_grid
+from .overview import is_plain
 from .records import View
 from .words import PART_NAMES, cost_unit, number
 
@@ -74,7 +76,7 @@ def _policy(result: View) -> Figure:
             vmax=len(names) - 0.5,
             **style,
         )
-        letters, small = marks(grid), len(codes) <= 16
+        letters, small = marks(grid.actions), len(codes) <= 16
         for failed, worn in np.argwhere(codes > 0) if small else ():  # Letters survive printing in grey.
             axes.text(
                 failed, worn, letters[codes[failed, worn]], ha="center", va="center", fontsize=8, color=INK
@@ -169,8 +171,9 @@ def _costs(result: View) -> Figure:
 def available(result: View) -> dict[str, Callable[[View], Figure]]:
     if result.scenario is None:
         return {"time": _time}
-    return {"policy": _policy, "time": _time, "costs": _costs} | (
-        {} if result.thresholds is None else {"thresholds": _thresholds}
+    maps = (_policy, _time) if is_plain(result.scenario) else (planes.policy, planes.time)
+    return {"policy": maps[0], "time": maps[1], "costs": _costs} | (
+        {} if result.known_thresholds is None else {"thresholds": _thresholds}
     )
 
 

@@ -1,6 +1,6 @@
 """The plain records that words, tables and figures are made from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,9 +8,6 @@ from typing import Any
 import pandas as pd
 
 from ..scenario.schema import Scenario
-
-#: The columns of a policy that follow those of the state.
-POLICY_COLUMNS = ("action", "probability", "time_share")
 
 
 @dataclass(frozen=True)
@@ -41,20 +38,77 @@ class Threshold:
     average_cost: float
 
 
+@dataclass(frozen=True)
+class StockedThreshold(Threshold):
+    """The same, ordering up to `order_up_to` when `reorder_point` or fewer are on hand and on order."""
+
+    reorder_point: int
+    order_up_to: int
+
+
+@dataclass(frozen=True)
+class StockRule:
+    """Order up to `order_up_to` when `reorder_point` or fewer are on hand and on order."""
+
+    reorder_point: int
+    order_up_to: int
+    average_cost: float
+
+
+@dataclass(frozen=True)
+class FixedRule:
+    """At every inspection, give each condition in `treatments` its treatment, worst first up to the caps."""
+
+    treatments: Mapping[str, str]
+    average_cost: float
+    gap: float
+    reorder_point: int | None = None
+    order_up_to: int | None = None
+
+
+class OnRequest:
+    """A table with some rows still to be worked out."""
+
+    def __init__(self, known: pd.DataFrame, complete: Callable[[], pd.DataFrame] | None) -> None:
+        self.known, self._complete = known, complete
+
+    def whole(self) -> pd.DataFrame:
+        if self._complete:
+            self.known, self._complete = self._complete(), None
+        return self.known
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"known": self.whole(), "_complete": None}
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Findings:
     """What a kind of model has to say about an optimum. What does not apply to it stays empty."""
 
     cost_parts: Mapping[str, float] = field(default_factory=dict)
     cost_by_start: Mapping[str, float] | None = None
-    thresholds: pd.DataFrame | None = None
+    _thresholds: OnRequest | None = None
     best_threshold: Threshold | None = None
     threshold_optimal: bool | None = None
     threshold_losses: pd.DataFrame | None = None
     rules: pd.DataFrame | None = None
     monotone_counter_example: tuple[dict[str, int], dict[str, int]] | None = None
     abandonment_cost: float | None = None
+    best_fixed_rule: FixedRule | None = None
+    best_stock_rule: StockRule | None = None
+    stock_rule_gap: float | None = None
+    stock_rule_losses: pd.DataFrame | None = None
+    ordering: pd.DataFrame | None = None
+    ordering_cost: float | None = None
+    saving_from_one_more_spare: float | None = None
+    cost_without_spares: float | None = None
+    cost_if_planned_without_spares: float | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def thresholds(self) -> pd.DataFrame | None:
+        """Every threshold's rates. On a large fleet most of them are worked out only now."""
+        return self._thresholds and self._thresholds.whole()
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -73,6 +127,8 @@ class Outcome(Findings):
     objective: float
     objective_bound: float
     randomized_cost: float | None
+    #: With a discount: the cost from the start state. All rates are then the level ones of the same value.
+    present_value: float | None = None
     #: The fleet that was solved; None for a table.
     scenario: Scenario | None
 
@@ -100,12 +156,20 @@ class Description:
     inputs: Mapping[str, Any] | str
     #: True when the analyst replaced the objective, so that `lower_bound` need not meet the cost.
     own_objective: bool
+    #: The effective rate per unit of time and the start state in words, if there is a discount.
+    discount: tuple[float, str] | None = None
+    #: For a fleet: by action, its task, its order, and the units in each treatment.
+    decisions: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class View(Outcome):
     about: Description
 
+    @property
+    def known_thresholds(self) -> pd.DataFrame | None:
+        return self._thresholds and self._thresholds.known
+
 
 def state_columns(policy: pd.DataFrame) -> list[str]:
-    return list(policy.columns[: -len(POLICY_COLUMNS)])
+    return list(policy.columns[: list(policy.columns).index("action")])

@@ -34,13 +34,36 @@ def summary(result: View) -> dict[str, Any]:
             "monotone_counter_example": result.monotone_counter_example,
             "abandonment_cost": result.abandonment_cost,
         }
+        if result.scenario.treatments:
+            found["best_fixed_rule"] = result.best_fixed_rule and asdict(result.best_fixed_rule)
+        if result.scenario.spares:
+            found |= _supply(result)
     else:
         found["cost_by_start"] = result.cost_by_start
+    if result.present_value is not None:
+        found["present_value"] = result.present_value
     if result.randomized_cost is not None:
         found["randomized_cost"] = result.randomized_cost
     if result.about.own_objective:
         found |= {"objective": result.objective, "objective_bound": result.objective_bound}
     return finite_only(found | {"notes": list(result.notes)})
+
+
+def _supply(result: View) -> dict[str, Any]:
+    losses = result.stock_rule_losses
+    found = {
+        "best_stock_rule": result.best_stock_rule and asdict(result.best_stock_rule),
+        "stock_rule_gap": result.stock_rule_gap,
+        "stock_rule_losses": [] if losses is None else losses.head(20).to_dict("records"),
+        "ordering": [] if result.ordering is None else result.ordering.to_dict("records"),
+    }
+    figures = (
+        "ordering_cost",
+        "saving_from_one_more_spare",
+        "cost_without_spares",
+        "cost_if_planned_without_spares",
+    )
+    return found | {name: getattr(result, name) for name in figures}
 
 
 def failure_summary(error: InfeasibleError | NotCertifiedError) -> dict[str, Any]:

@@ -13,13 +13,14 @@ from rich.table import Table
 from rich.text import Text
 
 from ..files.text import plain
-from . import words
+from . import overview, supply_words, words
 from .grid import marks, policy_grid, runs
 from .records import View
 from .words import number
 
 _MOST_ROWS = 10
 _WIDEST_MAP = 16
+_COMMONEST = 6
 #: Losses that come this near to the gap add up to it: the rest would not show in four digits.
 _ADDS_UP = 1e-6
 
@@ -70,23 +71,31 @@ def result_parts(result: View) -> Iterator[Any]:
     if tosses := words.coin_tosses(result):
         yield text("\nThe policy randomizes (--deterministic gives the best that does not)", "bold")
         yield from (text("  " + line) for line in tosses[:_MOST_ROWS])
-    yield from _fleet_policy(result) if result.scenario else _table_policy(result)
+    if result.scenario is None:
+        yield from _table_policy(result)
+    else:
+        yield from _fleet_policy(result) if overview.is_plain(result.scenario) else _wider_policy(result)
+    if result.scenario and result.scenario.spares:
+        yield from _supply(result)
     blocks = [table(["Metric", "rate"], result.metrics.items())]
     if result.cost_parts:
         parts = [(words.PART_NAMES[name], value) for name, value in result.cost_parts.items() if value]
         blocks.insert(0, table(["Cost", "rate"], parts))
-    if result.thresholds is not None:
-        blocks.append(_thresholds(result, result.thresholds))
+    if result.known_thresholds is not None:
+        blocks.append(_thresholds(result, result.known_thresholds))
     yield text("")
     yield Columns(blocks, padding=(0, 2))
     if (
-        result.thresholds is not None
-        and not result.thresholds["feasible"][result.thresholds["evaluated"]].all()
+        result.known_thresholds is not None
+        and not result.known_thresholds["feasible"][result.known_thresholds["evaluated"]].all()
     ):
         yield text("A cost in brackets: that threshold breaks a limit.", "dim")
     if result.threshold_losses is not None:
         yield text(f"\nWhere the best threshold loses, {words.cost_unit(result)}", "bold")
         yield from loss_lines(result, result.threshold_losses, result.threshold_gap or 0.0)
+    if result.stock_rule_losses is not None:
+        yield text(f"\nWhere the best (s, S) rule loses, {words.cost_unit(result)}", "bold")
+        yield from loss_lines(result, result.stock_rule_losses, result.stock_rule_gap or 0.0)
     if sentences := words.rule_sentences(result):
         yield text("\nRules to remember", "bold")
         yield from (text("  " + sentence) for sentence in sentences)
@@ -95,9 +104,9 @@ def result_parts(result: View) -> Iterator[Any]:
 def loss_lines(result: View, losses: pd.DataFrame, gap: float, most: int = 3) -> Iterator[Text]:
     for row in losses.head(most).to_dict("records"):
         where = words.state_words(result, row)
-        yield text(
-            f"  {number(row['loss'], 4):>9}  {where}: {row['action']}, where {row['better_action']} is better"
-        )
+        better = row["better_action"]
+        instead = f"; better: {better}" if "," in row["action"] + better else f", where {better} is better"
+        yield text(f"  {number(row['loss'], 4):>9}  {where}: {row['action']}{instead}")
     if len(losses) > most:
         yield text(
             f"  {number(losses['loss'].iloc[most:].sum(), 4):>9}  in {len(losses) - most:,} other states"
@@ -112,10 +121,16 @@ def loss_lines(result: View, losses: pd.DataFrame, gap: float, most: int = 3) ->
         yield text(f"  {number(rest, 4):>9}  {why}")
 
 
+def _threshold_cell(cost: float, feasible: bool, bound: float) -> str:
+    if np.isnan(cost):
+        return f">{number(bound, 3)}" if np.isfinite(bound) else "-"
+    return number(cost) if feasible else f"({number(cost)})"
+
+
 def _thresholds(result: View, rules: pd.DataFrame) -> Table:
     cells = [
-        "-" if np.isnan(cost) else number(cost) if feasible else f"({number(cost)})"
-        for cost, feasible in zip(rules["average_cost"], rules["feasible"], strict=True)
+        _threshold_cell(*row)
+        for row in rules[["average_cost", "feasible", "lower_bound"]].itertuples(index=False)
     ]
     actions = list(rules["action"].unique())
     by_level = np.array(cells).reshape(len(actions), -1).T
@@ -139,7 +154,7 @@ def _fleet_policy(result: View) -> Iterator[Text]:
             text(f"  {_span(a, b)} {failed}: {names[code]}") for code, a, b in runs(codes[:, 0])[:_MOST_ROWS]
         )
     elif len(codes) <= _WIDEST_MAP + 1:
-        letters = marks(grid)
+        letters = marks(grid.actions)
         legend = "  ".join(f"{letters[code]} {names[code]}" for code in np.unique(codes[codes >= 0]))
         yield text("\nPolicy", "bold") + text(f"  {legend}", "not bold")
         yield text(f"  {failed} \\ {grid.worn_label}")
@@ -151,6 +166,56 @@ def _fleet_policy(result: View) -> Iterator[Text]:
             f"  by {failed}, then by {grid.worn_label}; --out writes every state", "not bold"
         )
         yield from _compact_policy(codes, names, failed)
+
+
+def _wider_policy(result: View) -> Iterator[Any]:
+    assert result.scenario is not None
+    if result.scenario.treatments:
+        yield text("\nAt an inspection, on average", "bold")
+        found = overview.treatment_table(result)
+        rows = (
+            [name, *("" if np.isnan(n) else f"{n:.2f}" for n in counts)]
+            for name, *counts in found.itertuples(index=False)
+        )
+        yield table(["Units", *found.columns[1:]], rows)
+    elif max((plane := overview.plane(result)).code.shape) <= _WIDEST_MAP + 1:
+        letters = marks(plane.kinds)
+        legend = "  ".join(
+            f"{letters[code]} {plane.kinds[code]}" for code in np.unique(plane.code[plane.code >= 0])
+        )
+        varies = "  * varies with the finer state" if plane.mixed.any() else ""
+        yield text("\nPolicy", "bold") + text(f"  {legend}{varies}", "not bold")
+        yield text(f"  {plane.across}" + (f" \\ {plane.up}" if plane.up else ""))
+        if plane.up:
+            yield text("      " + "".join(f"{count:>3} " for count in range(plane.code.shape[1])).rstrip())
+        for count, (codes, mixed) in enumerate(zip(plane.code, plane.mixed, strict=True)):
+            cells = (
+                f"{letters[c]:>3}{'*' if m else ' '}" for c, m in zip(codes, mixed, strict=True) if c >= 0
+            )
+            yield text(f"  {count:>4}{''.join(cells)}".rstrip())
+    yield text("\nThe commonest work", "bold") + text(
+        "  by share of time; --out writes every state", "not bold"
+    )
+    for row in overview.commonest_work(result, _COMMONEST).to_dict("records"):
+        yield text(f"  {row['time_share']:6.1%}  {words.state_words(result, row)}: {row['action']}")
+
+
+def _supply(result: View) -> Iterator[Any]:
+    yield text("\nSpares", "bold")
+    yield from (text("  " + sentence) for sentence in supply_words.supply_sentences(result))
+    if result.ordering is not None:
+        grid, (down, across) = (
+            overview.order_grid(result.ordering).iloc[:, :_WIDEST_MAP],
+            supply_words.ordering_heads(result),
+        )
+        yield text("\nHow many to order", "bold")
+        yield text(f"  {down} \\ {across}")
+        for head, cells in [("", map(str, grid.columns)), *grid.iterrows()]:
+            yield text(
+                f"  {head:>4}"
+                + "".join(f"{cell if cell[-1:] == '*' else cell + ' ':>4}" for cell in cells).rstrip()
+            )
+        yield text("  " + supply_words.ordering_caption(result))
 
 
 def _policy_by_lines(policy: pd.DataFrame, conditions: list[str]) -> Iterator[Text]:

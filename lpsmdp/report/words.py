@@ -2,8 +2,12 @@
 
 import math
 
+from ..files.units import days_in
+from ..lp.tolerances import OPTIMALITY
 from ..scenario.checks import SHARES
-from .records import LimitResult, View, state_columns
+from ..scenario.resolved import cohorts, stock_columns
+from .overview import is_plain
+from .records import FixedRule, LimitResult, StockedThreshold, StockRule, View
 
 #: A larger share would be rounded to 100%, and says nothing.
 _NEARLY_ALL = 0.995
@@ -12,7 +16,12 @@ PART_NAMES = {
     "wait": "wait charge",
     "setup": "crew set-up",
     "renewal": "renewal",
+    "repair": "repair",
+    "order": "ordering",
+    "holding": "holding spares",
     "operating": "operating",
+    "downtime": "downtime",
+    "outage": "outage",
     "lost_production": "lost output",
     "excess_production": "excess output",
 }
@@ -38,7 +47,7 @@ def cost_unit(result: View) -> str:
 
 
 def metric_label(result: View, metric: str) -> str:
-    if result.scenario is None or metric in SHARES:
+    if result.scenario is None or metric in (*SHARES, "stock"):
         return metric
     money = metric in ("cost", "spend")
     return f"{metric}, {cost_unit(result) if money else per_time(None, result.scenario.time_unit)}"
@@ -53,13 +62,8 @@ def rule_sentences(result: View) -> list[str]:
         if math.isnan(rule["average_cost"]):
             lines.append(f"No {rule['family'].replace('_', ' ')} rule meets the limits.")
         else:
-            gap = (
-                f"{rule['gap']:+.4g}{percent_of(rule['gap'], result.average_cost)}"
-                if rule["gap"]
-                else "no dearer"
-            )
-            lines.append(f"{rule['rule']}: {number(rule['average_cost'])}, {gap}.")
-    if result.rules is None and result.thresholds is not None:
+            lines.append(f"{rule['rule']}: {versus(rule['average_cost'], rule['gap'], result.average_cost)}.")
+    if result.rules is None and result.known_thresholds is not None:
         lines.append("At this size simple rules are searched only on request (--rules).")
     if (example := result.monotone_counter_example) is None:
         return [*lines, "The policy is monotone: more wear never turns a visit into waiting."]
@@ -70,6 +74,55 @@ def rule_sentences(result: View) -> list[str]:
 
 def percent_of(part: float, whole: float) -> str:
     return f" ({100 * part / abs(whole):.2g}%)" if 0 <= part < _NEARLY_ALL * abs(whole) else ""
+
+
+def versus(cost: float, gap: float, optimum: float) -> str:
+    if abs(gap) <= OPTIMALITY * abs(optimum):
+        return f"{number(cost)}, no dearer"
+    return f"{number(cost)}, {'+' if gap > 0 else ''}{number(gap, 4)}{percent_of(gap, optimum)}"
+
+
+def stock_rule_words(rule: StockRule | StockedThreshold | FixedRule) -> str:
+    left = f"{rule.reorder_point} or fewer are" if rule.reorder_point else "none is"
+    return f"up to {rule.order_up_to} when {left} on hand and on order"
+
+
+def threshold_words(result: View) -> str:
+    best, scenario = result.best_threshold, result.scenario
+    assert best is not None and scenario is not None
+    rule = (
+        f"{best.action} at {best.level} or more "
+        f"{scenario.conditions[-1] if scenario.treatments else 'failed'}"
+    )
+    return f"{rule}, ordering {stock_rule_words(best)}" if isinstance(best, StockedThreshold) else rule
+
+
+def _fixed_rule(rule: FixedRule, optimum: float) -> str:
+    by_work: dict[str, list[str]] = {}
+    for condition, work in rule.treatments.items():
+        by_work.setdefault(work, []).append(condition)
+    plan = ", ".join(f"{work} {' and '.join(conditions)}" for work, conditions in by_work.items())
+    plan += "" if rule.order_up_to is None else f", ordering {stock_rule_words(rule)}"
+    return (
+        f"The best fixed treatment per condition ({plan}) costs "
+        f"{versus(rule.average_cost, rule.gap, optimum)}."
+    )
+
+
+def present_value_words(result: View, value: float) -> str:
+    assert result.about.discount is not None
+    (rate, origin), scenario = result.about.discount, result.scenario
+    days = days_in(scenario.time_unit if scenario else None)
+    growth = math.log1p(rate) * 365.25 / days if days else math.inf
+    at = (
+        f"{100 * math.expm1(growth):.4g}% a year"
+        if growth < 1
+        else f"{100 * rate:.4g}% {per_time(None, scenario.time_unit if scenario else None)}"
+    )
+    money = f"{number(value)} {(scenario and scenario.currency) or ''}".strip()
+    return (
+        f"Present value {money} from {origin}, at {at}. Rates are the level ones of the same present value."
+    )
 
 
 def verdict(result: View) -> list[str]:
@@ -96,7 +149,7 @@ def verdict(result: View) -> list[str]:
     else:
         lines = [f"The optimal {kind} costs {cost}."]
     if best:
-        rule = f"{best.action} at {best.level} or more failed"
+        rule = threshold_words(result)
         gap = best.average_cost - result.average_cost
         which = "best threshold within the limits" if result.limits else "best threshold"
         if result.threshold_optimal:
@@ -106,6 +159,10 @@ def verdict(result: View) -> list[str]:
             lines.append(f"That is {saving} less than the {which} ({rule}): {number(best.average_cost)}.")
         else:
             lines.append(f"The {which} ({rule}) costs {number(best.average_cost)}.")
+    if result.best_fixed_rule:
+        lines.append(_fixed_rule(result.best_fixed_rule, result.average_cost))
+    if result.present_value is not None:
+        lines.append(present_value_words(result, result.present_value))
     if result.randomized_cost is not None:
         extra = max(0.0, result.average_cost - result.randomized_cost)
         lines.append(
@@ -157,8 +214,20 @@ def limit_sentence(result: View, limit: LimitResult) -> str:
 
 
 def state_words(result: View, row: dict) -> str:
-    columns = state_columns(result.policy)
-    return ", ".join(f"{row[c]} {c}" for c in columns) if result.scenario else f"state {row['state']}"
+    if (scenario := result.scenario) is None:
+        return f"state {row['state']}"
+    if is_plain(scenario):
+        return ", ".join(f"{row[c]} {c}" for c in scenario.conditions)
+    parts = [
+        f"{row[column]} {f'{group.name} ' if group.name else ''}{condition}"
+        for group in cohorts(scenario)
+        for column, condition in zip(group.columns[1:], scenario.conditions[1:], strict=True)
+        if row[column]
+    ] or [f"all {scenario.conditions[0]}"]
+    if scenario.spares:
+        stock, *due = (row[column] for column in stock_columns(scenario))
+        parts += [f"{stock} in stock", *([f"{'+'.join(map(str, due))} due"] if any(due) else [])]
+    return ", ".join(parts)
 
 
 def coin_tosses(result: View) -> list[str]:

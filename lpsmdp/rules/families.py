@@ -56,13 +56,14 @@ def families(process: FleetProcess) -> Iterator[Family]:
 
         def weighted(i: int, goes: Mask) -> str:
             a, b = weights[i]
-            level = (a * failed + b * worn)[:-1][goes[:-1]].min(initial=(a + b) * units)
+            level = (a * failed + b * worn)[goes & (failed < units)].min(initial=(a + b) * units)
             text = f"{a} x failed + {b} x ({worn_words}) is {level} or more"
             return text + (", or all have failed" if a * units < level else "")
 
         order = sorted(range(len(weights)), key=lambda i: (sum(weights[i]), weights[i][1]))
         yield Family("weighted_count", len(weights), count, weighted, order)
-    output = process.fleet.output
+    if not (output := process.fleet.output).any() and scenario.demand == 0:
+        return
     # Equal outputs that differ by round-off must fall on the same side of every level.
     rank = np.unique(np.round(output / (output.max() or 1.0), 12), return_inverse=True)[1]
 

@@ -11,7 +11,11 @@ _SAME_CHANCE = 1e-9
 
 def counter_example(process: FleetProcess, policy: Floats, frequency: Floats) -> tuple[int, int] | None:
     """Two states one step of wear apart, where the policy is readier to go in the better one."""
-    fleet, waits, visits = process.fleet, process.by_work(policy)[0], process.per_state(frequency)
+    fleet, waits, visits = (
+        process.fleet,
+        process.per_state(policy * (process.task == 0)),
+        process.per_state(frequency),
+    )
     found = []
     for group in fleet.groups:
         for condition in range(group.states.conditions - 1):

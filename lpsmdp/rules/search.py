@@ -8,17 +8,16 @@ import heapq
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..fleet.process import FleetProcess
 from ..lp.decomposition import price
-from ..lp.program import Program
-from ..lp.solution import Solution
 from ..lp.tolerances import FEASIBILITY
 from ..smdp.arrays import Floats, Mask
 from ..smdp.iteration import optimize
-from ..smdp.watch import Watch
+from .bounding import Comparison
+from .boxes import Part, go_or_wait
 from .families import EXHAUSTIVE_STATES, Family
 
 #: Rules within this share of the allowed gap cost the same, and the simpler, which came first, is kept.
@@ -35,22 +34,18 @@ class Rule:
 class RuleSearch:
     """Finds a family's cheapest rule among those that meet the program's rows."""
 
-    def __init__(self, process: FleetProcess, program: Program, solution: Solution, watch: Watch) -> None:
-        self._process, self._program, self._prices, self._watch = (
-            process,
-            program,
-            solution.priced.prices,
-            watch,
-        )
-        self._tie = _TIE * program.tolerance(solution.frequency, solution.extra)
-        self._amounts = np.vstack([program.cost, program.rows.toarray()])
+    def __init__(self, comparison: Comparison, ordering: Part) -> None:
+        self._process, self._program, self._watch = comparison.process, comparison.program, comparison.watch
+        self._prices, self._tie = comparison.solution.priced.prices, _TIE * comparison.tolerance
+        self._amounts = np.vstack([self._program.cost, self._program.rows.toarray()])
+        self._ordering = ordering.pairs(self._process)
         self._best: Rule | None = None
 
     def best(self, family: Family) -> Rule | None:
         self._best = None
         process = self._process
         search = self._try_all if process.n_states <= EXHAUSTIVE_STATES else self._branch_and_bound
-        for action in process.visits:
+        for action in sorted(process.menu.cures, key=process.menu.reach, reverse=True):
             search(family, action)
         return self._best
 
@@ -58,43 +53,52 @@ class RuleSearch:
     def _cutoff(self) -> float:
         return self._best.average_cost - self._tie if self._best else math.inf
 
-    def _pairs(self, action: int, may: Mask, must: Mask) -> Mask:
+    def _pairs(self, action: str, may: Mask, must: Mask) -> Mask:
         process = self._process
-        may = may | (process.fleet.failed == process.fleet.units)
-        return np.where(
-            process.action == 0, ~must[process.state], (process.action == action) & may[process.state]
-        )
+        dead = process.fleet.failed == process.fleet.units
+        return go_or_wait(process, process.going(action), may | dead, must | dead) & self._ordering
 
-    def _offer(
-        self, family: Family, i: int, goes: Mask, action: int, frequency: Callable[[Mask], Floats]
-    ) -> None:
-        program, pairs = self._program, self._pairs(action, goes, goes)
-        if goes[0] or not program.allowed[pairs].all():  # Visiting a new fleet is no rule about wear.
-            return
-        rates = self._amounts @ frequency(pairs)
-        if rates[0] < self._cutoff and program.within(rates[1:]).all():
-            goes = goes | (np.arange(len(goes)) == len(goes) - 1)
-            self._best = Rule(self._process.actions[action], family.words(i, goes), float(rates[0]))
+    def _frequency(self, pairs: Mask) -> Floats:
+        return self._process.chain(pairs * 1.0).frequencies()
 
-    def _try_all(self, family: Family, action: int) -> None:
+    @cached_property
+    def _equations(self) -> Floats:
+        """A row per pair: those of a policy are its balance equations, with the time in the first column."""
         process = self._process
         outflow = -process.matrix().toarray()
         own = np.arange(process.n_pairs), process.state
         outflow[own] = 0.0
         outflow[own] = -outflow.sum(axis=1)
         outflow[:, 0] = process.time / process.time.max()
+        return outflow
 
-        def frequency(pairs: Mask) -> Floats:
-            x = np.zeros(process.n_pairs)
-            x[pairs] = np.linalg.solve(outflow[pairs].T, np.eye(1, process.n_states)[0] / process.time.max())
-            return x
+    def _dense_frequency(self, pairs: Mask) -> Floats:
+        """The same, ten times sooner for a small fleet with one class."""
+        process, x = self._process, np.zeros(len(pairs))
+        x[pairs] = np.linalg.solve(
+            self._equations[pairs].T, np.eye(1, process.n_states)[0] / process.time.max()
+        )
+        return x
 
+    def _offer(
+        self, family: Family, i: int, goes: Mask, action: str, frequency: Callable[[Mask], Floats]
+    ) -> None:
+        program, pairs = self._program, self._pairs(action, goes, goes)
+        if goes[0] or not program.allowed[pairs].all():  # Visiting a new fleet is no rule about wear.
+            return
+        rates = self._amounts @ frequency(pairs)
+        if rates[0] < self._cutoff and program.within(rates[1:]).all():
+            goes = goes | (self._process.fleet.failed == self._process.fleet.units)
+            self._best = Rule(action, family.words(i, goes), float(rates[0]))
+
+    def _try_all(self, family: Family, action: str) -> None:
+        frequency = self._dense_frequency if self._process.unichain else self._frequency
         seen = set()
         for i in family.order:
             score = family.score(i)
             for goes in score >= np.r_[np.unique(score), np.inf][:, None]:
-                if goes[:-1].tobytes() not in seen:
-                    seen.add(goes[:-1].tobytes())
+                if goes[: self._process.fleet.dead].tobytes() not in seen:
+                    seen.add(goes[: self._process.fleet.dead].tobytes())
                     self._offer(family, i, goes, action, frequency)
 
     def _bound(self, allowed: Mask) -> float:
@@ -105,7 +109,7 @@ class RuleSearch:
 
         def least(amount: Floats) -> float:
             best = optimize(process, amount, allowed, self._watch)
-            return float(best.gain[0] - best.gap)
+            return float(best.gain[process.start] - best.gap)
 
         bound = price(replace(program, allowed=allowed), self._prices, np.zeros(0), None, self._watch).bound
         for row, low, high, size in zip(
@@ -120,7 +124,7 @@ class RuleSearch:
                     return math.inf
         return bound
 
-    def _branch_and_bound(self, family: Family, action: int) -> None:
+    def _branch_and_bound(self, family: Family, action: str) -> None:
         process = self._process
         # A box has the scores first..last and the levels in (low, high]; it carries its parent's bound.
         boxes = [
@@ -128,14 +132,12 @@ class RuleSearch:
         ]
         while boxes and boxes[0][0] < self._cutoff and not self._watch.expired:
             _, first, last, low, high = heapq.heappop(boxes)
-            self._watch.say(f"rules: {family.name}, {process.actions[action]}, {len(boxes)} boxes open")
+            self._watch.say(f"rules: {family.name}, {action}, {len(boxes)} boxes open")
             one, other = family.score(first), family.score(last)
             may, must = np.maximum(one, other) > low, np.minimum(one, other) >= high
             if (may == must).all():
                 simplest = next(i for i in family.order if first <= i <= last)
-                self._offer(
-                    family, simplest, must, action, lambda pairs: process.chain(pairs * 1.0).frequencies()
-                )
+                self._offer(family, simplest, must, action, self._frequency)
                 continue
             if (bound := self._bound(self._pairs(action, may, must))) >= self._cutoff:
                 continue

@@ -1,5 +1,6 @@
 """The verdict on thresholds and simple rules: the best of each kind, against the optimum."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -8,17 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..errors import TimeLimitError
-from ..fleet.process import FleetProcess
-from ..lp.program import Program
-from ..lp.solution import Solution
 from ..smdp.arrays import Floats
-from ..smdp.watch import Watch
+from .bounding import Comparison
+from .boxes import Box, Part
 from .families import families
 from .search import RuleSearch
-from .thresholds import Scan, scan_thresholds, threshold_policy
+from .thresholds import Thresholds
 
 #: Thresholds within this share of the allowed gap differ by round-off, and the first of them is named.
 _TIE = 1e-5
+_UNSOLVED = "The equations of these thresholds did not converge"
 
 
 @dataclass(frozen=True)
@@ -26,49 +26,46 @@ class Verdict:
     """`optimal` is None if time ran out before it was known."""
 
     table: pd.DataFrame
+    #: Gives the table with the rules that were ruled out evaluated too, if there are any and that is
+    #: affordable.
+    completed: Callable[[], pd.DataFrame] | None
     notes: tuple[str, ...]
     optimal: bool | None
-    #: The action, level and cost of the cheapest threshold that meets the rows.
+    #: The action, level and cost of the cheapest threshold that meets the rows, and its box.
     best: tuple[str, int, float] | None = None
+    box: Box | None = None
     #: Its frequencies, if it costs more than the solution.
     losing_frequency: Floats | None = None
 
 
-def check_thresholds(process: FleetProcess, program: Program, solution: Solution, watch: Watch) -> Verdict:
-    table = _threshold_frame(process, scan_thresholds(process, program, solution, watch))
+def check_thresholds(comparison: Comparison) -> Verdict:
+    rules, solution = Thresholds(comparison), comparison.solution
+    rules.find_best()
+    table = rules.frame()
     skipped, notes = table[~table["evaluated"]], tuple[str, ...]()
-    if len(bounded := skipped[skipped["lower_bound"].notna()]):
+    bounded, unseen = (skipped[skipped["lower_bound"].isna() == unknown] for unknown in (False, True))
+    completed = rules.completed if len(bounded) and rules.can_complete and not len(unseen) else None
+    if len(bounded) and not completed:
         notes += (f"Ruled out by a bound, not evaluated: {_ranges(bounded)}.",)
-    if len(unseen := skipped[skipped["lower_bound"].isna()]):
-        return Verdict(
-            table, (*notes, f"Time ran out before these thresholds were checked: {_ranges(unseen)}."), None
-        )
+    if len(unseen):
+        why = "Time ran out before these thresholds were checked" if comparison.watch.expired else _UNSOLVED
+        return Verdict(table, None, (*notes, f"{why}: {_ranges(unseen)}."), None)
     feasible = table[table["feasible"]]
     if not len(feasible):
-        return Verdict(table, notes, False)
-    tolerance = program.tolerance(solution.frequency, solution.extra)
-    row = feasible[feasible["average_cost"] <= feasible["average_cost"].min() + _TIE * tolerance].iloc[0]
+        return Verdict(table, completed, notes, False)
+    least = feasible["average_cost"].min()
+    row = feasible[feasible["average_cost"] <= least + _TIE * comparison.tolerance].iloc[0]
     action, level, cost = row["action"], int(row["level"]), float(row["average_cost"])
-    optimal, frequency = bool(cost - solution.objective <= tolerance), None
+    optimal, box, frequency = (
+        bool(cost - solution.objective <= comparison.tolerance),
+        rules.box(action, level),
+        None,
+    )
     if not optimal:
         with suppress(TimeLimitError):
-            frequency = process.chain(
-                threshold_policy(process, process.actions.index(action), level)
-            ).frequencies()
-    return Verdict(
-        table, notes, optimal if solution.status == "optimal" else None, (action, level, cost), frequency
-    )
-
-
-def _threshold_frame(process: FleetProcess, scans: list[Scan]) -> pd.DataFrame:
-    frames = []
-    for scan in scans:
-        rates = dict(zip(process.amounts, scan.rates.T, strict=False))
-        cost = rates.pop("cost")
-        head = {"action": scan.action, "level": np.arange(1, len(cost) + 1), "average_cost": cost}
-        tail = {"evaluated": ~np.isnan(cost), "lower_bound": np.where(np.isnan(cost), scan.bounds, cost)}
-        frames.append(pd.DataFrame(head | {"feasible": scan.feasible} | rates | tail))
-    return pd.concat(frames, ignore_index=True)
+            frequency = rules.frequency(box)
+    proved = optimal if solution.status == "optimal" else None
+    return Verdict(table, completed, notes, proved, (action, level, cost), box, frequency)
 
 
 def _ranges(rows: pd.DataFrame) -> str:
@@ -78,11 +75,10 @@ def _ranges(rows: pd.DataFrame) -> str:
     return ", ".join(f"{action} L = {low} to {high}" for (action, _), low, high in runs.itertuples())
 
 
-def rule_frame(
-    process: FleetProcess, program: Program, solution: Solution, watch: Watch
-) -> pd.DataFrame | None:
-    """The best rule of each family, or None if time ran out first."""
-    search, rows = RuleSearch(process, program, solution, watch), []
+def rule_frame(comparison: Comparison, ordering: Part) -> pd.DataFrame | None:
+    """The best rule of each family, with this way of ordering, or None if time ran out first."""
+    process, watch = comparison.process, comparison.watch
+    search, rows = RuleSearch(comparison, ordering), []
     for family in families(process):
         row: dict[str, Any] = {"family": family.name}
         try:
@@ -90,10 +86,8 @@ def rule_frame(
         except TimeLimitError:
             return None
         if rule:
-            gap = rule.average_cost - solution.objective
             row |= {"action": rule.action, "rule": f"Send the crew ({rule.action}) when {rule.condition}"}
-            level = abs(gap) <= program.tolerance(solution.frequency, solution.extra)
-            row |= {"average_cost": rule.average_cost, "gap": 0.0 if level else gap}
+            row |= {"average_cost": rule.average_cost, "gap": comparison.gap(rule.average_cost)}
         if watch.expired:
             return None
         rows.append(row)

@@ -3,19 +3,20 @@
 The checks read the raw tables and skip what has the wrong type, so one run reports every problem.
 """
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, suggest
-from ..files.quantities import MONEY_RATE, OUTPUT_RATE, SHARE, Kind, Units
+from ..files.quantities import AMOUNT, MONEY_RATE, OUTPUT_RATE, SHARE, Kind, Units
+from ..files.text import fold
 from ..lp.limits import read_limits
 from .probabilities import chance_problems
+from .raw import Tables, condition_names, name_problems, number_in, table_in, wear_owners
+from .size import MOST_CONDITIONS, shape_of
+from .work_checks import kind_problems, work_problems
 
 FORMAT = 1
-MOST_STATES = 2_000_000
-MOST_UNITS = 2000
-MOST_CONDITIONS = 30
+_EVENTS = Kind('0.01 or "3/year"', per_time=True)
 #: A fleet's metrics, and what a limit on each measures.
 METRICS = {
     "cost": MONEY_RATE,
@@ -24,35 +25,28 @@ METRICS = {
     "demand_met": SHARE,
     "production": OUTPUT_RATE,
     "shortfall": OUTPUT_RATE,
-    "visits": Kind('0.01 or "3/year"', per_time=True),
+    "visits": _EVENTS,
 }
-SHARES = tuple(name for name, kind in METRICS.items() if kind == SHARE)
+#: Those that it has only with spares.
+SUPPLY_METRICS = {"stock": AMOUNT, "orders": _EVENTS, "awaiting_parts": SHARE}
+SHARES = tuple(name for name, kind in (METRICS | SUPPLY_METRICS).items() if kind == SHARE)
 _RESERVED = ("action", "probability", "time_share", "loss", "better_action")
-# For each law, groups of keys: exactly one key of each group is given.
-_PARAMETERS: dict[str, list[tuple[str, ...]]] = {
-    "gamma": [("shape",), ("rate", "scale", "mean")],
-    "exponential": [("mean", "rate")],
-    "fixed": [("value",)],
-    "lognormal": [("mean",), ("sd",)],
-    "weibull": [("shape",), ("scale",)],
-}
 
 
-def describe(error: Mapping[str, Any], keys: Mapping[str, list[str]]) -> str:
-    """One of pydantic's findings, as key, cause and remedy."""
+def describe(error: Mapping[str, Any], known: Sequence[str], top: Sequence[str]) -> str:
+    """One of pydantic's findings, as key, cause and remedy. Its table has the keys `known`."""
     place, kind, value = error["loc"], error["type"], error["input"]
     key = ".".join(str(part) for part in place)
     if kind == "extra_forbidden":
-        table = ("", "costs", "action", "duration")[len(place) - 1]
-        if table and place[-1] in keys[""] and place[-1] not in keys[table]:
+        if len(place) > 1 and place[-1] in top:
             return f"{key}: unknown key here; move '{place[-1]}' above the first [table]"
-        return f"{key}: unknown key; {suggest(place[-1], keys[table])}"
-    if kind == "missing" and place == ("rates",):
-        return "rates: missing; add it or `probabilities`, or get it from records with `lpsmdp fit`"
+        return f"{key}: unknown key; {suggest(place[-1], known)}"
     if kind == "missing":
         return f"{key}: missing; add it (`lpsmdp init` writes a complete example)"
     if kind == "literal_error":
         return f"{key}: {value!r} is not known; choose {error['ctx']['expected']}"
+    if value == 0 and (place == ("capacity", "units") or place[::2] == ("actions", "capacity")):
+        return f"{key}: under a cap of 0 no failed unit can be treated; give 1 or more"
     if kind in ("greater_than", "greater_than_equal"):
         least = "more than 0" if kind == "greater_than" else f"{error['ctx']['ge']:g} or more"
         return f"{key}: {value!r} is {'negative' if value < 0 else 'too small'}; give {least}"
@@ -64,92 +58,96 @@ def describe(error: Mapping[str, Any], keys: Mapping[str, list[str]]) -> str:
         "string_type": "is not text; put it in quotes",
         "list_type": 'is not a list; write ["a", "b"]',
     }
-    return f"{key}: {value!r:.60} {causes.get(kind, 'is not a table; write { key = value }')}"
+    example = f"{known[0] if known else 'key'} = value"
+    return f"{key}: {value!r:.60} {causes.get(kind, f'is not a table; write {{ {example} }}')}"
 
 
-def _table(value: Any) -> Mapping[str, Any]:
-    return value if isinstance(value, Mapping) else {}
-
-
-def _names(value: Any) -> list[str] | None:
-    return list(value) if isinstance(value, list | tuple) and all(isinstance(v, str) for v in value) else None
-
-
-def condition_names(tables: Mapping[str, Any]) -> list[str] | None:
-    return _names(tables.get("conditions"))
-
-
-def meaning_problems(tables: Mapping[str, Any], units: Units) -> list[str]:
-    actions, conditions = _table(tables.get("actions")), condition_names(tables)
-    problems = list(_name_problems("actions", list(actions), ("wait",)))
-    if tables.get("actions") == {}:
-        problems.append("actions: there is none; add a table such as [actions.corrective]")
-    for name, action in actions.items():
-        problems += _duration_problems(f"actions.{name}.duration", _table(_table(action).get("duration")))
-    costs = tables.get("costs")
-    if (
-        isinstance(costs, Mapping)
-        and "setup" not in costs
-        and any("setup" not in _table(a) for a in actions.values())
-    ):
-        problems.append("costs.setup: missing; add it, or give every action its own setup")
+def meaning_problems(tables: Tables, units: Units) -> list[str]:
+    problems = [*_missing(tables), *kind_problems(tables), *_group_problems(tables)]
     try:
-        limits = {m: s for m, s in _table(tables.get("limits")).items() if isinstance(s, Mapping)}
-        read_limits(limits, None, METRICS, units)
+        limits = {m: s for m, s in table_in(tables.get("limits")).items() if isinstance(s, Mapping)}
+        read_limits(limits, None, METRICS | (SUPPLY_METRICS if "spares" in tables else {}), units)
     except InputError as error:
         problems += error.problems
-    if conditions is None:
+    if (conditions := condition_names(tables)) is None:
         return problems
     if not 2 <= len(conditions) <= MOST_CONDITIONS:
         return [*problems, f"conditions: list 2 to {MOST_CONDITIONS} of them, from as-new to failed"]
-    problems += _name_problems("conditions", conditions, _RESERVED)
-    if "rates" in tables and "probabilities" in tables:
-        problems.append("probabilities: these stand in place of `rates`; give one of the two")
+    problems += list(name_problems("conditions", conditions, _RESERVED)) or _clashes(tables, conditions)
     if len(set(conditions)) == len(conditions):
-        if isinstance(tables.get("rates"), Mapping):
-            problems += _rate_problems(tables["rates"], conditions)
-        if isinstance(tables.get("probabilities"), Mapping):
-            problems += chance_problems(tables["probabilities"], conditions)
+        for prefix, owner in wear_owners(tables):
+            problems += (prefix + text for text in _wear_problems(owner, conditions, "treatments" in tables))
         problems += _condition_table_problems(tables, conditions)
-        problems += _action_problems(actions, _table(costs).get("renewal"), conditions)
+        problems += work_problems(tables, conditions)
     return problems
 
 
-def _name_problems(key: str, names: list[str], reserved: tuple[str, ...]) -> Iterator[str]:
-    seen = set()
-    for name in names:
-        folded = str(name).strip().casefold()
-        if not folded or not str(name).isprintable():
-            yield f"{key}: {name!r} is blank or has control characters; give it a plain name"
-        elif folded in reserved:
-            yield f"{key}: '{name}' clashes with a name that results use; rename it"
-        elif folded in seen:
-            yield f"{key}: '{name}' appears twice; give each its own name"
-        seen.add(folded)
+def _has_wear(owner: Tables) -> bool:
+    return "rates" in owner or "probabilities" in owner
 
 
-def size_problems(tables: Mapping[str, Any]) -> Iterator[str]:
-    units, conditions = tables.get("units"), len(condition_names(tables) or ())
-    if (
-        not isinstance(units, int | float)
-        or not 1 <= units < math.inf
-        or not 2 <= conditions <= MOST_CONDITIONS
-    ):
-        return
-    if units > MOST_UNITS or math.comb(int(units) + conditions - 1, conditions - 1) > MOST_STATES:
-        most = max(n for n in range(1, MOST_UNITS + 1) if math.comb(n + conditions - 1, n) <= MOST_STATES)
-        yield (
-            f"units: {units} units in {conditions} conditions are past the limit of {MOST_STATES:,} states "
-            f"and {MOST_UNITS:,} units; use at most {most} units, or fewer conditions"
-        )
+def _missing(tables: Tables) -> Iterator[str]:
+    """Keys that are required only with or without others."""
+    if "units" not in tables and "groups" not in tables:
+        yield "units: missing; add it (`lpsmdp init` writes a complete example)"
+    owners = list(wear_owners(tables))
+    for prefix, owner in [] if _has_wear(tables) else owners[1:] or owners:
+        if not _has_wear(owner):
+            yield (
+                f"{prefix}rates: missing; add it or `probabilities`, or get it from records with `lpsmdp fit`"
+            )
+    costs = tables.get("costs", {})
+    if isinstance(costs, Mapping) and (tables.get("demand") or any("production" in o for _, o in owners)):
+        for price in ("lost_production", "excess_production"):
+            if price not in costs:
+                yield f"costs.{price}: missing, but there is production or demand; give its price (0 if none)"
 
 
-def _rate_problems(rates: Mapping[str, Any], conditions: list[str]) -> Iterator[str]:
+def _group_problems(tables: Tables) -> Iterator[str]:
+    if "groups" in tables and "units" in tables:
+        yield "units: [groups] stand in for it; remove it, and give or set groups.NAME.units"
+    if tables.get("groups") == {}:
+        yield "groups: there is none; add a table such as [groups.old], or give `units`"
+    yield from name_problems("groups", list(table_in(tables.get("groups"))), ())
+
+
+def count_column(group: str | None, condition: str) -> str:
+    return condition if group is None else f"{group}_{condition}"
+
+
+def supply_columns(places: int) -> tuple[str, ...]:
+    return ("stock", *(f"due_{k}" for k in range(1, places))) if places else ()
+
+
+def _clashes(tables: Tables, conditions: list[str]) -> Iterator[str]:
+    """Groups, spares and a discount add columns to a policy, which must differ from all the others."""
+    shape, groups = shape_of(tables), table_in(tables.get("groups"))
+    added = [count_column(group, name) for group in groups for name in conditions]
+    added += [*supply_columns(shape.places), "order"] if shape and shape.places else []
+    added += ["value"] if number_in(tables.get("discount")) else []
+    taken = {fold(name): name for name in (*_RESERVED, *conditions)}
+    for column in added if not any(name_problems("", list(groups), ())) else ():
+        if fold(column) in taken:
+            yield f"conditions: results would have two columns like '{column}'; rename a condition or a group"
+            return
+        taken[fold(column)] = column
+
+
+def _wear_problems(owner: Tables, conditions: list[str], periodic: bool) -> Iterator[str]:
+    if "rates" in owner and "probabilities" in owner:
+        yield "probabilities: these stand in place of `rates`; give one of the two"
+    if isinstance(owner.get("rates"), Mapping):
+        yield from _rate_problems(owner["rates"], conditions)
+    if isinstance(owner.get("probabilities"), Mapping):
+        yield from chance_problems(owner["probabilities"], conditions, need_rates=not periodic)
+
+
+def _rate_problems(rates: Tables, conditions: list[str]) -> Iterator[str]:
     for source, targets in rates.items():
         if source not in conditions:
             yield f"rates.{source}: unknown condition; {suggest(source, conditions)}"
             continue
-        for target, rate in _table(targets).items():
+        for target, rate in table_in(targets).items():
             if target not in conditions:
                 yield f"rates.{source}.{target}: unknown condition; {suggest(target, conditions)}"
             elif target == source and rate != 0:
@@ -168,47 +166,18 @@ def _rate_problems(rates: Mapping[str, Any], conditions: list[str]) -> Iterator[
             yield f"rates.{condition}: a unit in this condition can never fail; give it a rate to a worse one"
 
 
-def _condition_table_problems(tables: Mapping[str, Any], conditions: list[str]) -> Iterator[str]:
-    costs, production = _table(tables.get("costs")), tables.get("production")
-    for key, table in (
-        ("production", production),
-        ("costs.operating", costs.get("operating")),
-        ("costs.renewal", costs.get("renewal")),
-    ):
-        for name, value in _table(table).items():
+def _condition_table_problems(tables: Tables, conditions: list[str]) -> Iterator[str]:
+    costs, owners = table_in(tables.get("costs")), list(wear_owners(tables))
+    outputs = {f"{prefix}production": owner.get("production") for prefix, owner in owners}
+    charges = {f"costs.{name}": costs.get(name) for name in ("operating", "renewal")}
+    charges |= {f"{prefix}operating": owner.get("operating") for prefix, owner in owners[1:]}
+    for key, table in (outputs | charges).items():
+        for name in table_in(table):
             if name not in conditions:
                 yield f"{key}.{name}: unknown condition; {suggest(name, conditions)}"
-            elif name == conditions[-1] and key != "costs.renewal" and value != 0:
-                yield f"{key}.{name}: a failed unit does not run; remove this, or set it to 0"
-    for name in conditions[:-1]:
-        if isinstance(production, Mapping) and name not in production:
-            yield f"production.{name}: missing; give the output of a unit in this condition (0 if none)"
-
-
-def _action_problems(actions: Mapping[str, Any], renewal: Any, conditions: list[str]) -> Iterator[str]:
-    for name, action in actions.items():
-        if (renews := _names(_table(action).get("renews"))) is None:
-            continue
-        key = f"actions.{name}.renews"
-        yield from _name_problems(key, renews, ())
-        if conditions[-1] not in renews:
-            yield f"{key}: this leaves failed units failed; add '{conditions[-1]}'"
-        for condition in renews:
-            if condition not in conditions:
-                yield f"{key}: unknown condition '{condition}'; {suggest(condition, conditions)}"
-            elif isinstance(renewal, Mapping) and condition not in renewal:
-                yield f"costs.renewal.{condition}: missing, but '{name}' renews it; give its cost (0 if free)"
-
-
-def _duration_problems(key: str, duration: Mapping[str, Any]) -> Iterator[str]:
-    law = str(duration.get("distribution"))
-    if law not in _PARAMETERS:
-        return
-    takes = " and ".join(" or ".join(group) for group in _PARAMETERS[law])
-    given = [name for name in ("shape", "rate", "scale", "mean", "sd", "value") if name in duration]
-    counts = [sum(name in duration for name in group) for group in _PARAMETERS[law]]
-    if set(counts) != {1} or len(given) != len(counts):
-        yield f"{key}: {law} takes {takes}, but got {', '.join(given) or 'nothing'}; give exactly those"
-    shape, least = duration.get("shape"), 0.05 if law == "weibull" else 1e-6
-    if isinstance(shape, int | float) and shape > 0 and not least <= shape <= 1e12:
-        yield f"{key}.shape: {shape} is outside {least} to 1e12; choose a shape in that range, or another law"
+    for key, table in outputs.items():
+        if table_in(table).get(conditions[-1], 0) != 0:
+            yield f"{key}.{conditions[-1]}: a failed unit does not run; remove this, or set it to 0"
+        for name in conditions[:-1]:
+            if isinstance(table, Mapping) and name not in table:
+                yield f"{key}.{name}: missing; give the output of a unit in this condition (0 if none)"

@@ -1,9 +1,22 @@
 """Turns the values of a scenario that were typed with units into numbers."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
-from ..files.quantities import MONEY, MONEY_RATE, NUMBER, OUTPUT_RATE, PRICE, RATE, SHARE, TIME, Kind, Units
+from ..files.quantities import (
+    INTEREST,
+    MONEY,
+    MONEY_RATE,
+    NUMBER,
+    OUTPUT_RATE,
+    PRICE,
+    RATE,
+    SHARE,
+    TIME,
+    Kind,
+    Units,
+)
 
 Key = tuple[str, ...]
 
@@ -11,9 +24,12 @@ Key = tuple[str, ...]
 _KINDS: dict[str, Kind] = {
     "inspection_interval": TIME,
     "demand": OUTPUT_RATE,
-    "rates.*.*": RATE,
-    "probabilities.*.*": SHARE,
-    "production.*": OUTPUT_RATE,
+    "discount": INTEREST,
+    **{f"{owner}rates.*.*": RATE for owner in ("", "groups.*.")},
+    **{f"{owner}probabilities.*.*": SHARE for owner in ("", "groups.*.")},
+    **{f"{owner}production.*": OUTPUT_RATE for owner in ("", "groups.*.")},
+    "groups.*.operating.*": MONEY_RATE,
+    "groups.*.price": replace(NUMBER, percent=True),
     "costs.inspection": MONEY,
     "costs.setup": MONEY,
     "costs.wait": MONEY,
@@ -21,7 +37,15 @@ _KINDS: dict[str, Kind] = {
     "costs.excess_production": PRICE,
     "costs.operating.*": MONEY_RATE,
     "costs.renewal.*": MONEY,
+    "costs.outage": MONEY_RATE,
+    "capacity.spend": MONEY,
+    "treatments.*.cost.*": MONEY,
+    "spares.holding": MONEY_RATE,
+    "spares.order": MONEY,
+    "spares.lead_time": TIME,
     "actions.*.setup": MONEY,
+    "actions.*.cost.*": MONEY,
+    "actions.*.per_unit": TIME,
     "actions.*.duration.shape": NUMBER,
     "actions.*.duration.rate": RATE,
     **{f"actions.*.duration.{name}": TIME for name in ("value", "mean", "sd", "scale")},

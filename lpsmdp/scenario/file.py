@@ -1,7 +1,8 @@
 """Reading a scenario file, and writing a copy of one with other rates."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,14 @@ from typing import Any
 from ..errors import InputError, warn
 from ..files.examples import example_path
 from ..files.text import decode, read_bytes
-from .checks import condition_names
-from .schema import Origin, Scenario, make_scenario, provenance_of
+from .raw import condition_names
+from .schema import Origin, Scenario, make_scenario, provenance_of, tables_as_typed
 
 _MOST_BYTES = 10**7
+
+Rates = Mapping[str, Mapping[str, float]]
+#: By the name of a group, or None for the scenario's own.
+RatesByGroup = Mapping[str | None, Rates]
 
 
 def _text(path: Path, encoding: str | None) -> str:
@@ -78,7 +83,7 @@ def load_unfitted(path: Path) -> Scenario:
     return make_scenario(tables, {}, Origin(str(path), path.parent, any_size=True))
 
 
-def rates_table(rates: Mapping[str, Mapping[str, float]]) -> Any:
+def rates_table(rates: Rates) -> Any:
     """Rates as a TOML table, to six digits."""
     import tomlkit
 
@@ -90,23 +95,58 @@ def rates_table(rates: Mapping[str, Mapping[str, float]]) -> Any:
     return table
 
 
-def text_with_rates(path: Path, rates: Mapping[str, Mapping[str, float]]) -> str:
+def _put(tables: Any, rates: RatesByGroup, written: Callable[[Rates], Any]) -> None:
+    for group, own in rates.items():
+        owner = tables if group is None else tables["groups"][group]
+        owner.pop("probabilities", None)
+        owner["rates"] = written(own)
+
+
+def with_rates(scenario: Scenario, rates: RatesByGroup) -> Scenario:
+    if None in rates:
+        return scenario.with_changes({"rates": rates[None]})
+    tables = tables_as_typed(scenario)
+    _put(tables, rates, dict)
+    return make_scenario(tables, {}, provenance_of(scenario).origin)
+
+
+def _inline(rates: Rates) -> Any:
+    import tomlkit
+
+    table = tomlkit.inline_table()
+    table.update(rates_table(rates))
+    return table
+
+
+def text_with_rates(path: Path, rates: RatesByGroup) -> str:
     """The scenario's text, comments and all, with these rates in place of the wear that it had."""
     import tomlkit
 
-    text, table = _text(path, None), rates_table(rates).add(tomlkit.nl())
-    wanted = {k: v for k, v in tomllib.loads(text).items() if k != "probabilities"} | {
-        "rates": table.unwrap()
-    }
-    document = tomlkit.parse(text)
-    document.pop("probabilities", None)
-    document["rates"] = table
-    try:
-        if tomllib.loads(in_place := tomlkit.dumps(document)) == wanted:
-            return in_place
-    except ValueError:
-        pass  # A table in the place of dotted keys would swallow the keys after it, so it goes last.
-    document = tomlkit.parse(text)
-    for key in ("probabilities", "rates"):
-        document.pop(key, None)
-    return tomlkit.dumps(document).rstrip() + "\n\n" + tomlkit.dumps({"rates": rates_table(rates)})
+    text = _text(path, None)
+    wanted = tomllib.loads(text)
+    _put(wanted, rates, lambda own: rates_table(own).unwrap())
+
+    def in_place(written: Callable[[Rates], Any]) -> str:
+        _put(document := tomlkit.parse(text), rates, written)
+        return tomlkit.dumps(document)
+
+    def at_the_end() -> str:
+        document: Any = tomlkit.parse(text)
+        for group in rates:
+            for key in ("probabilities", "rates"):
+                (document if group is None else document["groups"][group]).pop(key, None)
+        last: dict[str, Any] = {"groups": {group: {} for group in rates}} if None not in rates else {}
+        _put(last, rates, rates_table)
+        return tomlkit.dumps(document).rstrip() + "\n\n" + tomlkit.dumps(last)
+
+    # A table in the place of dotted keys would swallow the keys after it, and none fits in an inline table.
+    for attempt in (
+        lambda: in_place(lambda own: rates_table(own).add(tomlkit.nl())),
+        at_the_end,
+        lambda: in_place(_inline),
+    ):
+        with suppress(ValueError):
+            if tomllib.loads(written := attempt()) == wanted:
+                return written
+    warn(f"{path}: its layout has no room for the rates, so the copy is written afresh, without comments")
+    return tomlkit.dumps(wanted)

@@ -16,12 +16,14 @@ _LOG_NOISE = 1e-13
 _NEVER_STAYS = 1e-12
 
 
-def named_rows(rows: Sequence[Any], conditions: Sequence[str], source: object) -> dict[str, dict[str, Any]]:
+def named_rows(
+    key: str, rows: Sequence[Any], conditions: Sequence[str], source: object
+) -> dict[str, dict[str, Any]]:
     """A list of rows as a table by condition. The last row, of the failed condition, may be left out."""
     k = len(conditions)
     if len(rows) not in (k - 1, k) or any(not isinstance(r, list) or len(r) != k for r in rows):
         raise InputError(
-            f"probabilities: there are {k} conditions, so give {k} rows of {k} numbers, from best to worst",
+            f"{key}: there are {k} conditions, so give {k} rows of {k} numbers, from best to worst",
             source,
         )
     return {a: dict(zip(conditions, row, strict=True)) for a, row in zip(conditions, rows, strict=False)}
@@ -31,7 +33,7 @@ def _is_chance(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and 0 <= value <= 1
 
 
-def chance_problems(chances: Mapping[str, Any], conditions: list[str]) -> Iterator[str]:
+def chance_problems(chances: Mapping[str, Any], conditions: list[str], need_rates: bool) -> Iterator[str]:
     for source, row in chances.items():
         key = f"probabilities.{source}"
         if source not in conditions:
@@ -39,7 +41,7 @@ def chance_problems(chances: Mapping[str, Any], conditions: list[str]) -> Iterat
         elif isinstance(row, Mapping):
             faults = list(_entry_problems(key, row, conditions, conditions.index(source)))
             if not faults and all(map(_is_chance, row.values())):
-                faults = list(_sum_problems(key, row, source, source == conditions[-1]))
+                faults = list(_sum_problems(key, row, source, need_rates and source != conditions[-1]))
             yield from faults
     for name in conditions[:-1]:
         row = chances.get(name, {})
@@ -60,7 +62,7 @@ def _entry_problems(key: str, row: Mapping[str, Any], conditions: list[str], own
             )
 
 
-def _sum_problems(key: str, row: Mapping[str, float], source: str, failed: bool) -> Iterator[str]:
+def _sum_problems(key: str, row: Mapping[str, float], source: str, must_stay: bool) -> Iterator[str]:
     total, values = sum(row.values()), np.array(list(row.values()), dtype=float)
     allowed = (
         rounding_allowance(values, np.zeros(len(values), dtype=int))[0] if len(values) > 1 else EXACT_SUM
@@ -69,11 +71,21 @@ def _sum_problems(key: str, row: Mapping[str, float], source: str, failed: bool)
         yield f"{key}: the row sums to {total:.6g}; make it sum to 1, or leave out the chance of staying"
     elif source not in row and total > 1 + EXACT_SUM:
         yield f"{key}: the row sums to {total:.6g}; make it sum to 1 or less"
-    elif not failed and row.get(source, 1 - total) <= _NEVER_STAYS:
+    elif must_stay and row.get(source, 1 - total) <= _NEVER_STAYS:
         yield (
             f"{key}: no unit stays {source} for an interval, which no rate of wear gives; leave it some "
             "chance of staying, or give `rates`"
         )
+
+
+def stated_matrix(chances: Chances, conditions: Sequence[str]) -> np.ndarray:
+    """The chances as a matrix, with those of staying filled in where they were left out."""
+    stated = np.array([[chances.get(a, {}).get(b, 0.0) for b in conditions] for a in conditions])
+    for i, name in enumerate(conditions):
+        if name not in chances.get(name, {}):
+            stays = 1 - stated[i].sum()
+            stated[i, i] = stays if stays > _NEVER_STAYS else 0.0
+    return stated
 
 
 def nearest_rates(
@@ -86,10 +98,7 @@ def nearest_rates(
     """
     from scipy import linalg
 
-    stated = np.array([[chances.get(a, {}).get(b, 0.0) for b in conditions] for a in conditions])
-    for i, name in enumerate(conditions):
-        if name not in chances.get(name, {}):
-            stated[i, i] = 1 - stated[i].sum()
+    stated = stated_matrix(chances, conditions)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The miss is measured below.
         logarithm = linalg.logm(stated / stated.sum(axis=1, keepdims=True)).real

@@ -1,6 +1,7 @@
 """The scenario: a fleet, its costs and its maintenance actions, as a checked and frozen object."""
 
 import copy
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,11 +17,14 @@ from pydantic import (
     ValidationError,
 )
 
-from ..errors import InputError, suggest, warn
+from ..errors import InputError, listing, suggest, warn
 from ..files.quantities import Units
-from .checks import FORMAT, condition_names, describe, meaning_problems, size_problems
+from .checks import FORMAT, describe, meaning_problems
 from .conversion import Key, convert, restore
 from .probabilities import named_rows, nearest_rates
+from .raw import condition_names, wear_owners
+from .size import size_problems
+from .work_checks import work_problems
 
 
 def _representable(value: float) -> float:
@@ -53,20 +57,50 @@ class Duration(_Table):
     value: Positive | None = None
 
 
-class Action(_Table):
-    renews: list[str]
+class Treatment(_Table):
+    renews: list[str] = []
+    restores: dict[str, str] | None = None
+    cost: dict[str, Amount] | None = None
+
+
+class Action(Treatment):
     duration: Duration
     setup: Amount | None = None
+    capacity: Count | None = None
+    per_unit: Amount | None = None
 
 
 class Costs(_Table):
-    inspection: Amount
+    inspection: Amount = 0.0
     setup: Amount | None = None
-    lost_production: Amount
-    excess_production: Amount
+    lost_production: Amount = 0.0
+    excess_production: Amount = 0.0
     wait: Amount = 0.0
+    outage: Amount | None = None
     operating: dict[str, Amount] = {}
-    renewal: dict[str, Amount]
+    renewal: dict[str, Amount] = {}
+
+
+class Group(_Table):
+    units: Count
+    price: Amount = 1.0
+    rates: dict[str, dict[str, Amount]] | None = None
+    probabilities: dict[str, dict[str, Amount]] | None = None
+    production: dict[str, Amount] | None = None
+    operating: dict[str, Amount] | None = None
+
+
+class Capacity(_Table):
+    units: Count | None = None
+    spend: Amount | None = None
+
+
+class Spares(_Table):
+    max_stock: Count
+    lead_time: Positive
+    stages: Count | None = None
+    holding: Amount = 0.0
+    order: Amount = 0.0
 
 
 @dataclass(frozen=True)
@@ -96,54 +130,76 @@ class Provenance:
 
 
 class Scenario(_Table):
-    """A fleet of identical units. Get one from `load_scenario`; docs/scenario.md lists the keys."""
+    """A fleet and its maintenance. Get one from `load_scenario`; docs/scenario.md lists the keys."""
 
     format: Count = FORMAT
     name: str | None = None
     time_unit: str | None = None
     currency: str | None = None
-    units: Count
+    #: With `groups`, those of all groups together.
+    units: Count = 1
     inspection_interval: Positive
-    demand: Amount
+    demand: Amount = 0.0
     conditions: list[str]
     accounting: Literal["interval", "continuous"] = "interval"
-    #: With `probabilities`, the rates that come nearest to them.
-    rates: dict[str, dict[str, Amount]]
+    discount: Amount | None = None
+    #: With `probabilities` and visits, the rates that come nearest to them.
+    rates: dict[str, dict[str, Amount]] = {}
     probabilities: dict[str, dict[str, Amount]] | None = None
-    production: dict[str, Amount]
-    costs: Costs
-    actions: dict[str, Action]
+    production: dict[str, Amount] = {}
+    groups: dict[str, Group] | None = None
+    costs: Costs = Costs()
+    actions: dict[str, Action] = {}
+    treatments: dict[str, Treatment] | None = None
+    capacity: Capacity | None = None
+    spares: Spares | None = None
     limits: dict[str, dict[str, Any]] = {}
     _provenance: Provenance = PrivateAttr(default=Provenance())
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as the tables of its file, with plain numbers in its own units."""
-        return self.model_dump(exclude_none=True, exclude={"rates"} if self.probabilities else None)
+        tables = self.model_dump(exclude_none=True)
+        # What is worked out or assumed is left out, so that a change is checked as the file would be.
+        for _, owner in wear_owners(tables):
+            if "probabilities" in owner or not owner.get("rates"):
+                owner.pop("rates", None)
+        for key in {"lost_production", "excess_production"} - self.costs.model_fields_set:
+            del tables["costs"][key]
+        unsaid = {"demand", "production"} - self.model_fields_set
+        unsaid |= {"units"} if self.groups else set()
+        unsaid |= {"actions", "accounting"} if self.treatments else set()
+        return {key: value for key, value in tables.items() if key not in unsaid}
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
         """A checked copy with some dotted keys set, such as {"costs.setup": 8000}."""
-        tables = self.to_dict()
-        restore(tables, self._provenance.typed)
-        return make_scenario(tables, changes, self._provenance.origin)
+        return make_scenario(tables_as_typed(self), changes, self._provenance.origin)
 
     def with_actions(self, names: Sequence[str]) -> "Scenario":
-        """A copy with only these maintenance actions. Waiting is always open."""
+        """A copy with only these actions or treatments. Waiting is always open."""
+        kind, works = ("treatments", self.treatments) if self.treatments else ("actions", self.actions)
         wanted = [name for name in ([names] if isinstance(names, str) else names) if name != "wait"]
-        unknown = [
-            f"actions: unknown action '{n}'; {suggest(n, self.actions)}"
-            for n in wanted
-            if n not in self.actions
+        problems = [f"actions: unknown action '{n}'; {suggest(n, works)}" for n in wanted if n not in works]
+        kept = self.model_copy(update={kind: {n: work for n, work in works.items() if n in wanted}})
+        if not wanted:
+            problems = ["actions: keep at least one maintenance action"]
+        problems = problems or [
+            f"with only {listing(wanted)}: {problem}"
+            for problem in work_problems(kept.to_dict(), self.conditions)
         ]
-        if unknown or not wanted:
-            raise InputError(
-                unknown or "actions: keep at least one maintenance action", self._provenance.origin.source
-            )
-        return self.model_copy(update={"actions": {n: a for n, a in self.actions.items() if n in wanted}})
+        if problems:
+            raise InputError(problems, self._provenance.origin.source)
+        return kept
 
 
 def provenance_of(scenario: Scenario) -> Provenance:
     """For the rest of the package; users see only the values."""
     return scenario._provenance  # noqa: SLF001
+
+
+def tables_as_typed(scenario: Scenario) -> dict[str, Any]:
+    tables = scenario.to_dict()
+    restore(tables, provenance_of(scenario).typed)
+    return tables
 
 
 def units_of(scenario: Scenario) -> Units:
@@ -154,15 +210,26 @@ def units_of(scenario: Scenario) -> Units:
     return units
 
 
-_TABLES: dict[str, type[BaseModel]] = {"": Scenario, "costs": Costs, "action": Action, "duration": Duration}
+_TABLES: dict[str, type[BaseModel]] = {
+    "": Scenario,
+    "costs": Costs,
+    "capacity": Capacity,
+    "spares": Spares,
+    "groups.*": Group,
+    "treatments.*": Treatment,
+    "actions.*": Action,
+    "actions.*.duration": Duration,
+}
 _SCALES = ("rate", "scale", "mean")
 _WEAR = ("rates", "probabilities")
+#: Entries of the tables that may be written in short, and so can be set only once they are spelled out.
+_IN_SHORTHAND = re.compile(r"(groups\.[^.]+\.)?(probabilities|production)\.")
 
 
 def make_scenario(tables: Mapping[str, Any], changes: Mapping[str, Any], origin: Origin) -> Scenario:
     """A checked scenario from the tables of a file, with some dotted keys set."""
     given, source = _plain(tables), origin.source
-    entries = {key: value for key, value in changes.items() if key.startswith("probabilities.")}
+    entries = {key: value for key, value in changes.items() if _IN_SHORTHAND.match(key)}
     for key, value in changes.items():
         if key not in entries:
             _set(given, key, value, source)
@@ -171,11 +238,13 @@ def make_scenario(tables: Mapping[str, Any], changes: Mapping[str, Any], origin:
         raise InputError(
             f"format: this file has format {version}, newer than {FORMAT}; upgrade lpsmdp", source
         )
-    _spell_out_matrix(given, origin)
+    for prefix, owner in wear_owners(given):
+        _spell_out(prefix, owner, condition_names(given) or [], origin)
     for key, value in entries.items():
         _set(given, key, value, source)
     scenario = _validate(given, origin)
-    if scenario.probabilities and "inspection_interval" in changes and "probabilities" not in changes:
+    by_chance = [prefix + "probabilities" for prefix, owner in wear_owners(given) if "probabilities" in owner]
+    if "inspection_interval" in changes and set(by_chance) - set(changes):
         warn(
             "probabilities are per inspection interval, so changing the interval changes the speed of wear; "
             "give `rates` to keep it"
@@ -202,47 +271,67 @@ def _set(tables: dict[str, Any], key: str, value: Any, source: str | None) -> No
         if not isinstance(table, dict):
             raise InputError(f"{key}: '{part}' is a single value, not a table; set '{part}' itself", source)
     # Where there are several ways to say one thing, the new one wins.
+    own = path[2:] if path[:1] == ["groups"] else path
     if path[-1:] == ["duration"] and last in _SCALES:
         outdated: Sequence[str] = _SCALES
-    elif not path and last in _WEAR:
+    elif not own and last in _WEAR:
         outdated = _WEAR
     else:
-        outdated = path[1:] if len(path) == 2 and path[0] == "probabilities" else ()  # The chance of staying.
+        outdated = own[1:] if len(own) == 2 and own[0] == "probabilities" else ()  # The chance of staying.
     for other in outdated:
         table.pop(other, None)
     table[last] = _plain(value)
 
 
-def _spell_out_matrix(tables: dict[str, Any], origin: Origin) -> None:
-    """Turn probabilities that are a list of rows, or the name of a spreadsheet, into a table."""
-    rows, conditions = tables.get("probabilities"), condition_names(tables)
-    if conditions is None or len(conditions) < 2 or not isinstance(rows, str | list):
+def _spell_out(prefix: str, owner: dict[str, Any], conditions: list[str], origin: Origin) -> None:
+    """Make tables of probabilities that are a list of rows or a spreadsheet, and of one output for all."""
+    if len(conditions) < 2:
         return
-    if isinstance(rows, str):
+    if isinstance(output := owner.get("production"), str | int | float):
+        owner["production"] = dict.fromkeys(conditions[:-1], output)
+    if isinstance(rows := owner.get("probabilities"), str):
         from ..files.matrix import read_matrix
 
         rows = read_matrix(origin.folder / rows, conditions, origin.decimal, origin.encoding, origin.sheet)
-    tables["probabilities"] = named_rows(rows, conditions, origin.source)
+    if isinstance(rows, list):
+        owner["probabilities"] = named_rows(f"{prefix}probabilities", rows, conditions, origin.source)
+
+
+def _described(error: Any) -> str:
+    place = error["loc"][:-1] if error["type"] == "extra_forbidden" else error["loc"]
+    pattern = ".".join("*" if i == 1 else str(part) for i, part in enumerate(place))
+    return describe(error, list(_TABLES.get(pattern, _Table).model_fields), list(Scenario.model_fields))
 
 
 def _validate(tables: dict[str, Any], origin: Origin) -> Scenario:
     units, typed, unread = convert(tables)
     problems = [*unread.values(), *meaning_problems(tables, units)]
-    problems += [] if origin.any_size else size_problems(tables)
+    if not (origin.any_size or "treatments" in tables or "spares" in tables):  # For those, pairs count too.
+        problems += size_problems(tables)
     try:
-        scenario = Scenario.model_validate({"rates": {}} | tables if "probabilities" in tables else tables)
+        scenario = Scenario.model_validate(tables)
     except ValidationError as error:
-        keys = {name: list(table.model_fields) for name, table in _TABLES.items()}
-        problems = [
-            describe(found, keys) for found in error.errors() if found["loc"] not in unread
-        ] + problems
+        problems = [_described(found) for found in error.errors() if found["loc"] not in unread] + problems
     if problems:
         raise InputError(problems, origin.source)
-    notes: tuple[str, ...] = ()
-    if scenario.probabilities:
-        rates, notes = nearest_rates(
-            scenario.probabilities, scenario.conditions, scenario.inspection_interval
-        )
-        scenario = scenario.model_copy(update={"rates": rates})
+    scenario, notes = _completed(scenario)
     scenario._provenance = Provenance(origin, typed, units.currency, units.output, notes)  # noqa: SLF001
     return scenario
+
+
+def _completed(scenario: Scenario) -> tuple[Scenario, tuple[str, ...]]:
+    """With the units of all groups, and with rates where visits need them; and notes on those."""
+    notes: list[str] = []
+
+    def with_rates(owner: Any, prefix: str) -> Any:
+        if scenario.treatments or not owner.probabilities:
+            return owner
+        rates, misses = nearest_rates(owner.probabilities, scenario.conditions, scenario.inspection_interval)
+        notes.extend(prefix + miss for miss in misses)
+        return owner.model_copy(update={"rates": rates})
+
+    if scenario.groups:
+        groups = {name: with_rates(group, f"groups.{name}: ") for name, group in scenario.groups.items()}
+        units = sum(group.units for group in groups.values())
+        scenario = scenario.model_copy(update={"groups": groups, "units": units})
+    return with_rates(scenario, ""), tuple(notes)

@@ -1,8 +1,9 @@
 """Long-run rates from a run, with standard errors that can be trusted or are marked as not.
 
 The standard error is regenerative: the run is cut into independent cycles at each return, after some wear,
-to the state that a pilot run met most. An interval of two standard errors is then right only if the run has
-seen enough of the rare events that a metric depends on, so the run goes on until it has.
+to the state that a pilot run met most, or with a discount into its histories. An interval of two standard
+errors is then right only if the run has seen enough of the rare events that a metric depends on, so the run
+goes on until it has.
 """
 
 import math
@@ -29,7 +30,7 @@ _SKEWNESS = 0.1
 #: to move it by no more than that either.
 _HEAVY = 0.25
 #: An estimate this many standard errors from the exact figure has missed something.
-_ASTRAY = 5.0
+ASTRAY = 5.0
 #: Cycles whose spread is under this share of their amounts are all alike, and a figure from them is right if
 #: it is as near to the exact one as expected output is integrated.
 _ALIKE, _AGREES = 1e-13, 1e-6
@@ -61,7 +62,7 @@ def _estimates(run: Run, marks: list[tuple[float, ...]], expected: Expected) -> 
     count = len(run.totals)
     cycles = np.diff(np.array(marks).reshape(-1, count + 1), axis=0)
     if len(cycles) < _USABLE_CYCLES:
-        rates = np.array(list(run.totals.values())) / run.now
+        rates = np.array(list(run.totals.values())) / run.clock
         return Estimates(
             rates, np.full(count, np.inf), np.zeros(count, bool), len(cycles), np.full(count, 4.0)
         )
@@ -75,7 +76,7 @@ def _estimates(run: Run, marks: list[tuple[float, ...]], expected: Expected) -> 
     heavy = (
         np.where(expected.departures > _HEAVY * size[:, None], expected.departures, 0.0) @ expected.frequency
     )
-    missed = (heavy > _HEAVY * errors) | (off > _ASTRAY * errors)
+    missed = (heavy > _HEAVY * errors) | (off > ASTRAY * errors)
     lacking = np.maximum((skewness / _SKEWNESS) ** 2, np.where(missed, 2.0, 0.0))
     agrees = alike & (off <= _AGREES * np.abs(expected.rates))
     lacking = np.where(agrees, 0.0, np.where(alike, np.inf, lacking))
@@ -108,16 +109,16 @@ def run_cycles(run: Run, expected: Expected, precision: float, watch: Watch) -> 
     """Run until the cost's standard error is within `precision` of it, and every figure is reliable or
     cannot soon be made so. `run.decisions` ends up counting the decisions since the first cycle began.
     """
-    home, worn, wanted = _home(run), -1, _FEWEST_CYCLES
+    home, last, wanted = None if run.discounted else _home(run), -1, _FEWEST_CYCLES
     marks: list[tuple[float, ...]] = []
     while True:
         pause = min(_MOST_STEPS, max(_PATIENCE, 5 * run.steps))
         while len(marks) <= wanted and run.steps < pause and not watch.expired:
-            if run.counts == home and run.changes > worn:
+            if run.histories > last if run.discounted else run.counts == home and run.changes > last:
                 if not marks:
                     run.decisions.clear()
-                worn = run.changes
-                marks.append((run.now, *run.totals.values()))
+                last = run.histories if run.discounted else run.changes
+                marks.append((run.clock, *run.totals.values()))
             run.decide()
         found = _estimates(run, marks, expected)
         watch.say(f"simulating: {found.cycles:,} cycles, cost {found.rates[0]:.6g} +- {found.errors[0]:.2g}")

@@ -1,174 +1,199 @@
-"""One run of a fleet under a policy: each unit has its own condition and its own clock."""
+"""One run of a fleet under a policy: each unit has its own clock, and each order its own way."""
 
 import bisect
 import heapq
 import itertools
 import math
 import random
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-import numpy as np
-from scipy import integrate, linalg, special
-
-from ..scenario.schema import Duration, Scenario
-from ..smdp.arrays import Floats
-from ..smdp.tolerances import TINY
+from ..scenario.programmes import Slot
+from ..scenario.resolved import cohorts, lead_stages, metrics_of, stock_columns
+from ..scenario.schema import Scenario
 
 State = tuple[int, ...]
-#: For each state, its actions and their cumulative probabilities.
-Policy = Mapping[State, tuple[Sequence[str], Sequence[float]]]
-
 
 #: Output within this share of demand meets it, whatever the order in which it was summed.
 _EXACTLY_MET = 1e-12
-#: The range of -log(chance) over which a duration is integrated, and the accuracy: far finer than any run.
-_QUANTILES, _INTEGRATED = (1e-12, 60), 1e-7
+#: A payment this near to the start of a budget period is in it.
+_ON_THE_DAY = 1e-9
+#: Once money counts for less than this, a coin ends the history or doubles its weight, which biases nothing.
+_FADED = 0.05
 
 
-def _quantile(law: Duration) -> Callable[[float], float]:
-    """The duration that is exceeded with a given probability."""
-    p = law.model_dump(exclude_none=True)
-    if law.distribution == "fixed":
-        return lambda u: p["value"]
-    if law.distribution == "weibull":
-        return lambda u: p["scale"] * (-math.log(u)) ** (1 / p["shape"])
-    if law.distribution == "lognormal":
-        variance = math.log(1 + (p["sd"] / p["mean"]) ** 2)
-        return lambda u: p["mean"] * math.exp(-math.sqrt(variance) * special.ndtri(u) - variance / 2)
-    shape = p.get("shape", 1.0)
-    scale = p["mean"] / shape if "mean" in p else p.get("scale") or 1 / p["rate"]
-    return lambda u: scale * float(special.gammainccinv(shape, u))
+@dataclass(frozen=True, eq=False)
+class Decision:
+    #: The caller's own mark for it.
+    key: int
+    visit: str | None = None
+    treatments: Sequence[tuple[Slot, int]] = ()
+    order: int = 0
 
 
-class Run:
-    """The units now, and the totals since the start."""
+#: For each state, its decisions and their cumulative probabilities.
+Policy = Mapping[State, tuple[Sequence[Decision], Sequence[float]]]
 
-    def __init__(self, scenario: Scenario, policy: Policy, seed: int, period: float) -> None:
-        self._scenario, self._policy, self._period = scenario, policy, period
-        self._random = random.Random(seed)
-        names = scenario.conditions
-        self._rates = [[scenario.rates.get(a, {}).get(b, 0.0) for b in names] for a in names]
-        self._cumulative = [list(itertools.accumulate(row)) for row in self._rates]
-        self._output = [scenario.production.get(name, 0.0) for name in names]
-        self._operating = [scenario.costs.operating.get(name, 0.0) for name in names]
-        self._lasts = {name: _quantile(action.duration) for name, action in scenario.actions.items()}
-        self._lasts["wait"] = lambda u: scenario.inspection_interval
-        self._surplus = {
-            name: self._expected_surplus(name) for name in self._lasts if scenario.accounting == "interval"
-        }
-        #: The time, the steps simulated, and the times that a unit has worn.
-        self.now, self.steps, self.changes = 0.0, 0, 0
-        self.counts = [scenario.units] + [0] * (len(names) - 1)
-        self._members: list[set[int]] = [set(range(scenario.units)), *(set() for _ in names[1:])]
-        self._condition, self._due = [0] * scenario.units, [0.0] * scenario.units
-        self._events: list[tuple[float, int]] = []
-        for unit in range(scenario.units):
-            self._wind(unit)
-        self.totals = dict.fromkeys(
-            ("cost", "spend", "availability", "demand_met", "production", "shortfall", "visits"), 0.0
+
+class Run(ABC):
+    """The units and spares now, and the totals so far.
+
+    `counts` has a *cell* per group and condition, and then the spares on hand and due. With a discount the
+    run is a series of histories from the start, and its totals and its `clock` are present values.
+    """
+
+    def __init__(self, scenario: Scenario, policy: Policy, seed: int, period: float, start: State) -> None:
+        self._scenario, self._policy, self._period, self._start = scenario, policy, period, start
+        self._random, self._groups, self._width = (
+            random.Random(seed),
+            cohorts(scenario),
+            len(scenario.conditions),
         )
-        self.decisions: Counter[tuple[State, str]] = Counter()
-        self.spend_by_period: Counter[int] = Counter()
+        self._force = math.log(1 + (scenario.discount or 0.0)) or (scenario.discount or 0.0)
+        self._output = [float(amount) for group in self._groups for amount in group.output]
+        self._operating = [float(amount) for group in self._groups for amount in group.operating]
+        self._shelf, self._stages = len(self._output), lead_stages(scenario)
+        self._failed = slice(self._width - 1, self._shelf, self._width)
+        self._places = len(stock_columns(scenario))
+        self._cumulative = [list(itertools.accumulate(row)) for row in self._exits()]
+        #: The time, its present value, the steps simulated, and the times that a unit has worn.
+        self.now, self.clock, self.steps, self.changes = 0.0, 0.0, 0, 0
+        self.discounted, self.histories = self._force > 0, 0
+        self.totals = dict.fromkeys(metrics_of(scenario), 0.0)
+        self.decisions: dict[int, float] = defaultdict(float)
+        self.spend_by_period: dict[int, float] = defaultdict(float)
+        #: The budget periods in which a history ended.
+        self.cut_short: set[int] = set()
+        self.restart()
 
-    def _expected_surplus(self, action: str) -> list[float]:
-        """Per unit in each condition, expected output less its share of demand until the next decision.
+    @abstractmethod
+    def _exits(self) -> list[list[float]]:
+        """For each cell, how likely a unit is to go to each other condition."""
 
-        The paper's accounting charges on this expectation, so no sample path can supply it.
-        """
-        k, lasts = len(self._rates), self._lasts[action]
-        block = np.zeros((k + 1, k + 1))
-        block[:k, :k] = np.array(self._rates) - np.diag(np.sum(self._rates, axis=1))
-        block[:k, k] = np.array(self._output) - self._scenario.demand / self._scenario.units
+    @abstractmethod
+    def _next_change(self, leaving: float) -> float:
+        """When a unit next changes, if those chances sum to `leaving`."""
 
-        def integrand(z: float) -> Floats:
-            return linalg.expm(block * lasts(math.exp(-z)))[:k, k] * math.exp(-z)
+    @abstractmethod
+    def _act(self, decision: Decision, sure: bool) -> None:
+        """Carry it out and run to the next decision. Waits that are `sure` to repeat may go together."""
 
-        return integrate.quad_vec(integrand, *_QUANTILES, epsrel=_INTEGRATED, epsabs=TINY, limit=200)[
-            0
-        ].tolist()
+    def restart(self) -> None:
+        if self.now:
+            self.cut_short.add(self.period_now)
+            self.now = (self.period_now + 1) * self._period
+        self._began, self._boost, self.histories = self.now, 1.0, self.histories + 1
+        self.counts = list(self._start)
+        self._cell = [cell for cell, count in enumerate(self.counts[: self._shelf]) for _ in range(count)]
+        self._members: list[set[int]] = [set() for _ in range(self._shelf)]
+        self._due, self._events = [0.0] * len(self._cell), list[tuple[float, int]]()
+        #: Each order under way: the ticks that it still needs, and its size.
+        self._orders = [(ticks, n) for ticks, n in enumerate(self.counts[self._shelf :]) if ticks and n]
+        for unit, cell in enumerate(self._cell):
+            self._members[cell].add(unit)
+            self._wind(unit)
+
+    @property
+    def period_now(self) -> int:
+        return int(self.now / self._period + _ON_THE_DAY)
+
+    @property
+    def _worth(self) -> float:
+        return self._boost * math.exp(self._force * (self._began - self.now)) if self._force else 1.0
+
+    def _repeated(self, times: int) -> float:
+        """What 1 is worth at each of so many inspections from now."""
+        decay = self._force * self._scenario.inspection_interval
+        return self._worth * math.expm1(-decay * times) / math.expm1(-decay) if decay else times
 
     def _wind(self, unit: int) -> None:
-        rate = self._cumulative[self._condition[unit]][-1]
-        self._due[unit] = self.now + self._random.expovariate(rate) if rate else math.inf
-        if rate:
+        leaving = self._cumulative[self._cell[unit]][-1]
+        self._due[unit] = self._next_change(leaving) if leaving else math.inf
+        if leaving:
             heapq.heappush(self._events, (self._due[unit], unit))
 
-    def _move(self, unit: int, target: int) -> None:
-        source, self._condition[unit] = self._condition[unit], target
+    def _move(self, unit: int, condition: int) -> None:
+        source = self._cell[unit]
+        self._cell[unit] = target = source - source % self._width + condition
         self.counts[source] -= 1
         self.counts[target] += 1
         self._members[source].remove(unit)
         self._members[target].add(unit)
         self._wind(unit)
 
-    def _run_until(self, end: float, continuous: bool) -> tuple[float, float, float]:
-        """Let units wear; returns the operating cost, and the shortfall and excess at each instant."""
-        scenario, totals, counts, events = self._scenario, self.totals, self.counts, self._events
-        running = sum(n * c for n, c in zip(counts, self._operating, strict=True))
-        inspected: dict[int, int] = {}
-        operating = shortfall = excess = 0.0
-        while True:
-            due, unit = events[0] if events else (math.inf, -1)
-            span = min(due, end) - self.now
-            output = sum(n * p for n, p in zip(counts, self._output, strict=True))
-            totals["production"] += output * span
-            totals["availability"] += (1 - counts[-1] / scenario.units) * span
-            totals["demand_met"] += span if output >= scenario.demand * (1 - _EXACTLY_MET) else 0.0
-            shortfall += max(scenario.demand - output, 0.0) * span
-            excess += max(output - scenario.demand, 0.0) * span
-            operating += running * span
-            self.now = min(due, end)
-            self.steps += 1
-            if due > end:
-                return operating, shortfall, excess
-            heapq.heappop(events)
-            if due != self._due[unit]:
-                continue  # The unit was renewed after this clock was set.
-            source = self._condition[unit]
-            first, row = inspected.setdefault(unit, source), self._cumulative[source]
-            target = bisect.bisect_right(row, self._random.random() * row[-1])
-            if continuous:
-                running += self._operating[target] - self._operating[source]
-            elif target == len(counts) - 1:
-                running -= self._operating[first]
-            self._move(unit, target)
-            self.changes += 1
+    def _wear(self, unit: int) -> None:
+        row = self._cumulative[self._cell[unit]]
+        self._move(unit, bisect.bisect_right(row, self._random.random() * row[-1]))
+        self.changes += 1
 
-    def _quiet_intervals(self) -> int:
-        """How many inspections in a row will find the fleet as it is."""
-        due = self._events[0][0] if self._events else self.now
-        return max(1, int((due - self.now) / self._scenario.inspection_interval))
+    def _count_orders(self) -> None:
+        for ticks in range(1, self._places):
+            self.counts[self._shelf + ticks] = sum(n for left, n in self._orders if left == ticks)
+
+    def _order(self, quantity: int) -> None:
+        assert self._scenario.spares is not None
+        self._orders.append((self._stages, quantity))
+        self._count_orders()
+        self.totals["orders"] += self._worth
+        self._spend(self._scenario.spares.order)
+
+    def _tick(self) -> None:
+        self.counts[self._shelf] += sum(n for left, n in self._orders if left == 1)
+        self._orders = [(left - 1, n) for left, n in self._orders if left > 1]
+        self._count_orders()
+
+    def _spend(self, amount: float) -> None:
+        self.totals["spend"] += (worth := amount * self._worth)
+        self.totals["cost"] += worth
+        self.spend_by_period[self.period_now] += amount
+
+    def _stand(self, time: float) -> float:
+        """Count the fleet as it is for a time, given as its present value. Returns its output less demand."""
+        scenario, totals, counts = self._scenario, self.totals, self.counts
+        output, failed = (
+            sum(n * p for n, p in zip(counts, self._output, strict=False)),
+            sum(counts[self._failed]),
+        )
+        self.clock += time
+        self.steps += 1
+        totals["production"] += output * time
+        totals["availability"] += (1 - failed / scenario.units) * time
+        if output >= scenario.demand * (1 - _EXACTLY_MET):
+            totals["demand_met"] += time
+        elif scenario.costs.outage:
+            totals["cost"] += scenario.costs.outage * time
+        if scenario.spares:
+            totals["stock"] += counts[self._shelf] * time
+            totals["cost"] += scenario.spares.holding * counts[self._shelf] * time
+            totals["awaiting_parts"] += time * (failed > counts[self._shelf])
+        return output - scenario.demand
+
+    def _running_cost(self) -> float:
+        return sum(n * cost for n, cost in zip(self.counts, self._operating, strict=False))
+
+    def _sell(self, surplus: float) -> None:
+        costs = self._scenario.costs
+        self.totals["cost"] -= surplus * (costs.excess_production if surplus > 0 else costs.lost_production)
+        self.totals["shortfall"] += max(-surplus, 0.0)
+
+    def _inspect(self, decision: Decision, times: int) -> None:
+        scenario, worth = self._scenario, self._repeated(times)
+        self.decisions[decision.key] += worth
+        charge = 0.0 if decision.visit or decision.treatments else scenario.costs.wait
+        working = scenario.units - sum(self.counts[self._failed])
+        self.totals["cost"] += worth * (scenario.costs.inspection * working + charge)
 
     def decide(self) -> None:
-        """Inspect, act, and run to the next decision. Waits in which nothing happens are taken together."""
-        scenario, costs, totals, state = self._scenario, self._scenario.costs, self.totals, tuple(self.counts)
-        actions, chances = self._policy[state]
-        action = actions[0] if len(actions) == 1 else self._random.choices(actions, cum_weights=chances)[0]
-        repeats = self._quiet_intervals() if action == "wait" and len(actions) == 1 else 1
-        self.decisions[state, action] += repeats
-        duration = repeats * self._lasts[action](self._random.random() or 0.5)
-        operating, shortfall, excess = self._run_until(
-            self.now + duration, scenario.accounting == "continuous"
+        """Inspect, act, and run to the next decision."""
+        options, chances = self._policy[tuple(self.counts)]
+        decision = options[0] if len(options) == 1 else self._random.choices(options, cum_weights=chances)[0]
+        self._act(
+            decision, len(options) == 1 and not (decision.visit or decision.treatments or decision.order)
         )
-        if scenario.accounting == "interval":
-            surplus = repeats * sum(n * s for n, s in zip(state, self._surplus[action], strict=True))
-            shortfall, excess = max(-surplus, 0.0), max(surplus, 0.0)
-        charge = costs.wait
-        if action != "wait":
-            visit = scenario.actions[action]
-            charge = (costs.setup or 0.0) if visit.setup is None else visit.setup
-            renewed = [
-                (name, sorted(self._members[scenario.conditions.index(name)])) for name in visit.renews
-            ]
-            for name, units in renewed:
-                charge += costs.renewal[name] * len(units)
-                for unit in units:
-                    self._move(unit, 0)
-            totals["spend"] += charge
-            totals["visits"] += 1
-            self.spend_by_period[int(self.now // self._period)] += charge  # type: ignore[assignment]
-        production = costs.lost_production * shortfall - costs.excess_production * excess
-        totals["cost"] += repeats * (costs.inspection * (scenario.units - state[-1]) + charge)
-        totals["cost"] += operating + production
-        totals["shortfall"] += shortfall
+        while self._force and self._worth < _FADED:
+            if self._random.random() < 0.5:
+                self.restart()
+            else:
+                self._boost *= 2

@@ -1,4 +1,4 @@
-"""Names for the three kinds of array."""
+"""Names for the three kinds of array, and a way to expand one."""
 
 from typing import Any
 
@@ -9,3 +9,9 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+
+def fan_out(counts: Ints) -> tuple[Ints, Ints]:
+    """For rows that each turn into so many: the row that each new one comes from, and its rank there."""
+    parent = np.repeat(np.arange(len(counts)), counts)
+    return parent, np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]

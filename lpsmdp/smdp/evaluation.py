@@ -11,7 +11,7 @@ from ..errors import NotCertifiedError
 from .arrays import Floats, Ints
 from .elimination import DenseElimination, SparseElimination, TooCostly
 from .equations import Anchored, Bordered, Equations, Structure
-from .process import Process
+from .process import Process, Values
 from .structure import recurrent_classes
 
 _ALWAYS_DENSE, _MOST_DENSE, _MOST_SPARSE_WORK = 400, 8000, 2e6
@@ -61,17 +61,19 @@ def _finite(values: Floats) -> Floats:
 
 
 class MatrixChain:
-    """A policy on an explicit kernel. `pair_moves` is that kernel without its self-loops."""
+    """A policy whose own rows of the kernel are written out."""
 
-    def __init__(self, process: Process, pair_moves: sparse.csr_array, policy: Floats) -> None:
-        self._process, self._policy, self.pair_moves = process, policy, pair_moves
+    iterative = False
+
+    def __init__(self, process: Process, policy: Floats) -> None:
+        self._process, self._policy = process, policy
         used = np.flatnonzero(policy)
-        weights = sparse.csr_array(
-            (policy[used], (process.state[used], used)), shape=(process.n_states, process.n_pairs)
-        )
-        self.moves = sparse.csr_array(weights @ pair_moves)
+        self.moves = process.moves(used)
+        if len(used) > process.n_states:
+            weights = sparse.csr_array((policy[used], (process.state[used], np.arange(len(used)))))
+            self.moves = sparse.csr_array(weights @ self.moves)
         self.classes = recurrent_classes(self.moves)
-        self.structure = Structure(self.moves, weights @ process.time, self.classes)
+        self.structure = Structure(self.moves, self.per_state(process.time), self.classes)
 
     @cached_property
     def _equations(self) -> Equations:
@@ -80,7 +82,7 @@ class MatrixChain:
     def per_state(self, amount: Floats) -> Floats:
         return self._process.per_state(self._policy * amount)
 
-    def values(self, cost: Floats, guess: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
+    def values(self, cost: Floats, guess: Values | None = None, rough: bool = False) -> Values:
         with _in_range():
             gain, bias = self._equations.values(self.per_state(cost))
         return _finite(gain), _finite(bias)
@@ -96,8 +98,11 @@ class MatrixChain:
         return self._policy * np.maximum(_finite(visits), 0.0)[self._process.state]
 
     def response(self, shift: Floats) -> Floats:
-        process, moves = self._process, self.pair_moves
-        inflow = moves.T @ shift - process.per_state(shift * moves.sum(axis=1))
+        process, pairs = self._process, np.flatnonzero(shift)
+        moves, moved = process.moves(pairs), shift[pairs]
+        inflow = moves.T @ moved - np.bincount(
+            process.state[pairs], moved * moves.sum(axis=1), process.n_states
+        )
         spent = self.structure.per_class(process.per_state(shift * process.time))
         with _in_range():
             visits = self._equations.visits(np.where(self.classes >= 0, inflow, 0.0), -spent)

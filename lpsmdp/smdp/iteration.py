@@ -7,8 +7,10 @@ gain, then towards a lower relative value.
 """
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -16,11 +18,11 @@ from .arrays import Floats, Ints, Mask
 from .elimination import TooCostly
 from .evaluation import MatrixChain
 from .precise import appraise_precisely
-from .process import Appraisal, Chain, Process
+from .process import Appraisal, Chain, Process, Values
 from .tolerances import ENOUGH, GAIN_TIE, MARGINS, ROUND_OFF, SHARP_BOUND, TIE, TINY
 from .watch import Watch
 
-_MOST_ROUNDS = 2000
+_MOST_ROUNDS, _ROUGH_ROUNDS = 2000, 25
 #: Entries of the kernel up to which a round in many digits takes a fraction of a second, and a few seconds.
 _QUICKLY_PRECISE, _MOST_PRECISE = 5_000, 500_000
 
@@ -46,12 +48,61 @@ class BestPolicy:
         return self.chain.frequencies()
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """A policy on its way to being the best, with values that may be rough."""
+
+    choice: Ints
+    gain: Floats
+    bias: Floats
+    #: No policy costs less than this, however rough the values are.
+    bound: float
+    #: Whether the last round left the policy as it was.
+    settled: bool
+
+
+Start = BestPolicy | Estimate | Ints | None
+
+
+def _opening(process: Process, allowed: Mask, start: Start) -> tuple[Ints, Values | None]:
+    if not isinstance(start, BestPolicy | Estimate):
+        guess, wanted = None, start
+    else:
+        guess, wanted = (start.gain, start.bias), start.choice
+    if wanted is not None and allowed[wanted].all():
+        return wanted, guess
+    other = process.first_guess(allowed)
+    return other if wanted is None else np.where(allowed[wanted], wanted, other), guess
+
+
+def _rough_rounds(
+    process: Process, cost: Floats, allowed: Mask, choice: Ints, guess: Values | None, chain: Chain | None
+) -> Iterator[Estimate]:
+    """Policy iteration that does not wait for each policy's equations to be solved to the last digit."""
+    bound, lasts = -np.inf, allowed & (process.time > 0)
+    while True:
+        chain = chain or process.chain(process.policy_of(choice))
+        found = _appraise(process, chain, cost, guess, rough=True)
+        if np.array_equal(lasts, allowed):
+            rates = found.reduced[lasts] / process.time[lasts] + found.gain[process.state[lasts]]
+            bound = max(bound, float(rates.min()))
+        better, _ = _improve(process, choice, allowed, found)
+        settled = np.array_equal(better, choice)
+        yield Estimate(better, found.gain, found.bias, bound, settled)
+        choice, guess, chain = better, (found.gain, found.bias), chain if settled else None
+
+
+def estimates(process: Process, cost: Floats, allowed: Mask, start: Start) -> Iterator[Estimate]:
+    """Ever better estimates of the best policy over the `allowed` pairs, for when a bound will do."""
+    return _rough_rounds(process, cost, allowed, *_opening(process, allowed, start), None)
+
+
 def optimize(
     process: Process,
     cost: Floats,
     allowed: Mask,
     watch: Watch,
-    start: BestPolicy | Ints | None = None,
+    start: Start = None,
     scale: float | None = None,
 ) -> BestPolicy:
     """Minimise the long-run rate of `cost` over the `allowed` pairs.
@@ -65,16 +116,18 @@ def optimize(
     own = float(np.abs(best.gain).max())
     scale = own if scale is None else scale
     # Doubt is far likelier than error, so it is settled only where that is quick.
-    if _entries(best) <= _QUICKLY_PRECISE and (np.ptp(best.gain) > 0 or search.doubt(best) > ENOUGH * scale):
+    if _entries(process, best) <= _QUICKLY_PRECISE and (
+        np.ptp(best.gain) > 0 or search.doubt(best) > ENOUGH * scale
+    ):
         return search.precisely(cost, best)
     best = search.with_margins(cost, best, min(SHARP_BOUND * own, ENOUGH * scale))
-    if best.finished and best.gap > ENOUGH * scale and _entries(best) <= _MOST_PRECISE:
+    if best.finished and best.gap > ENOUGH * scale and _entries(process, best) <= _MOST_PRECISE:
         return search.precisely(cost, best)
     return best
 
 
-def _entries(best: BestPolicy) -> float:
-    return best.chain.pair_moves.nnz if isinstance(best.chain, MatrixChain) else np.inf
+def _entries(process: Process, best: BestPolicy) -> float:
+    return process.entries if isinstance(best.chain, MatrixChain) else np.inf
 
 
 def _gap(process: Process, reduced: Floats, lasting: Mask) -> float:
@@ -83,8 +136,10 @@ def _gap(process: Process, reduced: Floats, lasting: Mask) -> float:
         return float((-reduced[losing] / process.time[losing]).max(initial=0.0))
 
 
-def _appraise(process: Process, chain: Chain, cost: Floats, guess: tuple[Floats, Floats] | None) -> Appraisal:
-    gain, bias = chain.values(cost, guess)
+def _appraise(
+    process: Process, chain: Chain, cost: Floats, guess: Values | None, rough: bool = False
+) -> Appraisal:
+    gain, bias = chain.values(cost, guess, rough)
     drift, charge = process.drift(bias), gain[process.state] * process.time
     size = np.abs(cost) + np.abs(charge) + np.abs(drift) + 2 * process.leave * np.abs(bias)[process.state]
     slope = process.drift(gain) if np.ptp(gain) > 0 else None
@@ -94,11 +149,19 @@ def _appraise(process: Process, chain: Chain, cost: Floats, guess: tuple[Floats,
 class _Search:
     def __init__(self, process: Process, allowed: Mask, watch: Watch) -> None:
         self._process, self._allowed, self._watch = process, allowed, watch
-        self._lasting = process.components(allowed) >= 0
+
+    @cached_property
+    def _lasting(self) -> Mask:
+        return self._process.components(self._allowed) >= 0
+
+    def _gap(self, reduced: Floats, gain: Floats) -> float:
+        """With one gain for all states, every allowed pair may as well count: that spares a large search."""
+        simple = np.ptp(gain) == 0 and self._process.entries > _MOST_PRECISE and self._process.time.min() > 0
+        return _gap(self._process, reduced, self._allowed if simple else self._lasting)
 
     def doubt(self, best: BestPolicy) -> float:
         """How much lower the bound would be if round-off had gone against it in every pair."""
-        return _gap(self._process, best.reduced - ROUND_OFF * best.size, self._lasting)
+        return self._gap(best.reduced - ROUND_OFF * best.size, best.gain)
 
     def precisely(self, cost: Floats, best: BestPolicy) -> BestPolicy:
         try:
@@ -119,23 +182,25 @@ class _Search:
             eased = self.iterate(cost - cushion, best)
             if not eased.finished:
                 break
-            gap = _gap(self._process, eased.reduced + cushion, self._lasting)
+            gap = self._gap(eased.reduced + cushion, eased.gain)
             gap += max(0.0, (best.gain - eased.gain).max())
             if gap >= best.gap and np.isfinite(best.gap):
                 break
             best = replace(best, gap=gap)
         return best
 
-    def iterate(self, cost: Floats, start: BestPolicy | Ints | None, precise: bool = False) -> BestPolicy:
+    def iterate(self, cost: Floats, start: Start, precise: bool = False) -> BestPolicy:
         process, allowed, watch = self._process, self._allowed, self._watch
-        choice = process.first_guess(allowed)
-        chain, guess = None, None
-        if start is not None:
-            wanted = start.choice if isinstance(start, BestPolicy) else start
-            choice = np.where(allowed[wanted], wanted, choice)
-            if isinstance(start, BestPolicy):
-                guess = start.gain, start.bias
-                chain = start.chain if np.array_equal(choice, start.choice) else None
+        choice, guess = _opening(process, allowed, start)
+        same = isinstance(start, BestPolicy) and np.array_equal(choice, start.choice)
+        chain = start.chain if isinstance(start, BestPolicy) and same else None
+        if not precise and (chain := chain or process.chain(process.policy_of(choice))).iterative:
+            for near in islice(_rough_rounds(process, cost, allowed, choice, guess, chain), _ROUGH_ROUNDS):
+                chain = chain if np.array_equal(near.choice, choice) else None
+                choice, guess = near.choice, (near.gain, near.bias)
+                watch.say(f"policy iteration: about {near.gain[process.start]:.6g}")
+                if near.settled or watch.expired:
+                    break
         seen: set[int] = set()
         while True:
             seen.add(hash(choice.tobytes()))
@@ -146,7 +211,7 @@ class _Search:
                 found = _appraise(process, chain, cost, guess)
             better, sound = _improve(process, choice, allowed, found)
             # Until no pair leads to a lower gain, only the cheapest class bounds every state.
-            gap = _gap(process, found.reduced, self._lasting) + (0.0 if sound else float(np.ptp(found.gain)))
+            gap = self._gap(found.reduced, found.gain) + (0.0 if sound else float(np.ptp(found.gain)))
             finished = hash(better.tobytes()) in seen or len(seen) >= _MOST_ROUNDS
             # The policy's frequencies are still to come, and take about as long as a round.
             if finished or watch.stop_unless_room_for(2 * (time.monotonic() - began)):

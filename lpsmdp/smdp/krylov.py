@@ -19,6 +19,25 @@ _STALLED = 0.98
 #: The most that one cycle is asked to gain: its own estimate of the residual is not true beyond that.
 _PER_CYCLE = 1e-13
 _BASIS_BYTES = 500e6
+#: What a rough step leaves of the residual: enough to tell the better action in nearly every state.
+_ROUGHLY, _ROUGH_STEPS = 3e-3, 30
+
+
+def _preconditioned(apply: Operator, precondition: Operator, n: int) -> LinearOperator:
+    def product(v: Floats) -> Floats:
+        checkpoint(n)
+        return apply(precondition(v))  # Preconditioning on the right keeps GMRES's residual the true one.
+
+    return LinearOperator((n, n), matvec=product, dtype=float)
+
+
+def improve_roughly(apply: Operator, precondition: Operator, rhs: Floats, guess: Floats | None) -> Floats:
+    """`guess`, with most of its residual gone, or as much as a few steps take away."""
+    start = np.zeros(len(rhs)) if guess is None else guess
+    residual = rhs if guess is None else rhs - apply(guess)
+    operator, floor = _preconditioned(apply, precondition, len(rhs)), _TARGET * np.linalg.norm(start)
+    step, _ = gmres(operator, residual, rtol=_ROUGHLY, atol=floor, restart=_ROUGH_STEPS, maxiter=1)
+    return start + precondition(step)
 
 
 def solve_iteratively(
@@ -26,12 +45,7 @@ def solve_iteratively(
 ) -> Floats | None:
     """The solution of apply(v) = rhs, or None if GMRES stalls short of it."""
     n = len(rhs)
-
-    def product(v: Floats) -> Floats:
-        checkpoint(n)
-        return apply(precondition(v))  # Preconditioning on the right keeps GMRES's residual the true one.
-
-    operator = LinearOperator((n, n), matvec=product, dtype=float)
+    operator = _preconditioned(apply, precondition, n)
     restart = int(np.clip(_BASIS_BYTES / (8 * n), 30, 250))
     solution = np.zeros(n) if guess is None else guess.copy()
     previous = np.inf

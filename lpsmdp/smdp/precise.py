@@ -30,7 +30,7 @@ def appraise_precisely(
     process: Process, chain: MatrixChain, cost: Floats, digits: int = _DIGITS
 ) -> Appraisal:
     """Raises TooCostly if the chain is too large for it."""
-    moves = chain.pair_moves.tocoo()
+    moves = process.moves(np.arange(process.n_pairs)).tocoo()
     with localcontext(prec=digits):
         eliminate = partial(SparseElimination, most_work=_MOST_WORK, number=Decimal)
         gain, bias = Anchored(chain.structure, eliminate, Decimal).values(chain.per_state(cost))

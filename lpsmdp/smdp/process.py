@@ -22,12 +22,26 @@ from .tolerances import CANCELLED, NO_CHARGES, UNCHARGED
 if TYPE_CHECKING:
     import pandas as pd
 
+Values = tuple[Floats, Floats]
+
+_REMEMBERED = 8
+
 
 class Chain(Protocol):
     """A process under one stationary policy."""
 
-    def values(self, cost: Floats, guess: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
-        """Gain and relative value of each state: the solution of h = c - g tau + P h."""
+    #: Whether `values` is worth asking for a rough answer.
+    iterative: bool
+
+    @property
+    def classes(self) -> Ints:
+        """The recurrent class of each state, numbered from 0; -1 for a transient state."""
+
+    def values(self, cost: Floats, guess: Values | None = None, rough: bool = False) -> Values:
+        """Gain and relative value of each state: the solution of h = c - g tau + P h.
+
+        A `rough` one need only be a good deal better than the `guess`.
+        """
 
     def frequencies(self) -> Floats:
         """Long-run decisions per unit time of each pair, from the process's start state."""
@@ -68,6 +82,8 @@ class Process(ABC):
     leave: Floats
     #: True when every policy is known to have a single recurrent class.
     unichain: bool = False
+    #: For a process that stands for a discounted one, a level rate per unit of its present value.
+    level: float | None = None
 
     @abstractmethod
     def drift(self, values: Floats) -> Floats:
@@ -76,6 +92,24 @@ class Process(ABC):
     @abstractmethod
     def matrix(self) -> sparse.csr_array:
         """The kernel, pairs by states."""
+
+    @property
+    def entries(self) -> float:
+        """How many nonzeros `matrix` has; infinite if even that is too much work to find."""
+        return self.matrix().nnz
+
+    @property
+    def writable(self) -> bool:
+        """Whether `matrix` is small enough to be asked for."""
+        return True
+
+    def shared_rows(self) -> tuple[Ints, sparse.csr_array] | None:
+        """If many pairs have the same row of the kernel: each pair's, and the rows as square blocks."""
+        return None
+
+    @abstractmethod
+    def moves(self, pairs: Ints) -> sparse.csr_array:
+        """These rows of the kernel, without the chance of staying in the pair's own state."""
 
     @abstractmethod
     def chain(self, policy: Floats) -> Chain: ...
@@ -93,8 +127,23 @@ class Process(ABC):
         if self.unichain:
             return np.where(allowed, 0, -1)
         if (key := allowed.tobytes()) not in self._components:
-            self._components[key] = end_components(self.matrix(), self.state, allowed)
+            if len(self._components) == _REMEMBERED:
+                del self._components[next(iter(self._components))]
+            self._components[key] = self._end_components(allowed)
         return self._components[key]
+
+    def _end_components(self, allowed: Mask) -> Ints:
+        return end_components(self.matrix(), self.state, allowed)
+
+    def present_value(self, rate: float) -> float | None:
+        return None if self.level is None else rate / self.level
+
+    def present_values(self, policy: Floats) -> Floats | None:
+        """The discounted cost from each state, if the process is discounted."""
+        if self.level is None:
+            return None
+        gain, bias = self.chain(policy).values(self.amounts["cost"])
+        return gain / self.level + (bias - bias[self.start])
 
     @cached_property
     def _components(self) -> dict[bytes, Ints]:
@@ -133,7 +182,8 @@ class Process(ABC):
 
     def rates(self, frequency: Floats) -> dict[str, float]:
         """The long-run rate of every metric."""
-        return {name: float(amount @ frequency) for name, amount in self.amounts.items()}
+        rates = {name: float(amount @ frequency) for name, amount in self.amounts.items()}
+        return rates | {share: min(rates[share], 1.0) for share in self.complements}
 
     def magnitude(self, amount: Floats, frequency: Floats) -> float:
         """The size against which an error in a long-run rate is judged.

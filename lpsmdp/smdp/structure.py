@@ -1,8 +1,10 @@
 """What can reach what: recurrent classes of a chain and end components of a process."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 
 from .arrays import Ints, Mask
 
@@ -40,6 +42,43 @@ def end_components(kernel: sparse.csr_array, state: Ints, allowed: Mask) -> Ints
         if not len(leaking):
             break
         kept[leaking] = False
-    component = np.full(len(state), -1)
-    component[kept] = np.unique(label[state[kept]], return_inverse=True)[1]
+    return _numbered(label[state], kept)
+
+
+def _numbered(label: Ints, kept: Mask) -> Ints:
+    component = np.full(len(label), -1)
+    component[kept] = np.unique(label[kept], return_inverse=True)[1]
     return component
+
+
+@dataclass(frozen=True)
+class Support:
+    """Where pairs can lead, for a kernel that is too dense to write down but is made of sparse steps.
+
+    The first nodes are the states. A pair goes from its `state` to its `entry`, and from there chance can
+    take any path of `steps`, which has no cycle and ends at a state.
+    """
+
+    state: Ints
+    entry: Ints
+    steps: sparse.csr_array
+
+    def _graph(self, used: Mask) -> sparse.csr_array:
+        ends = self.state[used], self.entry[used]
+        return self.steps + sparse.csr_array((np.ones(len(ends[0])), ends), self.steps.shape)
+
+    def classes(self, used: Mask) -> Ints:
+        """As `recurrent_classes`, for the policy that plays these pairs."""
+        return recurrent_classes(self._graph(used))[: self.state[-1] + 1]
+
+    def end_components(self, allowed: Mask) -> Ints:
+        """As the function of that name."""
+        kept, (source, target), backwards = allowed.copy(), self.steps.nonzero(), self.steps.T.tocsr()
+        while True:
+            _, label = connected_components(self._graph(kept), connection="strong")
+            leaking = label[self.state] != label[self.entry]
+            if len(leaks := np.unique(source[label[source] != label[target]])):
+                leaking |= np.isfinite(dijkstra(backwards, indices=leaks, min_only=True))[self.entry]
+            if not (leaking & kept).any():
+                return _numbered(label[self.state], kept)
+            kept &= ~leaking

@@ -10,6 +10,7 @@ from scipy import sparse
 from ..errors import InputError, listing, warn
 from ..files.rounding import EXACT_SUM, rounding_allowance
 from .arrays import Floats, Ints
+from .discounting import Restart, discounted_time, force_of
 from .evaluation import MatrixChain, without_self_loops
 from .process import Chain, Process
 from .structure import end_components
@@ -111,13 +112,16 @@ def build_table(
 
 
 class TableProcess(Process):
-    def __init__(self, table: Table, start: int) -> None:
+    def __init__(self, table: Table, start: int, discount: float | None = None) -> None:
         self._table, self.start = table, start
         self.n_states, self.actions = len(table.states), table.actions
         pairs = transitions_of(table)
         self.state, self.action, self.time, self._kernel = pairs.state, pairs.action, pairs.time, pairs.kernel
         self.amounts = dict(pairs.amounts)
-        self._moves = without_self_loops(pairs.kernel, self.state)
+        if force := force_of(discount):
+            self.time, self.level, self.unichain = discounted_time(self.time, force), force, True
+            self._kernel = Restart(force * self.time, start).kernel(self._kernel)
+        self._moves = without_self_loops(self._kernel, self.state)
         self.leave = self._moves.sum(axis=1)
 
     def drift(self, values: Floats) -> Floats:
@@ -126,8 +130,11 @@ class TableProcess(Process):
     def matrix(self) -> sparse.csr_array:
         return self._kernel
 
+    def moves(self, pairs: Ints) -> sparse.csr_array:
+        return self._moves[pairs]
+
     def chain(self, policy: Floats) -> Chain:
-        return MatrixChain(self, self._moves, policy)
+        return MatrixChain(self, policy)
 
     def labels(self) -> "pd.DataFrame":
         import pandas as pd

@@ -6,6 +6,8 @@ ROUND_OFF = 2e-15
 TIE = 50 * ROUND_OFF
 #: Gains of two classes this close are equal: each comes from a linear solve of its own.
 GAIN_TIE = 1e-13
+#: Costs from two start states that differ by less than this are not worth telling apart.
+SAME_GAIN = 1e-9
 #: A bound this close to the gain needs no sharpening: it is a thousandth of what "optimal" allows.
 SHARP_BOUND = 1e-10
 #: A bound this close is not worth solving for in more digits: it is a fiftieth of what "optimal" allows.

@@ -30,6 +30,8 @@ class Evaluation:
     optimum: Result
     #: Whether the gap is within what the certificate allows.
     _level: bool = False
+    #: With a discount, the policy's cost from the start state.
+    present_value: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `evaluate --json` prints."""
@@ -41,6 +43,11 @@ class Evaluation:
         }
         summary |= {"optimal_cost": self.optimum.average_cost, "optimum_status": self.optimum.status}
         summary |= {"feasible": not self.broken_limits, "broken_limits": self.broken_limits}
+        if self.present_value is not None:
+            summary |= {
+                "present_value": self.present_value,
+                "optimal_present_value": self.optimum.present_value,
+            }
         return finite_only(summary | {"losses": self.losses.head(20).to_dict("records")})
 
     def __repr__(self) -> str:
@@ -78,6 +85,7 @@ def evaluate(model: Model, policy: Policy, limits: Limits | None = None, **optio
         policy_frame(problem.process, labels, chances, frequency),
         optimum,
         bool(abs(gap) <= program.tolerance(best.frequency, best.extra)),
+        problem.process.present_value(metrics["cost"]),
     )
 
 

@@ -5,7 +5,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..files.extent import MOST_ROWS
 from .models.opening import Model
 from .problem import ModelOptions, Problem
@@ -22,11 +22,23 @@ def export(model: Model, **options: Unpack[ModelOptions]) -> pd.DataFrame:
     if not problem.model.exportable:
         raise too_large
     process = problem.process
+    if process.level:
+        warn(
+            "the discount is built into the table, as a return to the start state; solve it without one. Its "
+            f"present value is the average cost divided by {process.level:.12g}"
+        )
     kernel = process.matrix().sorted_indices().tocoo()
     kept = problem.allowed[kernel.row] & (kernel.data > 0)
     pair = kernel.row[kept]
     if len(pair) > MOST_ROWS:
         raise too_large
+    # A table starts in the state of its first row.
+    order = (
+        np.argsort(process.state[pair] != process.start, kind="stable")
+        if problem.model.scenario
+        else slice(None)
+    )
+    pair, kept = pair[order], np.flatnonzero(kept)[order]
     labels = np.array(problem.model.flat_labels(), dtype=object)
     columns = {
         "state": labels[process.state[pair]],

@@ -2,31 +2,36 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import tomlkit
+from scipy import special
 
-from ..errors import InputError, listing, warn
+from ..errors import InputError, listing, suggest, warn
 from ..files.cells import label
 from ..files.numbers import parse_number
 from ..files.output import FORMAT, finite_only
+from ..files.text import fold
 from ..files.units import TIME_UNITS, days_in
 from ..records.account import Reading
 from ..records.diagnosis import ageing, expected_counts, poor_fit
 from ..records.estimate import Estimate, estimate
-from ..records.intervals import read_intervals
+from ..records.inspections import Inspections
+from ..records.intervals import Intervals, read_intervals
 from ..records.layouts import read_inspections
 from ..records.options import Options
 from ..records.transitions import Transitions, allowed_transitions
-from ..scenario.file import load_unfitted, rates_table
+from ..scenario.file import Rates, RatesByGroup, load_unfitted, rates_table, with_rates
 from ..scenario.schema import Scenario, provenance_of
 
 #: Records whose usual interval is this many times the scenario's, or this fraction, may be in another unit.
 _OTHER_UNIT = 10
+#: The usual level of a test, and a chance too small to be worth its digits.
+_SIGNIFICANT, _CERTAIN = 0.05, 1e-4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,53 +51,106 @@ class Fit:
     reading: Reading | None = None
     _maybe_serials: bool = False
     _unconverted: bool = False
+    #: If the records were fitted by group, each one's own fit; the other fields are then of all together.
+    groups: Mapping[str, "Fit"] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `fit --json` prints."""
         keys = ("conditions", "time_unit", "rates", "intervals", "log_likelihood", "notes")
-        return finite_only(
-            {"format": FORMAT}
-            | {k: getattr(self, k) for k in keys}
-            | {"counts": self.counts.to_dict("records"), "reading": self.reading and asdict(self.reading)}
-        )
+        found = {key: getattr(self, key) for key in keys} | {"counts": self.counts.to_dict("records")}
+        found["reading"] = self.reading and asdict(self.reading)
+        if self.groups:
+            own = "rates", "intervals", "log_likelihood", "notes", "counts"
+            each = {name: group.to_dict() for name, group in self.groups.items()}
+            found["groups"] = {name: {key: group[key] for key in own} for name, group in each.items()}
+        return finite_only({"format": FORMAT} | found)
 
     def to_toml(self) -> str:
-        """The [rates] block of a scenario."""
-        return tomlkit.dumps({"rates": rates_table(self.rates)})
+        """The [rates] block of a scenario, or one for each group."""
+        groups = {name: {"rates": rates_table(group.rates)} for name, group in self.groups.items()}
+        return tomlkit.dumps({"groups": groups} if groups else {"rates": rates_table(self.rates)})
 
     def apply_to(self, scenario: Scenario) -> Scenario:
         """A copy of `scenario` with these rates, converted to its unit of time."""
-        if unknown := [
-            f"{a}:{b}" for a, row in self.rates.items() for b, rate in row.items() if math.isnan(rate)
-        ]:
-            raise InputError(
-                f"the records cannot identify {listing(unknown)}; add records, or leave it out with "
-                "--transitions"
-            )
-        ours, theirs = days_in(self.time_unit), days_in(scenario.time_unit)
-        if self._unconverted and scenario.time_unit is None:
-            warn(
-                f"the scenario has no time_unit, so it is taken to count in {self.time_unit}s as the records "
-                "do"
-            )
-        elif self.time_unit not in (None, scenario.time_unit) and not (ours and theirs):
-            raise InputError(
-                f"time_unit: the rates are per {self.time_unit}, but the scenario's unit is not known; "
-                f"set time_unit in it to one of {', '.join(TIME_UNITS)}",
-                provenance_of(scenario).origin.source,
-            )
-        if self._maybe_serials and theirs not in (None, 1):
-            raise InputError(
-                f"the times of the records look like a spreadsheet's dates, not like {scenario.time_unit}s; "
-                'fit again with times="serials" or times="numbers"'
-            )
-        factor = theirs / ours if ours and theirs else 1.0
-        return scenario.with_changes(
-            {"rates": {a: {b: r * factor for b, r in row.items()} for a, row in self.rates.items()}}
-        )
+        return with_rates(scenario, rates_for(self, scenario))
 
     def __repr__(self) -> str:
-        return f"Fit(rates={self.rates}, log_likelihood={self.log_likelihood:.6f})"
+        groups = f", groups={list(self.groups)}" if self.groups else ""
+        return f"Fit(rates={self.rates}, log_likelihood={self.log_likelihood:.6f}{groups})"
+
+
+def rates_for(fitted: Fit, scenario: Scenario) -> RatesByGroup:
+    """The rates for each of the scenario's groups, or under None for the scenario, in its unit of time."""
+    source, groups = provenance_of(scenario).origin.source, scenario.groups or {}
+    settled = [name for name, group in groups.items() if group.rates or group.probabilities]
+    if not (groups and fitted.groups):
+        if settled and len(settled) == len(groups):
+            raise InputError(
+                "groups: each has its own wear, and these records were fitted as one; name their column of "
+                "groups with --group-column",
+                source,
+            )
+        if settled or fitted.groups:
+            warn(
+                f"group {listing(settled)} keeps its own wear"
+                if settled
+                else "the scenario has no groups, so it gets the rates of all records together"
+            )
+        return {None: _converted(fitted, scenario, "")}
+    known = {fold(name): name for name in groups} | {name: name for name in groups}
+    names = {name: known.get(name, known.get(fold(name))) for name in fitted.groups}
+    if skipped := [name for name, match in names.items() if match is None]:
+        if len(skipped) == len(names):
+            raise InputError(
+                f"groups: the records have {listing(skipped)}, and none is here; "
+                f"{suggest(skipped[0], groups)}",
+                source,
+            )
+        warn(f"the scenario has no group {listing(skipped)}, so those records are skipped")
+    if len(matched := list(filter(None, names.values()))) > len(set(matched)):
+        raise InputError(
+            f"groups: the records spell one group in two ways, among {listing(names, 10)}; keep to one",
+            source,
+        )
+    if missing := [name for name in groups if name not in (*matched, *settled)]:
+        raise InputError(
+            f"groups.{missing[0]}: it has no records; add some, or give it rates of its own", source
+        )
+    if kept := [name for name in settled if name not in matched]:
+        warn(f"group {listing(kept)} has no records, and keeps its own wear")
+    return {
+        match: _converted(fitted.groups[name], scenario, f" of group {name}")
+        for name, match in names.items()
+        if match
+    }
+
+
+def _converted(fitted: Fit, scenario: Scenario, whose: str) -> Rates:
+    if unknown := [
+        f"{a}:{b}" for a, row in fitted.rates.items() for b, rate in row.items() if math.isnan(rate)
+    ]:
+        raise InputError(
+            f"the records{whose} cannot identify {listing(unknown)}; add records, or leave it out with "
+            "--transitions"
+        )
+    ours, theirs = days_in(fitted.time_unit), days_in(scenario.time_unit)
+    if fitted._unconverted and scenario.time_unit is None:  # noqa: SLF001
+        warn(
+            f"the scenario has no time_unit, so it is taken to count in {fitted.time_unit}s as the records do"
+        )
+    elif fitted.time_unit not in (None, scenario.time_unit) and not (ours and theirs):
+        raise InputError(
+            f"time_unit: the rates are per {fitted.time_unit}, but the scenario's unit is not known; "
+            f"set time_unit in it to one of {', '.join(TIME_UNITS)}",
+            provenance_of(scenario).origin.source,
+        )
+    if fitted._maybe_serials and theirs not in (None, 1):  # noqa: SLF001
+        raise InputError(
+            f"the times of the records look like a spreadsheet's dates, not like {scenario.time_unit}s; "
+            'fit again with times="serials" or times="numbers"'
+        )
+    factor = theirs / ours if ours and theirs else 1.0
+    return {a: {b: rate * factor for b, rate in row.items()} for a, row in fitted.rates.items()}
 
 
 def fit(
@@ -127,7 +185,8 @@ def fit(
     time_unit
         The unit of plain numbers, and the unit that the rates are wanted in (for dates, the default is day).
     columns
-        Other headers, such as {"unit": "Turbine"}. The optional column "renewed" marks renewals.
+        Other headers, such as {"unit": "Turbine"}. The optional column "renewed" marks renewals, and
+        naming a "group" column fits each group on its own.
     split
         Take an unmarked improvement for a renewal, instead of refusing it.
     missing
@@ -159,18 +218,34 @@ def fit(
         times=times,
         date_order=date_order,
         decimal=decimal,
+        grouped=bool(scenario and scenario.groups),
     )
     log = read_inspections(records, options, encoding, sheet)
     data, reading, cautions = read_intervals(log, options)
-    allowed, names = allowed_transitions(transitions, data), data.conditions
-    found = estimate(data, allowed)
-    rates, intervals, notes = _by_name(names, allowed, found)
-    expected = expected_counts(data, found)
-    notes += poor_fit(names, found.observed, expected) + ageing(data, found, log.times.unit) + cautions
+    allowed = allowed_transitions(transitions, data)
+    whole = _fitted(data, allowed, log, log.units)
+    notes = cautions
     if scenario and log.times.assumed and log.layout != "lifetimes":
         notes += _unit_caution(float(np.median(data.length)), scenario)
     notes += [reading.skips()] if "not_inspected" in reading.skipped else []
     notes += [reading.splits()] if reading.split else []
+    if log.grouping is None:
+        return replace(whole, notes=(*whole.notes, *notes), reading=reading)
+    groups = {}
+    for code, name in enumerate(log.grouping.names):
+        if (own := log.grouping.code[data.end] == code).any():
+            units = len(np.unique(log.history[log.grouping.code == code]))
+            groups[name] = _fitted(data.only(own), allowed, log, units)
+        else:
+            notes.append(f"Group {name} has no interval to fit, and gets no rates.")
+    return replace(whole, notes=(*_difference(whole, groups), *notes), reading=reading, groups=groups)
+
+
+def _fitted(data: Intervals, allowed: list[tuple[int, int]], log: Inspections, units: int) -> Fit:
+    names, found = data.conditions, estimate(data, allowed)
+    rates, intervals, notes = _by_name(names, allowed, found)
+    expected = expected_counts(data, found)
+    notes += poor_fit(names, found.observed, expected) + ageing(data, found, log.times.unit)
     start, end = (index[:-1] for index in np.triu_indices(len(names)))
     counts = pd.DataFrame(
         {
@@ -187,12 +262,29 @@ def fit(
         log_likelihood=found.log_likelihood,
         counts=counts,
         time_unit=log.times.unit,
-        units=log.units,
+        units=units,
         notes=tuple(notes),
-        reading=reading,
         _maybe_serials=log.times.maybe_serials,
         _unconverted=log.times.unconverted,
     )
+
+
+def _difference(whole: Fit, groups: Mapping[str, Fit]) -> list[str]:
+    """A likelihood-ratio test of one set of rates for all groups."""
+
+    def identified(found: Fit) -> int:
+        return sum(rate > 0 for row in found.rates.values() for rate in row.values())
+
+    if (freedom := sum(map(identified, groups.values())) - identified(whole)) <= 0:
+        return []
+    gain = sum(group.log_likelihood for group in groups.values()) - whole.log_likelihood
+    chance = float(special.chdtrc(freedom, 2 * max(gain, 0.0)))
+    verdict = (
+        "The groups wear differently" if chance < _SIGNIFICANT else "One set of rates would do for all groups"
+    )
+    return [
+        f"{verdict} (likelihood ratio, p {f'= {chance:.2g}' if chance > _CERTAIN else f'< {_CERTAIN:g}'})."
+    ]
 
 
 def _names(conditions: Sequence[str]) -> Sequence[str]:

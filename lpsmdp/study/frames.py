@@ -15,7 +15,11 @@ def policy_frame(process: Process, labels: pd.DataFrame, policy: Floats, frequen
     used = np.flatnonzero(policy)
     frame = labels.iloc[process.state[used]].reset_index(drop=True)
     actions = np.array(process.actions, dtype=object)[process.action[used]]
-    return frame.assign(action=actions, probability=policy[used], time_share=(frequency * process.time)[used])
+    frame = frame.assign(
+        action=actions, probability=policy[used], time_share=(frequency * process.time)[used]
+    )
+    values = process.present_values(policy)
+    return frame if values is None else frame.assign(value=values[process.state[used]])
 
 
 def loss_frame(

@@ -68,8 +68,8 @@ class LinearProgram:
 
     @property
     def states(self) -> pd.DataFrame:
-        """A row per state: a count per condition, or a table's label."""
-        return self._problem.model.labels.copy()
+        """A row per state: its counts, with the totals over any groups, or a table's label."""
+        return self._problem.model.features.copy()
 
     def _select(self, action: str | None, where: Selection | None, counts: dict[str, Any]) -> Ints:
         problem = self._problem
@@ -77,11 +77,11 @@ class LinearProgram:
             np.ones(problem.model.n_states, dtype=bool) if where is None else problem.select("where", where)
         )
         for column, wanted in counts.items():
-            if column not in problem.model.labels:
+            if column not in problem.model.features:
                 raise InputError(
-                    f"unknown condition '{column}'; {suggest(column, problem.model.labels.columns)}"
+                    f"unknown condition '{column}'; {suggest(column, problem.model.features.columns)}"
                 )
-            values = problem.model.labels[column]
+            values = problem.model.features[column]
             picked = (
                 wanted(values)
                 if callable(wanted)

@@ -13,7 +13,6 @@ from ..lp.program import Program
 from ..lp.routes import Route
 from ..lp.solution import Solution
 from ..lp.tolerances import FEASIBILITY
-from ..report.records import Description
 from ..smdp.iteration import optimize
 from ..smdp.watch import Watch
 from .certificate import certificate, cost_bound
@@ -84,8 +83,9 @@ def answer(problem: Problem, route: Route, watch: Watch, engine: Engine, rules: 
         objective_bound=statement.sign * solution.proved,
         randomized_cost=None if statement.own_objective else solution.relaxation,
         scenario=problem.model.scenario,
-        _description=Description(problem.model.title, problem.model.inputs(), statement.own_objective),
-        **vars(replace(findings, notes=(*notes, *findings.notes))),
+        _description=problem.model.description(statement.own_objective),
+        present_value=process.present_value(metrics["cost"]),
+        **vars(replace(findings, notes=(*notes, *problem.model.notes, *findings.notes))),
     )
     return Solved(problem, statement.program, solution, result, hints, prices.by_row)
 

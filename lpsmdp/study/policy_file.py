@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, suggest, warn
+from ..errors import InputError, listing, warn
 from ..files.habits import fill_blocks, without_totals
 from ..files.headers import Columns
 from ..files.numbers import as_shares, read_numbers
@@ -30,24 +30,21 @@ def read_policy(
     """The probability of each pair. A function gets the states' table and returns an action per row."""
     process, labels = problem.process, problem.model.labels
     if callable(source):
-        actions = np.asarray(source(labels.copy())).astype(object)
+        actions = np.asarray(source(problem.model.features.copy())).astype(object)
         if actions.shape not in ((), (len(labels),)):
             raise InputError("policy: the function must return one action's name per row of the states")
         source = labels.assign(action=np.broadcast_to(actions, len(labels)))
     required = {name: (name,) for name in (*labels.columns, "action")}
-    shape = Columns(required, {"probability": ("probability",)}, {"probability": "%".__eq__})
+    optional = {
+        name: (name,)
+        for name in ("probability", "order")
+        if name in ("probability", *problem.model.decisions)
+    }
+    shape = Columns(required, optional, {"probability": "%".__eq__})
     data = read_sheet(source, shape, encoding=encoding, sheet=sheet)
     data = fill_blocks(without_totals(data, list(required)), list(labels.columns))
-    state, (code, names) = problem.model.read_states(data, decimal), data.labels("action")
-    known = {name.casefold(): a for a, name in enumerate(process.actions)} | {
-        name: a for a, name in enumerate(process.actions)
-    }
-    action = np.array([known.get(name, known.get(name.casefold(), -1)) for name in names])[code]
-    if (action < 0).any():
-        first = code[np.argmax(action < 0)]
-        raise data.error(
-            code == first, "action", f"is not an action; {suggest(names[first], process.actions)}"
-        )
+    state = problem.model.read_states(data, decimal)
+    action = problem.model.read_actions(data, state, decimal)
     probability = np.ones(len(state))
     if "probability" in data.columns:
         sure = data.blank("probability")
@@ -56,7 +53,9 @@ def read_policy(
         if (bad := (probability < 0) | (probability > 1)).any():
             raise data.error(bad, "probability", "is outside 0 to 1; write a share such as 0.25")
     width = len(process.actions)
-    pair = pd.Index(process.state * width + process.action).get_indexer(state * width + action)
+    pair = pd.Index(process.state * width + process.action).get_indexer(
+        np.where(action < 0, -1, state * width + action)
+    )
     if (closed := (pair < 0) & (probability > 0)).any():
         parts = "is not open in that state; choose another", problem.model.why_closed(state[closed.argmax()])
         raise data.error(closed, "action", ". ".join(filter(None, parts)))

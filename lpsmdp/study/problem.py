@@ -13,6 +13,7 @@ from ..errors import InputError, listing, suggest
 from ..lp.limits import Limit, Limits, read_limits
 from ..smdp.arrays import Floats, Mask
 from ..smdp.process import Process
+from .models.fleet_words import State
 from .models.opening import Model, open_model
 
 Metric = Callable[[pd.DataFrame, str], Any]
@@ -28,7 +29,8 @@ class ModelOptions(TypedDict, total=False):
     metrics: Mapping[str, Metric] | None
     bar: Mapping[str, Selection] | None
     force: Mapping[str, Selection] | None
-    start: str | None
+    start: State | None
+    discount: float | str | None
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,10 @@ class Problem:
         metrics: Mapping[str, Metric] | None = None,
         bar: Mapping[str, Selection] | None = None,
         force: Mapping[str, Selection] | None = None,
-        start: str | None = None,
+        start: State | None = None,
+        discount: float | str | None = None,
     ) -> None:
-        self.model = open_model(model, actions, start)
+        self.model = open_model(model, actions, start, discount)
         self._metrics, self._force = dict(metrics or {}), dict(force or {})
         self._bar = dict(bar or {}) | dict.fromkeys(self.model.closed_actions, _everywhere)
         if clashes := [name for name in self._metrics if name in self.model.metrics or name in _RESERVED]:
@@ -75,13 +78,22 @@ class Problem:
     def process(self) -> Process:
         """The model's process, with the user's own metrics."""
         process = self.model.process
+        if not self._metrics:
+            return process
+        decisions, amounts = self.model.decisions, {name: np.zeros(process.n_pairs) for name in self._metrics}
+        told = decisions.drop(columns=["task", *decisions.columns.intersection(self.model.features.columns)])
+        for task, pairs in (
+            pd.Series(process.action).groupby(decisions["task"].to_numpy()[process.action]).indices.items()
+        ):
+            states = self.model.features.iloc[process.state[pairs]]
+            states = states.assign(
+                **{column: told[column].to_numpy()[process.action[pairs]] for column in told}
+            )
+            for name, metric in self._metrics.items():
+                amounts[name][pairs] = _call(f"metrics.{name}", metric, states.copy(), str(task))
         for name, metric in self._metrics.items():
-            labels, amount = self.model.labels, np.zeros(process.n_pairs)
-            for a, action in enumerate(process.actions):
-                pairs = process.action == a
-                amount[pairs] = _call(f"metrics.{name}", metric, labels.iloc[process.state[pairs]], action)
-            amount = amount * process.time if isinstance(metric, _PerTime) else amount
-            self.model.add_metric(name, amount, partial(_idle_rate, metric, labels))
+            amount = amounts[name] * process.time if isinstance(metric, _PerTime) else amounts[name]
+            self.model.add_metric(name, amount, partial(_idle_rate, metric, self.model.features, list(told)))
         return process
 
     def check_metric(self, metric: str) -> None:
@@ -91,7 +103,7 @@ class Problem:
     def select(self, key: str, selection: Selection) -> Mask:
         """The states picked by a function of the states' table, or listed one by one."""
         if callable(selection):
-            return _call(key, selection, self.model.labels.copy()) != 0
+            return _call(key, selection, self.model.features.copy()) != 0
         position = {state: i for i, state in enumerate(self.process.state_keys())}
         chosen = np.zeros(self.process.n_states, dtype=bool)
         for state in [selection] if isinstance(selection, str) else selection:
@@ -104,9 +116,10 @@ class Problem:
         return chosen
 
     def pairs_of(self, key: str, action: str) -> Mask:
-        if action not in self.process.actions:
-            raise InputError(f"{key}: unknown action '{action}'; {suggest(action, self.process.actions)}")
-        return self.process.action == self.process.actions.index(action)
+        try:
+            return self.model.actions_named(action)[self.process.action]
+        except ValueError as remedy:
+            raise InputError(f"{key}: unknown action '{action}'; {remedy}") from None
 
     @cached_property
     def allowed(self) -> Mask:
@@ -147,11 +160,13 @@ def _call(key: str, function: Callable[..., Any], states: pd.DataFrame, *argumen
     return values
 
 
-def _idle_rate(metric: Metric, labels: pd.DataFrame, wait: float) -> float:
+def _idle_rate(metric: Metric, labels: pd.DataFrame, decided: list[str], state: int, wait: float) -> float:
     """Waiting with every unit failed is no pair of the process, so the metric need not be defined there."""
     try:
         with np.errstate(all="ignore"):
-            amount = float(_call("", metric, labels.iloc[-1:].copy(), "wait")[0])
+            amount = float(
+                _call("", metric, labels.iloc[[state]].assign(**dict.fromkeys(decided, 0)), "wait")[0]
+            )
     except InputError:
         return math.nan
     return amount if isinstance(metric, _PerTime) else amount / wait

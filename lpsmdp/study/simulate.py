@@ -1,6 +1,5 @@
 """`simulate`: a check of the exact figures, and the spread that an average hides."""
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -13,12 +12,10 @@ from ..files.quantities import TIME
 from ..files.units import days_in
 from ..fleet.process import FleetProcess
 from ..lp.limits import Limits
-from ..simulation.cycles import Expected, run_cycles
 from ..simulation.periods import period_spend
-from ..simulation.units import Run
-from ..smdp.arrays import Floats
 from .models.opening import Model
 from .policy_file import FILE_OPTIONS, Policy, read_policy
+from .sampling import Sample
 from .solve import prepare
 
 
@@ -37,10 +34,13 @@ class Simulation:
     seed: int
     #: The metrics that depend on events of which the run saw too few. Their standard errors are infinite.
     unreliable: tuple[str, ...] = ()
+    #: With a discount, the simulated cost from the start; rates are then the level ones.
+    present_value: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `simulate --json` prints."""
-        return finite_only({"format": FORMAT} | asdict(self))
+        given = {key: value for key, value in asdict(self).items() if value is not None}
+        return finite_only({"format": FORMAT} | given)
 
 
 def simulate(
@@ -86,10 +86,9 @@ def simulate(
         chances = read_policy(problem, policy, **reading)
     process = problem.process
     assert isinstance(process, FleetProcess)
-    run = Run(scenario, _Lookup(process, chances), seed, period)
-    frequency = process.chain(chances).frequencies()
-    exact = process.rates(frequency)
-    found = run_cycles(run, _expected(process, frequency, list(run.totals)), precision, watch)
+    sample = Sample(process, chances, seed, period)
+    found, counts, run = sample.estimates(precision, watch)
+    exact = process.rates(sample.frequency)
     errors = dict(zip(run.totals, np.where(found.reliable, found.errors, np.inf).tolist(), strict=True))
     metrics = dict(zip(run.totals, found.rates.tolist(), strict=True))
     if unreliable := tuple(name for name, error in errors.items() if error == np.inf):
@@ -102,12 +101,7 @@ def simulate(
             f"the simulation stopped with a standard error of {errors['cost']:.3g}, above {precision:.2%} of "
             "the cost"
         )
-    counts = np.zeros(process.n_pairs)
-    for (state, action), number in run.decisions.items():
-        counts[_pairs(process, state)[process.actions.index(action) - len(process.actions)]] = number
-    metrics = (
-        process.rates(counts / (counts @ process.time)) | metrics
-    )  # Custom metrics come from the counts.
+    metrics = process.rates(counts) | metrics  # The user's own metrics come from the decisions counted.
     budget = next((lim.bound for lim in problem.limits if (lim.metric, lim.sense) == ("spend", "max")), None)
     return Simulation(
         metrics["cost"],
@@ -119,32 +113,5 @@ def simulate(
         found.cycles,
         seed,
         unreliable,
+        process.present_value(metrics["cost"]),
     )
-
-
-def _expected(process: FleetProcess, frequency: Floats, metrics: list[str]) -> Expected:
-    used = np.flatnonzero(frequency)
-    amounts = np.array([process.amounts[name][used] for name in metrics])
-    rates = amounts @ frequency[used]
-    return Expected(rates, frequency[used], np.abs(amounts - np.outer(rates, process.time[used])))
-
-
-def _pairs(process: FleetProcess, state: tuple[int, ...]) -> range:
-    index = process.fleet.index(np.array([state]))[0]
-    return range(*np.searchsorted(process.state, [index, index + 1]))
-
-
-class _Lookup(dict):
-    """The policy by counts, filled in as states are met: a large fleet meets few of its states."""
-
-    def __init__(self, process: FleetProcess, chances: Floats) -> None:
-        self._process, self._chances = process, chances
-
-    def __missing__(self, state: tuple[int, ...]) -> tuple[list[str], list[float]]:
-        process = self._process
-        pairs = [pair for pair in _pairs(process, state) if self._chances[pair] > 0]
-        self[state] = (
-            [process.actions[process.action[p]] for p in pairs],
-            list(itertools.accumulate(self._chances[pairs].tolist())),
-        )
-        return self[state]

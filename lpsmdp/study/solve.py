@@ -93,13 +93,15 @@ def solve(
     progress
         Called with a line of text at each step.
     actions
-        Keep only these actions.
+        Keep only these actions or treatments.
     metrics
         Name -> function(states, action), giving the amount accrued per decision; see also `per_time`.
     bar, force
         Action -> the states in which it is barred or forced: a list, or a function(states).
     start
-        For a table, the state that the process starts in.
+        Where the process starts: a table's state, or a fleet's counts, such as {"good": 3, "worn": 2}.
+    discount
+        The effective rate per unit of time, such as 0.035 or "3.5%/year". It replaces the scenario's.
 
     Raises
     ------

@@ -16,6 +16,7 @@ from .._version import __version__
 from ..errors import InfeasibleError, InputError, LpsmdpError, NotCertifiedError, warn
 from ..files.output import check_targets, csv_text, write_files
 from ..lp.limits import Limits
+from ..report.records import StockedThreshold
 from ..scenario.schema import Scenario
 from .journal import Journal, Row
 from .models.opening import Model
@@ -61,6 +62,8 @@ def _solve_point(scenario: Scenario, changes: Row, options: Row) -> Row:
     row: Row = {
         key: getattr(result, key) for key in ("status", "average_cost", "lower_bound", "threshold_optimal")
     }
+    if result.present_value is not None:
+        row["present_value"] = result.present_value
     if best := result.best_threshold:
         gap = 0.0 if result.threshold_optimal else best.average_cost - result.average_cost
         row |= {
@@ -68,7 +71,17 @@ def _solve_point(scenario: Scenario, changes: Row, options: Row) -> Row:
             "threshold_action": best.action,
             "threshold_level": best.level,
         }
+        if isinstance(best, StockedThreshold):
+            row |= {"threshold_reorder_point": best.reorder_point, "threshold_order_up_to": best.order_up_to}
         row |= {"gap": gap, "relative_gap": gap / abs(best.average_cost) if best.average_cost else None}
+    if result.best_fixed_rule:
+        row["fixed_rule_cost"] = result.best_fixed_rule.average_cost
+    if rule := result.best_stock_rule:
+        row |= {
+            "stock_rule_cost": rule.average_cost,
+            "reorder_point": rule.reorder_point,
+            "order_up_to": rule.order_up_to,
+        }
     return row | {name: value for name, value in result.metrics.items() if name != "cost"}
 
 
@@ -120,6 +133,8 @@ def sweep(
     scenario = problem.model.require_scenario("a table has no keys to vary; give a scenario")
     if workers is not None and workers < 1:
         raise InputError(f"workers: {workers} is too few; give 1 or more")
+    if options.pop("discount", None) is not None and "discount" in vary:  # The scenario has it now.
+        raise InputError("discount is both varied and fixed by another option; drop one")
     options.setdefault("rules", False)  # A row has no place for them.
     points, options = _grid(scenario, vary, limits, options.get("metrics")), options | {"limits": limits}
     folder = None if out is None else Path(out)
@@ -167,7 +182,11 @@ def sweep(
     elif todo:
         with local_processes(workers, len(todo)) as pool:
             run(pool)
-    columns = [*vary, *_COLUMNS, *problem.metric_names[1:], "message"]
+    columns = [*vary, *_COLUMNS, *problem.metric_names[1:]]
+    columns += [
+        *dict.fromkeys(c for key in keys for c in rows[key] if c not in (*columns, "message")),
+        "message",
+    ]
     table = pd.DataFrame(
         [point | rows[key] for key, point in zip(keys, points, strict=True)], columns=columns
     )

@@ -141,7 +141,7 @@ def test_a_long_exponential_visit_of_a_large_fleet_is_the_resolvent(example):
         {"units": 40, "actions.corrective.duration": {"distribution": "exponential", "mean": 4000}}
     )
     process = FleetProcess.of(scenario)
-    q, visit = process.fleet.jumps.toarray() - np.diag(process.fleet.exit_rate), process.visits[1]
+    q, visit = process.fleet.jumps.toarray() - np.diag(process.fleet.exit_rate), process.works[1]
     values = np.random.default_rng(0).random(process.n_states)
     assert visit.expect(values) == pytest.approx(
         np.linalg.solve(np.eye(len(q)) - 4000 * q, values[visit.target]), abs=1e-11

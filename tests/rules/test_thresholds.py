@@ -1,10 +1,12 @@
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given
 from support import random_scenario, scaled, seeds
 
 import lpsmdp
-from lpsmdp.rules import thresholds
+from lpsmdp.rules import cycles, thresholds
 
 
 def test_the_corrected_example_recovers_the_papers_levels(example):
@@ -27,8 +29,12 @@ def test_never_dearer_than_a_threshold(seed):
 @pytest.mark.parametrize("actions", [None, ["corrective"]])
 def test_thresholds_ruled_out_by_a_bound_are_named_and_truly_dearer(monkeypatch, actions):
     exact = lpsmdp.solve(scaled(25), actions=actions)
-    monkeypatch.setattr(thresholds, "_MOST_RESTARTS", 1)
-    monkeypatch.setattr(thresholds, "_MOST_ONE_BY_ONE_WORK", 0)
+    monkeypatch.setattr(cycles, "_MOST_RESTARTS", 1)
+    monkeypatch.setattr(thresholds, "_AT_ONCE", 0)
+    deferred = pickle.loads(pickle.dumps(lpsmdp.solve(scaled(25), actions=actions)))
+    assert not deferred.notes and deferred.thresholds["evaluated"].all()
+    assert list(deferred.thresholds["average_cost"]) == pytest.approx(list(exact.thresholds["average_cost"]))
+    monkeypatch.setattr(thresholds, "_ON_REQUEST", 0)
     pruned = lpsmdp.solve(scaled(25), actions=actions)
     assert (pruned.best_threshold.level, pruned.threshold_gap) == (
         exact.best_threshold.level,

@@ -15,7 +15,10 @@ TEXT = lpsmdp.example_path().read_text().replace("Salari and Makis (2018), corre
         ({"rates.healthy.failed": float("inf")}, "rates.healthy.failed: inf"),
         ({"rates.warning.healthy": 1e-3}, "rates.warning.healthy: a unit cannot improve"),
         ({"rates.warning.failed": 0}, "rates.warning: a unit in this condition can never fail"),
-        ({"actions.corrective.renews": ["warning"]}, "leaves failed units failed"),
+        (
+            {f"actions.{a}.renews": ["warning"] for a in ("corrective", "opportunistic")},
+            "leaves failed units failed",
+        ),
         ({"conditions": ["healthy", "healthy", "failed"]}, "appears twice"),
         (
             {"actions.wait": {"renews": ["failed"], "duration": {"distribution": "fixed", "value": 1}}},

@@ -1,22 +1,26 @@
 """What every study may ask of a model, whatever its kind."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, suggest
 from ...files.quantities import Kind, Units
 from ...files.sheet import Sheet
+from ...files.units import days_in
 from ...lp.limits import Limit, Limits
 from ...lp.program import Program, Statement
 from ...lp.solution import Solution
-from ...report.records import Findings
+from ...report.records import Description, Findings
 from ...scenario.schema import Scenario
-from ...smdp.arrays import Floats, Ints
+from ...smdp.arrays import Floats, Ints, Mask
+from ...smdp.discounting import force_of
 from ...smdp.process import Process
 from ...smdp.watch import Watch
 
@@ -29,6 +33,18 @@ class Size:
     of: str
     small: int
     largest: int
+
+
+def discount_notes(discount: float | None, time_unit: str | None) -> tuple[str, ...]:
+    """A caution for a rate that is more likely a yearly one, or a percentage, than what it says."""
+    days, force = days_in(time_unit), force_of(discount)
+    if force * (365.25 / days if days else 1) < math.log(2):
+        return ()
+    return (
+        f"A discount of {discount:g} per {time_unit or 'unit time'} more than halves money in "
+        f"{'a year' if days else 'that time'}. For 3.5% a year, write "
+        f"{'3.5%/year' if days else '0.035 if time is in years'}.",
+    )
 
 
 class AnyModel(ABC):
@@ -48,8 +64,15 @@ class AnyModel(ABC):
     #: The side on which a metric is usually limited.
     usual_sense: Mapping[str, str] = {}
     scenario: Scenario | None = None
-    #: Whether the kernel is small enough to be written out.
-    exportable: bool = True
+    #: The effective rate per unit of time.
+    discount: float | None = None
+    #: What the user should know of how the input was taken.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def exportable(self) -> bool:
+        """Whether the kernel is small enough to be written out."""
+        return True
 
     @property
     @abstractmethod
@@ -66,6 +89,43 @@ class AnyModel(ABC):
     @cached_property
     def labels(self) -> pd.DataFrame:
         return self.process.labels()
+
+    @property
+    def features(self) -> pd.DataFrame:
+        """The labels, with any sums of them that a user's function may want."""
+        return self.labels
+
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        """A row per action: its `task`, with which a user's metric is called, and what else it says."""
+        return pd.DataFrame({"task": self.process.actions}, index=self.process.actions)
+
+    def actions_named(self, name: str) -> Mask:
+        """The actions that a name stands for. Raises ValueError with the remedy if there are none."""
+        if name not in self.process.actions:
+            raise ValueError(suggest(name, self.process.actions))
+        return np.array([action == name for action in self.process.actions])
+
+    def read_actions(self, data: Sheet, state: Ints, decimal: str | None) -> Ints:
+        """The action of each row of a policy file, or -1 for one that is open nowhere."""
+        (code, names), listed = data.labels("action"), list(enumerate(self.process.actions))
+        known = {name.casefold(): a for a, name in listed} | {name: a for a, name in listed}
+        action = np.array([known.get(name, known.get(name.casefold(), -1)) for name in names])[code]
+        if (action < 0).any():
+            first = code[np.argmax(action < 0)]
+            raise data.error(
+                code == first, "action", f"is not an action; {suggest(names[first], self.process.actions)}"
+            )
+        return action
+
+    def description(self, own_objective: bool) -> Description:
+        origin = (
+            self.describe(self.process.start) if self.process.start or not self.scenario else "the new fleet"
+        )
+        discount = (self.discount, origin) if self.discount else None
+        return Description(
+            self.title, self.inputs(), own_objective, discount, self.decisions if self.scenario else None
+        )
 
     @abstractmethod
     def describe(self, state: int) -> str: ...
@@ -90,8 +150,8 @@ class AnyModel(ABC):
             raise InputError(otherwise, self.source)
         return self.scenario
 
-    def add_metric(self, name: str, amount: Floats, idle_rate: Callable[[float], float]) -> None:
-        """`idle_rate` gives the metric's rate in the last state, if a wait of some length were open there."""
+    def add_metric(self, name: str, amount: Floats, idle_rate: Callable[[int, float], float]) -> None:
+        """`idle_rate` gives the metric's rate in a state, if a wait of some length were open there."""
         self.process.amounts[name] = amount
 
     def why_closed(self, state: int) -> str:

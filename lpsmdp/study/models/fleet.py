@@ -1,97 +1,207 @@
 """A scenario as a model."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, suggest
+from ...files.extent import MOST_ROWS
 from ...files.numbers import read_numbers
 from ...files.sheet import Sheet
 from ...fleet.process import FleetProcess
 from ...lp.limits import Limit
 from ...lp.program import Program, Statement
 from ...lp.solution import Solution
-from ...report.records import Findings, Threshold
-from ...rules.families import EXHAUSTIVE_STATES
-from ...rules.monotone import counter_example
-from ...rules.verdict import check_thresholds, rule_frame
-from ...scenario.checks import METRICS, size_problems
+from ...report.records import Findings
+from ...scenario.programmes import affordable, caps, count_pairs, slots, too_large
+from ...scenario.resolved import WAIT, metrics_of, shape, works_of
 from ...scenario.schema import Scenario, provenance_of, units_of
-from ...smdp.arrays import Floats, Ints
+from ...smdp.arrays import Floats, Ints, Mask
 from ...smdp.watch import Watch
-from ..frames import loss_frame
-from .base import AnyModel, Size
+from .base import AnyModel, Size, discount_notes
+from .fleet_findings import fleet_findings
+from .fleet_words import State, TaskReader, decision_table, read_state, split_order
 
+#: The states, and where a state has many actions the pairs, up to which the full LP is quicker, and possible.
 _SMALL, _LARGEST_FULL = 250, 3500
+_FEW_PAIRS, _MOST_PAIRS = 3000, 150_000
 _USUAL_SENSE = dict.fromkeys(("availability", "demand_met", "production"), "min")
-_USUAL_SENSE |= dict.fromkeys(("spend", "shortfall", "visits"), "max")
+_USUAL_SENSE |= dict.fromkeys(("spend", "shortfall", "visits", "stock", "orders", "awaiting_parts"), "max")
 
 
 class FleetModel(AnyModel):
     scenario: Scenario
 
-    def __init__(self, scenario: Scenario, actions: Sequence[str] | None, start: str | None) -> None:
-        if start is not None:
-            raise InputError("--start is for tables: a fleet's cost is the same from every state; drop it")
+    def __init__(
+        self,
+        scenario: Scenario,
+        actions: Sequence[str] | None,
+        start: State | None,
+        discount: float | str | None,
+    ) -> None:
+        scenario = scenario if discount is None else scenario.with_changes({"discount": discount})
         self.scenario = scenario if actions is None else scenario.with_actions(actions)
-        self.source = provenance_of(scenario).origin.source
-        if too_large := list(size_problems(dict(scenario))):
-            raise InputError(too_large, self.source)
-        self.n_states = math.comb(scenario.units + len(scenario.conditions) - 1, scenario.units)
-        self.size = Size(self.n_states, "states", _SMALL, _LARGEST_FULL)
-        self.exportable = self.n_states <= _LARGEST_FULL
-        self.units, self.metrics, self.limits = units_of(scenario), METRICS, scenario.limits
+        self.source, self.discount = provenance_of(scenario).origin.source, scenario.discount
+        self._start = None if start is None else read_state(scenario, start, "start")
+        self.n_states = shape(scenario).states
+        self.units, self.metrics, self.limits = units_of(scenario), metrics_of(scenario), scenario.limits
         self.usual_sense = _USUAL_SENSE
+
+    def _check_size(self) -> None:
+        if problems := list(too_large(self.scenario)):
+            raise InputError(problems, self.source)
+
+    @cached_property
+    def size(self) -> Size:  # type: ignore[override]
+        self._check_size()
+        sizes = [Size(self.n_states, "states", _SMALL, _LARGEST_FULL)]
+        if self.scenario.treatments or self.scenario.spares:
+            pairs = round(count_pairs(self.scenario, shape(self.scenario)))
+            sizes.append(Size(pairs, "state-action pairs", _FEW_PAIRS, _MOST_PAIRS))
+        return max(sizes, key=lambda size: (size.count > size.largest, size.count > size.small))
+
+    @property
+    def exportable(self) -> bool:
+        return (
+            self.size.count <= self.size.largest
+            and self.process.writable
+            and self.process.entries <= MOST_ROWS
+        )
 
     @cached_property
     def process(self) -> FleetProcess:
-        return FleetProcess.of(self.scenario)
+        self._check_size()
+        return FleetProcess.of(self.scenario, self._start)
 
     @property
     def title(self) -> str:
-        name = self.scenario.name or self.source or "Fleet"
-        return f"{name}: {self.scenario.units} units, {self.n_states:,} states"
+        name, groups = self.scenario.name or self.source or "Fleet", len(self.scenario.groups or ())
+        units = f"{self.scenario.units} units" + (f" in {groups} groups" if groups > 1 else "")
+        return f"{name}: {units}, {self.n_states:,} states"
 
     def inputs(self) -> dict[str, Any]:
         return self.scenario.to_dict()
 
-    def _counts(self, state: int) -> dict[str, int]:
-        return {str(name): int(count) for name, count in self.labels.iloc[state].items()}
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        scenario = self.scenario
+        return (
+            *provenance_of(scenario).notes,
+            *discount_notes(self.discount, scenario.time_unit),
+            *self._unused(),
+        )
+
+    def _unused(self) -> Iterator[str]:
+        """What the user gave that can make no difference."""
+        scenario = self.scenario
+        if self._start and self.process.unichain and not self.discount:
+            yield (
+                "The start makes no difference here: without a discount, the long-run cost is the same from "
+                "every state."
+            )
+        if scenario.costs.outage and not scenario.demand:
+            yield "costs.outage is never charged, because there is no demand to fall short of."
+        for slot in slots(scenario):
+            if affordable(caps(scenario).money, slot.cost) < 1:
+                yield f"capacity.spend never allows to {slot.step.work} even 1 {slot.whom}."
+
+    @cached_property
+    def features(self) -> pd.DataFrame:
+        totals = dict(zip(self.scenario.conditions, self.process.fleet.in_condition.T, strict=True))
+        return self.labels.assign(**totals) if self.scenario.groups else self.labels
+
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        return decision_table(self.process)
 
     def describe(self, state: int) -> str:
-        return "(" + ", ".join(f"{count} {name}" for name, count in self._counts(state).items()) + ")"
+        return "(" + ", ".join(f"{count} {name}" for name, count in self.labels.iloc[state].items()) + ")"
 
     def flat_labels(self) -> list[str]:
         return ["|".join(map(str, counts)) for counts in self.labels.to_numpy().tolist()]
 
+    def actions_named(self, name: str) -> Mask:
+        """An action or treatment stands for every decision that has it, and "order" for all that order."""
+        process, works = self.process, [WAIT, *works_of(self.scenario)]
+        task, order = split_order(process, name)
+        if name == "order" and name not in works and self.scenario.spares:
+            return process.action_order > 0
+        if task in works[1:]:
+            chosen = process.menu.using(task)[process.action_task]
+        else:
+            try:
+                found = TaskReader(process)(task)
+            except ValueError:
+                found = np.zeros(0, dtype=np.intp)
+            if not isinstance(found, int):
+                whole = (
+                    f", or one such as '{process.actions[-1]}'" if process.actions[-1] not in works else ""
+                )
+                raise ValueError(suggest(name, works + ["order"] * bool(self.scenario.spares)) + whole)
+            chosen = process.action_task == found
+        return chosen if order is None else chosen & (process.action_order == order)
+
     def read_states(self, data: Sheet, decimal: str | None) -> Ints:
         fleet = self.process.fleet
-        counts = np.column_stack(list(read_numbers(data, fleet.columns, decimal).values()))
-        if (
-            bad := ((counts < 0) | (counts % 1 != 0)).any(axis=1) | (counts.sum(axis=1) != fleet.units)
-        ).any():
-            raise data.error(
-                bad,
-                fleet.columns[0],
-                f"and the other counts must be whole and add up to the {fleet.units} units; correct them",
+        numbers = read_numbers(data, fleet.columns, decimal)
+        for factor in fleet.factors:
+            counts, most = (
+                np.column_stack([numbers[name] for name in factor.columns]),
+                factor.counts.sum(axis=1).max(),
             )
-        return fleet.index(counts.astype(np.intp))
+            total, what = (
+                counts.sum(axis=1),
+                f"the {most} units" if factor in fleet.groups else f"at most {most} spares",
+            )
+            bad = ((counts < 0) | (counts % 1 != 0)).any(axis=1) | (
+                total != most if factor in fleet.groups else total > most
+            )
+            if bad.any():
+                cause = f"and the other counts must be whole and add up to {what}; correct them"
+                raise data.error(bad, factor.columns[0], cause)
+        return fleet.index(np.column_stack(list(numbers.values())).astype(np.intp))
 
-    def add_metric(self, name: str, amount: Floats, idle_rate: Callable[[float], float]) -> None:
+    def read_actions(self, data: Sheet, state: Ints, decimal: str | None) -> Ints:
+        process, (code, names), read = self.process, data.labels("action"), TaskReader(self.process)
+        task, order = np.zeros(len(state), dtype=np.intp), np.full(len(state), -1)
+        for i, rows in pd.Series(code).groupby(code).indices.items():
+            text, quantity = split_order(process, names[int(i)])
+            try:
+                found = read(text)
+            except ValueError as cause:
+                raise data.error(code == i, "action", str(cause)) from None
+            task[rows] = found if isinstance(found, int) else found[state[rows]]
+            order[rows] = -1 if quantity is None else min(quantity, len(process.actions))
+        if "order" in data.wanted and (given := ~data.blank("order")).any():
+            apart = np.where(order < 0, 0.0, order)
+            apart[given] = read_numbers(data.take(given), ["order"], decimal)["order"]
+            if (bad := (apart < 0) | (apart % 1 != 0) | ((order >= 0) & (apart != order))).any():
+                raise data.error(
+                    bad, "order", "is not a whole number, or not the order that the action names; correct it"
+                )
+            order = np.minimum(apart, len(process.actions)).astype(np.intp)
+        known = pd.MultiIndex.from_arrays([process.action_task, process.action_order])
+        return known.get_indexer(pd.MultiIndex.from_arrays([task, np.maximum(order, 0)]))
+
+    def add_metric(self, name: str, amount: Floats, idle_rate: Callable[[int, float], float]) -> None:
         super().add_metric(name, amount, idle_rate)
-        self.process.abandoned[name] = idle_rate(self.scenario.inspection_interval)
+        at_rest = self.process.fleet.dead, self.scenario.inspection_interval
+        self.process.abandoned[name] = math.nan if self.discount else idle_rate(*at_rest)
 
     def why_closed(self, state: int) -> str:
-        if state < self.n_states - 1:
-            return ""
-        return (
-            "A fleet with every unit failed cannot wait: it would stay there for ever, which makes the "
-            "process multichain"
-        )
+        if state >= self.process.fleet.dead:
+            spares = ", or must order spares if it has none" if self.scenario.spares else ""
+            return (
+                f"A fleet with every unit failed cannot wait{spares}: it would stay there for ever, which "
+                "makes the process multichain"
+            )
+        if self.scenario.treatments or self.scenario.spares:
+            return "Work needs the units and the spares for it, and an order the room under max_stock"
+        return ""
 
     def ways_out(self, program: Program) -> list[str]:
         rates = self.process.abandoned
@@ -108,42 +218,4 @@ class FleetModel(AnyModel):
     def findings(
         self, statement: Statement, solution: Solution, watch: Watch, rules: bool | None
     ) -> Findings:
-        process, program, found = self.process, solution.program, Findings()
-        if not statement.own_objective and not len(program.extras.cost):
-            found = self._thresholds(program, solution, watch)
-            if rules or (rules is None and process.n_states <= EXHAUSTIVE_STATES):
-                best = rule_frame(process, program, solution, watch)
-                late = ("Time ran out in the search for simple rules.",) if best is None else ()
-                found = replace(found, rules=best, notes=found.notes + late)
-        if not statement.own_objective and not statement.own_rows:
-            cost = float(process.amounts["cost"] @ solution.frequency)
-            found = replace(found, abandonment_cost=self._abandonment(statement.limits.values(), cost))
-        states = counter_example(process, solution.policy, solution.frequency)
-        return replace(
-            found,
-            cost_parts={name: float(part @ solution.frequency) + 0.0 for name, part in process.parts.items()},
-            monotone_counter_example=states and (self._counts(states[0]), self._counts(states[1])),
-            notes=provenance_of(self.scenario).notes + found.notes,
-        )
-
-    def _thresholds(self, program: Program, solution: Solution, watch: Watch) -> Findings:
-        verdict = check_thresholds(self.process, program, solution, watch)
-        losses = None
-        if verdict.losing_frequency is not None:
-            losses = loss_frame(self.process, self.labels, verdict.losing_frequency, solution.priced.optimum)
-        return Findings(
-            thresholds=verdict.table,
-            best_threshold=verdict.best and Threshold(*verdict.best),
-            threshold_optimal=verdict.optimal,
-            threshold_losses=losses,
-            notes=verdict.notes,
-        )
-
-    def _abandonment(self, limits: Iterable[Limit], cost: float) -> float | None:
-        """The cost of letting the fleet stand, if that is lower than `cost` and within the limits."""
-        rates = self.process.abandoned
-        within = all(
-            rates[limit.metric] >= limit.bound if limit.sense == "min" else rates[limit.metric] <= limit.bound
-            for limit in limits
-        )
-        return rates["cost"] if within and rates["cost"] < cost else None
+        return fleet_findings(self.process, self.labels, statement, solution, watch, rules)

@@ -7,28 +7,32 @@ import numpy as np
 
 from ...errors import InputError, suggest
 from ...files.cells import without_zero_decimals
-from ...files.quantities import Units
+from ...files.quantities import INTEREST, Units
 from ...files.sheet import Sheet
 from ...lp.program import Statement
 from ...lp.solution import Solution
 from ...report.records import Findings
 from ...smdp.arrays import Ints
 from ...smdp.table import Table, TableProcess, transitions_of
+from ...smdp.tolerances import SAME_GAIN
 from ...smdp.watch import Watch
-from .base import AnyModel, Size
+from .base import AnyModel, Size, discount_notes
 
 _SMALL, _LARGEST_FULL = 20_000, 1_000_000
-#: Costs from two start states that differ by less than this share differ by round-off.
-_SAME_GAIN = 1e-9
+_SMALLEST = 1e-30
 
 
 class TableModel(AnyModel):
-    def __init__(self, table: Table, actions: Sequence[str] | None, start: str | None) -> None:
+    def __init__(
+        self, table: Table, actions: Sequence[str] | None, start: object, discount: float | str | None
+    ) -> None:
         pairs = transitions_of(table)
         self._table, self.source, self.n_states = table, pairs.origin.source, len(table.states)
         self.size = Size(pairs.kernel.nnz, "transitions", _SMALL, _LARGEST_FULL)
         remedy = 'head the time column like "time (days)", or give a plain number'
         self.units = Units(pairs.origin.time_unit, pairs.origin.currency, remedy)
+        self.discount = None if discount is None else self._read_discount(discount)
+        self.notes = discount_notes(self.discount, pairs.origin.time_unit)
         self.metrics = dict.fromkeys(pairs.amounts)
         if unknown := [a for a in actions or () if a not in table.actions]:
             raise InputError(f"actions: unknown action '{unknown[0]}'; {suggest(unknown[0], table.actions)}")
@@ -40,9 +44,18 @@ class TableModel(AnyModel):
             )
         self._start = 0 if start is None else table.states.index(str(start))
 
+    def _read_discount(self, given: float | str) -> float:
+        try:
+            rate = self.units.read(given, INTEREST) if isinstance(given, str) else float(given)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"discount: {error}", self.source) from None
+        if rate and not _SMALLEST <= rate <= 1 / _SMALLEST:
+            raise InputError(f"discount: {given} is negative or out of range; give a rate such as 0.035")
+        return rate
+
     @cached_property
     def process(self) -> TableProcess:
-        return TableProcess(self._table, self._start)
+        return TableProcess(self._table, self._start, self.discount)
 
     @property
     def title(self) -> str:
@@ -71,8 +84,11 @@ class TableModel(AnyModel):
         self, statement: Statement, solution: Solution, watch: Watch, rules: bool | None
     ) -> Findings:
         gain, _ = self.process.chain(solution.policy).values(self.process.amounts["cost"])
+        if (values := self.process.present_values(solution.policy)) is not None:
+            rates = values * self.process.level + 0.0
+            return Findings(cost_by_start=dict(zip(self._table.states, rates.tolist(), strict=True)))
         by_start = dict(zip(self._table.states, (gain + 0.0).tolist(), strict=True))
-        if np.ptp(gain) <= _SAME_GAIN * np.abs(gain).max():
+        if np.ptp(gain) <= SAME_GAIN * np.abs(gain).max():
             return Findings(cost_by_start=by_start)
         note = (
             "The process is multichain: the cost depends on the start state. "

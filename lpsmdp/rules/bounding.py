@@ -1,0 +1,173 @@
+"""The cheapest rule in some boxes, with most of them ruled out by a bound.
+
+No rule in a box costs less than the best policy over the box's pairs. That is bounded from below by any
+relative values, so rough ones do, and only rules that may be the best are evaluated exactly.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import TimeLimitError
+from ..fleet.process import FleetProcess
+from ..lp.certifying import certified_optimum
+from ..lp.decomposition import Unreachable
+from ..lp.restating import zero_rows
+from ..lp.solution import Solution
+from ..lp.tolerances import FEASIBILITY
+from ..smdp.arrays import Floats, Mask
+from ..smdp.iteration import Estimate, Start, estimates, optimize
+from ..smdp.watch import Watch
+from .boxes import Box
+
+#: Rounds of rough policy iteration that a bound is given, before the box is split or evaluated instead.
+_ROUNDS = 8
+#: With more rows than this, looking for one that a whole box breaks costs more than it saves.
+_MOST_ROWS = 4
+
+
+@dataclass(frozen=True)
+class Priced:
+    """A policy within the rows, and its exact cost."""
+
+    cost: float
+    frequency: Floats
+
+
+@dataclass(frozen=True)
+class _Node:
+    box: Box
+    bound: float
+    start: Start
+    #: Whether `start` is an estimate for this box, and not for the one that it came from.
+    own: bool = False
+
+
+class Comparison:
+    """Other policies against a solution, under the same rows and bars."""
+
+    def __init__(self, process: FleetProcess, solution: Solution, watch: Watch) -> None:
+        self.process, self.solution, self.program, self.watch = process, solution, solution.program, watch
+        program = self.program
+        self.tolerance = program.tolerance(solution.frequency, solution.extra)
+        # At the very edge prices can be so large that their round-off would pass for a bound.
+        at_edge = solution.eased or zero_rows(program).any()
+        prices = program.usable(solution.priced.prices * (not at_edge))
+        self._cost = program.cost - program.rows.T @ prices
+        self._constant = program.priced_constant(prices, np.zeros(0))
+
+    def gap(self, cost: float) -> float:
+        """What a policy costs above the solution; 0 if that is within what the certificate allows."""
+        gap = cost - self.solution.objective
+        return gap if abs(gap) > self.tolerance else 0.0
+
+    def covers(self, pairs: Mask) -> bool:
+        return bool(np.logical_or.reduceat(pairs, self.process.first).all())
+
+    def best_within(self, pairs: Mask, start: Start = None) -> Priced | None:
+        """The best policy over these pairs that meets the rows, if any does."""
+        program = replace(self.program, allowed=pairs & self.program.allowed)
+        if not self.covers(program.allowed):
+            return None
+        if np.count_nonzero(program.allowed) == self.process.n_states:
+            frequency = self.process.chain(program.allowed * 1.0).frequencies()
+            within = program.within(program.rows @ frequency).all()
+            return Priced(float(program.cost @ frequency), frequency) if within else None
+        free = optimize(
+            self.process,
+            program.cost,
+            program.allowed,
+            self.watch,
+            self.solution.priced.optimum if start is None else start,
+        )
+        try:
+            found = certified_optimum(program, free, self.watch)
+        except Unreachable:
+            return None
+        if found.status != "optimal":
+            raise TimeLimitError("time ran out")
+        return Priced(found.objective, found.frequency)
+
+    def _level(self, estimate: Estimate) -> float:
+        return float(estimate.gain[self.process.start]) + self._constant
+
+    def _refined(self, node: _Node, allowed: Mask, cutoff: float) -> _Node:
+        """Go on until the bound passes the cutoff, or it is plain that it will not."""
+        rounds = itertools.islice(estimates(self.process, self._cost, allowed, node.start), _ROUNDS)
+        for done, estimate in enumerate(rounds):
+            node = _Node(node.box, max(node.bound, estimate.bound + self._constant), estimate, True)
+            hopeless = self._level(estimate) <= cutoff and (done or estimate.settled or cutoff < math.inf)
+            if node.bound > cutoff or hopeless or self.watch.expired:
+                break
+        return node
+
+    def _breaks_a_row(self, allowed: Mask, start: Estimate) -> bool:
+        program = self.program
+        for i in range(len(program.names) if len(program.names) <= _MOST_ROWS else 0):
+            for sign, side in ((-1, program.lower[i]), (1, program.upper[i])):
+                row, most = (
+                    sign * program.rows[[i]].toarray()[0],
+                    sign * side + FEASIBILITY * program.row_size[i],
+                )
+                rounds = estimates(self.process, row, allowed, start.choice)
+                for estimate in itertools.islice(rounds, _ROUNDS if math.isfinite(side) else 0):
+                    if estimate.bound > most:
+                        return True
+                    if estimate.gain[self.process.start] <= most:
+                        break
+        return False
+
+    def search(
+        self, roots: Iterable[Box], evaluate: Callable[[Box, Start], float], what: str, best: float = math.inf
+    ) -> dict[Box, float]:
+        """`evaluate` every rule that may cost no more than the best, and return the bounds of the rest.
+
+        It gives infinity for a rule that breaks a row. Raises TimeLimitError if time runs out.
+        """
+        serial, ruled_out = itertools.count(), {}
+        heap = [
+            (-math.inf, next(serial), _Node(box, -math.inf, self.solution.priced.optimum)) for box in roots
+        ]
+        while heap:
+            if self.watch.expired:
+                raise TimeLimitError("time ran out")
+            self.watch.say(f"{what}: {len(heap)} sets of rules open")
+            level, _, node = heapq.heappop(heap)
+            cutoff, fresh = best + self.tolerance, not node.own
+            if node.bound <= cutoff:
+                if not self.covers(allowed := node.box.pairs(self.process) & self.program.allowed):
+                    node = replace(node, bound=math.inf)
+                elif fresh or level > cutoff:
+                    node = self._refined(node, allowed, cutoff)
+            if node.bound > cutoff or node.bound == math.inf:
+                ruled_out[node.box] = node.bound
+                continue
+            assert isinstance(node.start, Estimate)
+            if fresh:
+                heapq.heappush(heap, (self._level(node.start), next(serial), node))
+            elif self._breaks_a_row(allowed, node.start):
+                ruled_out[node.box] = math.inf
+            elif parts := node.box.split(self.process):
+                for box in parts:
+                    heapq.heappush(heap, (level, next(serial), _Node(box, node.bound, node.start)))
+            else:
+                best = min(best, evaluate(node.box, node.start))
+        return ruled_out
+
+    def cheapest(self, roots: Iterable[Box], what: str) -> tuple[Box, Priced] | None:
+        """The cheapest rule that meets the rows. Raises NotCertifiedError if that is not known."""
+        found: list[tuple[Box, Priced]] = []
+
+        def evaluate(box: Box, start: Start) -> float:
+            if (priced := self.best_within(box.pairs(self.process), start)) is None:
+                return math.inf
+            if not found or priced.cost < found[0][1].cost:
+                found[:] = [(box, priced)]
+            return priced.cost
+
+        self.search(roots, evaluate, what)
+        return found[0] if found else None

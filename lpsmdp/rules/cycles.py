@@ -1,0 +1,64 @@
+"""Every threshold of one visit at once.
+
+Failures only accumulate while waiting, so the occupancy of a fleet that is never maintained gives the cycle
+of every L. A cycle runs from the end of one visit to the end of the next, and its start states form a small
+chain. With a discount, a restart ends a cycle too.
+"""
+
+import numpy as np
+
+from ..fleet.factors import batch_width
+from ..fleet.menu import Visits
+from ..fleet.process import FleetProcess
+from ..smdp.arrays import Floats
+from ..smdp.watch import Watch
+
+_MOST_OCCUPANCIES = 7e7
+_MOST_RESTARTS = 1000
+
+
+def effort(process: FleetProcess, work: str) -> float:
+    """The numbers that `by_cycles` has to find; infinite where it does not apply or is no gain."""
+    if not isinstance(process.menu, Visits) or process.fleet.supply:
+        return np.inf
+    restarts = len(process.menu.visits[work].restarts)
+    cheap = restarts <= min(10 * process.fleet.units, _MOST_RESTARTS)
+    return (
+        restarts * process.n_states if cheap and restarts * process.n_states <= _MOST_OCCUPANCIES else np.inf
+    )
+
+
+def by_cycles(process: FleetProcess, accrued: Floats, work: str, watch: Watch) -> Floats:
+    """Row L - 1 has the long-run rate of each row of `accrued`, or NaN if time ran out."""
+    menu, fleet = process.menu, process.fleet
+    assert isinstance(menu, Visits)
+    visit, idle, width = menu.visits[work], menu.idle, batch_width(process.n_states)
+    heads, lands = visit.restarts, visit.columns()
+    if visit.restart:
+        heads = np.r_[heads, process.start]
+        lands = np.column_stack([lands * (1 - visit.restart.share)[:, None], visit.restart.share])
+    starts = np.zeros((process.n_states, len(heads)))
+    starts[heads, np.arange(len(heads))] = 1.0
+    visits = idle.occupancy(starts)
+    # Time and then each metric, of going now; and what waiting once more first adds to them, and to `lands`.
+    grids = [process.by_work(amount)[[0, menu.tasks.index(work)]] for amount in (process.time, *accrued)]
+    amounts, chain = np.column_stack([going[heads] for _, going in grids]), lands[heads]
+    delay = np.column_stack([waiting + idle.ahead(going) for waiting, going in grids])
+    for j in range(0, len(heads), width):
+        lands[:, j : j + width] = idle.ahead(lands[:, j : j + width].copy())
+    lands[:, -1] += idle.restart.share if idle.restart else 0.0
+    order = np.argsort(fleet.failed, kind="stable")
+    ends = np.searchsorted(fleet.failed[order], np.arange(fleet.units + 1))
+    rates = np.full((fleet.units, len(accrued)), np.nan)
+    for failed in range(fleet.units):
+        if watch.expired:
+            break
+        level = order[ends[failed] : ends[failed + 1]]
+        waits = visits[level].T
+        amounts, chain = amounts + waits @ delay[level], chain + waits @ lands[level]
+        moves = chain - np.diag(np.diag(chain))
+        equations = np.diag(moves.sum(axis=1)) - moves
+        equations[:, 0] = 1.0
+        totals = np.linalg.solve(equations, amounts)[0]
+        rates[failed] = totals[1:] / totals[0]
+    return rates

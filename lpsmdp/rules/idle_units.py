@@ -1,0 +1,55 @@
+"""Whether the optimum leaves units failed only because they cost less than working ones."""
+
+from dataclasses import replace
+
+from ..errors import NotCertifiedError
+from ..lp.certifying import certified_optimum
+from ..lp.decomposition import Unreachable
+from ..smdp.iteration import optimize
+from .bounding import Comparison
+
+#: A change in the number of failed units under this share of it is not worth a remark.
+_NOTABLE = 0.02
+
+
+def cheaper_failed(comparison: Comparison) -> str | None:
+    """Solve again with failed units charged what they save, and say so if fewer would then be left failed."""
+    process, solution, watch = comparison.process, comparison.solution, comparison.watch
+    fleet, scenario, costs = process.fleet, process.fleet.scenario, process.fleet.scenario.costs
+    # A unit beyond demand earns only the lower price, and a failed one is not inspected.
+    price, inspection = (
+        min(costs.lost_production, costs.excess_production),
+        costs.inspection / scenario.inspection_interval,
+    )
+    saved = max(
+        (g.operating + inspection - price * g.output)[:-1].min() - g.operating[-1] for g in fleet.groups
+    )
+    if saved <= 0 or solution.status != "optimal":
+        return None
+    down = fleet.units * process.complements["availability"]
+    program = replace(comparison.program, cost=comparison.program.cost + saved * down)
+    try:
+        free = optimize(process, program.cost, program.allowed, watch, solution.priced.optimum)
+        fair = certified_optimum(program, free, watch)
+    except (NotCertifiedError, Unreachable):
+        return None
+    now, then = down @ solution.frequency, down @ fair.frequency
+    gains = program.cost @ solution.frequency - fair.objective > comparison.tolerance
+    if (
+        fair.status != "optimal"
+        or not gains
+        or then > (1 - _NOTABLE) * now
+        or solution.relaxation not in (None, solution.objective)
+    ):
+        return None
+    failed = scenario.conditions[-1]
+    key = (
+        f"groups.NAME.operating.{failed}"
+        if any(g.operating for g in (scenario.groups or {}).values())
+        else f"costs.operating.{failed}"
+    )
+    return (
+        f"The policy leaves some units {failed} only because they then cost less than working ones, by "
+        f"{saved:.4g} per {scenario.time_unit or 'unit time'} each. Without that saving it would have "
+        f"{then:.3g} {failed} on average, not {now:.3g}. If downtime has a cost, give it as {key}."
+    )
