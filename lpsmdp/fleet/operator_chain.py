@@ -50,16 +50,28 @@ class OperatorChain:
         self._process, self._policy, self._operator = process, policy, PolicyOperator(process, policy)
         self._unit = process.time[policy > 0].max()
         self._time = process.per_state(policy * process.time) / self._unit
-        self._inside: Mask | None = None
-        #: Each state's class, and each class's state whose unknown is its gain.
-        self._class, self._anchors = np.zeros(len(self._time), dtype=np.intp), np.zeros(1, dtype=np.intp)
-        if not process.unichain and self.classes.max() > 0:
-            self._inside, self._class = self.classes >= 0, np.maximum(self.classes, 0)
-            self._anchors = np.unique(self.classes, return_index=True)[1][-self.classes.max() - 1 :]
 
     @cached_property
     def classes(self) -> Ints:
         return self._process.support.classes(self._policy > 0)
+
+    @cached_property
+    def _inside(self) -> Mask | None:
+        """The recurrent states, if there are several classes."""
+        return None if self._process.unichain or self.classes.max() == 0 else self.classes >= 0
+
+    @cached_property
+    def _class(self) -> Ints:
+        return (
+            np.zeros(len(self._time), dtype=np.intp) if self._inside is None else np.maximum(self.classes, 0)
+        )
+
+    @cached_property
+    def _anchors(self) -> Ints:
+        """The state of each class whose unknown is its gain."""
+        if self._inside is None:
+            return np.zeros(1, dtype=np.intp)
+        return np.unique(self.classes, return_index=True)[1][-self.classes.max() - 1 :]
 
     def _gains(self, v: Floats) -> Floats:
         return v[0] if self._inside is None else v[self._anchors][self._class]
@@ -109,7 +121,7 @@ class OperatorChain:
 
     def values(self, cost: Floats, guess: Values | None = None, rough: bool = False) -> Values:
         rhs, start = self._process.per_state(self._policy * cost), None
-        if guess is not None:
+        if guess is not None and not rough:
             start = guess[1] - self._gains(guess[1]) + self._gains(guess[0]) * self._unit
         try:
             if rough:  # A slight leak joins the classes, which costs a rough answer nothing.

@@ -1,6 +1,7 @@
 """A visit: the fleet wears for a random time, and the work at its end maps each state to another."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from .costs import Accrued, running, shelved
 from .factors import batch_width
 from .groups import Fleet
 from .spans import Span
+from .ticks import ByTicks, worth_it
 from .work import Work
 
 _MOST_DENSE = 1_500_000
@@ -38,6 +40,12 @@ def _treat(fleet: Fleet, todo: Sequence[Step], capacity: float) -> tuple[Ints, d
     return np.asarray(target + fleet.supply.used(fleet.shelf, used) if fleet.supply else target), paid
 
 
+def _span(name: str, fleet: Fleet) -> Span:
+    action, sources = fleet.scenario.actions[name], [step.source for step in steps(fleet.scenario, name)]
+    workload = np.minimum(fleet.in_condition[:, sources].sum(axis=1), action.capacity or fleet.units)
+    return Span(fleet, action.duration, action.per_unit or 0.0, workload)
+
+
 def _bill_by_unit(span: Span, todo: Sequence[Step]) -> Floats:
     sources, prices = [step.source for step in todo], np.array([step.cost for step in todo])
     return span.worth * span.per_unit(
@@ -52,8 +60,7 @@ class Visit(Work):
         scenario, action, todo = fleet.scenario, fleet.scenario.actions[name], steps(fleet.scenario, name)
         self._fleet, capacity = fleet, action.capacity or np.inf
         self.target, paid = _treat(fleet, todo, capacity)
-        workload = np.minimum(fleet.in_condition[:, [step.source for step in todo]].sum(axis=1), capacity)
-        self._span = span = Span(fleet, action.duration, action.per_unit or 0.0, workload.astype(np.intp))
+        self._span = span = _span(name, fleet)
         if capacity < fleet.units or fleet.supply:
             paid = {part: span.worth * span.expect(bill) for part, bill in paid.items()}
         else:  # Each unit is treated whatever the others need, so the fleet's kernel is not needed.
@@ -68,11 +75,14 @@ class Visit(Work):
         self._dense: Floats | None = None
         if len(self.restarts) == 1 or fleet.size * len(self.restarts) <= _MOST_DENSE:
             self._dense = self.columns()
+        self._moves = (
+            ByTicks(fleet, partial(_span, name)) if self._dense is None and worth_it(fleet) else span
+        )
 
     def expect(self, values: Floats) -> Floats:
         if self._dense is not None:
             return self._dense @ values[self.restarts]
-        return self._span.expect(values[self.target])
+        return self._moves.expect(values[self.target])
 
     def _drift(self, values: Floats) -> Floats:
         return self.expect(values) - values
@@ -80,7 +90,7 @@ class Visit(Work):
     def _inflow(self, flow: Floats) -> Floats:
         if self._dense is not None:
             return np.bincount(self.restarts, flow @ self._dense, len(flow)) - flow
-        return np.bincount(self.target, self._span.carry(flow), len(flow)) - flow
+        return np.bincount(self.target, self._moves.carry(flow), len(flow)) - flow
 
     def columns(self) -> Floats:
         """V as a dense matrix, states by restarts."""

@@ -123,7 +123,10 @@ def loss_lines(result: View, losses: pd.DataFrame, gap: float, most: int = 3) ->
 
 def _threshold_cell(cost: float, feasible: bool, bound: float) -> str:
     if np.isnan(cost):
-        return f">{number(bound, 3)}" if np.isfinite(bound) else "-"
+        if not (np.isfinite(bound) and bound):
+            return "-"
+        digit = 10.0 ** (np.floor(np.log10(abs(bound))) - 2)
+        return f">{number(digit * np.floor(bound / digit), 3)}"
     return number(cost) if feasible else f"({number(cost)})"
 
 

@@ -20,14 +20,17 @@ from ..lp.restating import zero_rows
 from ..lp.solution import Solution
 from ..lp.tolerances import FEASIBILITY
 from ..smdp.arrays import Floats, Mask
-from ..smdp.iteration import Estimate, Start, estimates, optimize
+from ..smdp.iteration import BestPolicy, Estimate, Start, estimates, optimize
 from ..smdp.watch import Watch
 from .boxes import Box
+from .shelves import Shelves
 
 #: Rounds of rough policy iteration that a bound is given, before the box is split or evaluated instead.
-_ROUNDS = 8
+_ROUNDS = 10
 #: With more rows than this, looking for one that a whole box breaks costs more than it saves.
 _MOST_ROWS = 4
+#: A change in the cost of under so many tolerances, half a percent, will not reorder the boxes much.
+_STEADY = 5e4
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Priced:
 class _Node:
     box: Box
     bound: float
-    start: Start
+    start: BestPolicy | Estimate
     #: Whether `start` is an estimate for this box, and not for the one that it came from.
     own: bool = False
 
@@ -58,6 +61,7 @@ class Comparison:
         at_edge = solution.eased or zero_rows(program).any()
         prices = program.usable(solution.priced.prices * (not at_edge))
         self._cost = program.cost - program.rows.T @ prices
+        self._shelves = Shelves(process)
         self._constant = program.priced_constant(prices, np.zeros(0))
 
     def gap(self, cost: float) -> float:
@@ -97,12 +101,15 @@ class Comparison:
 
     def _refined(self, node: _Node, allowed: Mask, cutoff: float) -> _Node:
         """Go on until the bound passes the cutoff, or it is plain that it will not."""
-        rounds = itertools.islice(estimates(self.process, self._cost, allowed, node.start), _ROUNDS)
-        for done, estimate in enumerate(rounds):
+        before, rounds = math.inf, self._shelves.estimates(node.box, self._cost, allowed, node.start)
+        for estimate in itertools.islice(rounds, _ROUNDS):
             node = _Node(node.box, max(node.bound, estimate.bound + self._constant), estimate, True)
-            hopeless = self._level(estimate) <= cutoff and (done or estimate.settled or cutoff < math.inf)
-            if node.bound > cutoff or hopeless or self.watch.expired:
+            level = self._level(estimate)
+            # Without a cutoff the level only ranks the boxes, which takes it to have stopped falling.
+            steady = cutoff < math.inf or estimate.settled or abs(before - level) <= _STEADY * self.tolerance
+            if node.bound > cutoff or (level <= cutoff and steady) or self.watch.expired:
                 break
+            before = level
         return node
 
     def _breaks_a_row(self, allowed: Mask, start: Estimate) -> bool:

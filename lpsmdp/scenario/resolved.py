@@ -108,6 +108,11 @@ def shape(scenario: Scenario) -> Shape:
     return Shape(units, len(scenario.conditions), scenario.spares.max_stock, places)
 
 
+def with_max_stock(scenario: Scenario, most: int) -> Scenario:
+    assert scenario.spares is not None
+    return scenario.model_copy(update={"spares": scenario.spares.model_copy(update={"max_stock": most})})
+
+
 def stock_columns(scenario: Scenario) -> tuple[str, ...]:
     """What is on hand, and then what is due after one tick, two and so on."""
     return supply_columns(shape(scenario).places)

@@ -79,13 +79,15 @@ def _rough_rounds(
     process: Process, cost: Floats, allowed: Mask, choice: Ints, guess: Values | None, chain: Chain | None
 ) -> Iterator[Estimate]:
     """Policy iteration that does not wait for each policy's equations to be solved to the last digit."""
-    bound, lasts = -np.inf, allowed & (process.time > 0)
+    bound, lasting = -np.inf, process.time.min() > 0
     while True:
         chain = chain or process.chain(process.policy_of(choice))
         found = _appraise(process, chain, cost, guess, rough=True)
-        if np.array_equal(lasts, allowed):
-            rates = found.reduced[lasts] / process.time[lasts] + found.gain[process.state[lasts]]
-            bound = max(bound, float(rates.min()))
+        if lasting:
+            rates = np.minimum.reduceat(
+                np.where(allowed, found.reduced / process.time, np.inf), process.first
+            )
+            bound = max(bound, float((rates + found.gain).min()))
         better, _ = _improve(process, choice, allowed, found)
         settled = np.array_equal(better, choice)
         yield Estimate(better, found.gain, found.bias, bound, settled)

@@ -172,8 +172,8 @@ class Process(ABC):
     def smallest(self, values: Floats, slack: Floats | float = 0.0) -> Ints:
         """In each state, the first pair whose value is within `slack` of the least."""
         least = np.minimum.reduceat(values, self.first)[self.state]
-        candidates = np.where(values <= least + slack, np.arange(self.n_pairs), self.n_pairs)
-        return np.minimum.reduceat(candidates, self.first)
+        candidates = np.flatnonzero(~(values > least + slack))
+        return candidates[np.diff(self.state[candidates], prepend=-1) > 0]
 
     def policy_of(self, choice: Ints) -> Floats:
         policy = np.zeros(self.n_pairs)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from individuals import FEATURES, Individuals, random_tables
@@ -126,12 +127,13 @@ def test_a_discounted_table_has_the_values_of_value_iteration(seed):
     rows, result = lpsmdp.export(table := random_table(seed)), lpsmdp.solve(table, discount=0.5)
     pairs = rows.pivot_table("probability", ["state", "action", "time", "cost"], "next_state", fill_value=0)
     own = pairs.index.to_frame(index=False)
-    values = own.groupby("state")["cost"].min()
-    for _ in range(70):
-        later = pairs.to_numpy() @ values[pairs.columns].to_numpy()
-        values = (own["cost"] + later * 1.5 ** -own["time"]).groupby(own["state"]).min()
+    kernel, (state, names) = pairs.to_numpy() * 1.5 ** -own[["time"]].to_numpy(), pd.factorize(own["state"])
+    cost, later, values = own["cost"].to_numpy(), names.get_indexer(pairs.columns), np.zeros(len(names))
+    for _ in range(200):
+        values = np.minimum.reduceat(cost + kernel @ values[later], np.unique(state, return_index=True)[1])
+    values = dict(zip(names, values, strict=True))
     assert dict(zip(result.policy["state"], result.policy["value"], strict=True)) == pytest.approx(
-        dict(values), abs=1e-9
+        values, abs=1e-9
     )
     assert result.present_value == pytest.approx(values[table.states[0]], abs=1e-9)
 

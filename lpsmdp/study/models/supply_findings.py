@@ -20,7 +20,7 @@ from ...rules.boxes import Box, Free, Stocking
 from ...rules.ordering import ordering_table
 from ...scenario.checks import METRICS
 from ...scenario.programmes import fits
-from ...scenario.resolved import metrics_of, shape
+from ...scenario.resolved import metrics_of, shape, with_max_stock
 from ...scenario.schema import Scenario
 from ...smdp.arrays import Mask
 from ...smdp.iteration import optimize
@@ -101,9 +101,8 @@ def _solved(
 
 def _one_more(comparison: Comparison, limits: list[Limit]) -> Found:
     fleet, solution = comparison.process.fleet, comparison.solution
-    assert fleet.scenario.spares is not None
-    spares = fleet.scenario.spares.model_copy(update={"max_stock": fleet.scenario.spares.max_stock + 1})
-    larger = fleet.scenario.model_copy(update={"spares": spares})
+    assert fleet.supply is not None
+    larger = with_max_stock(fleet.scenario, fleet.supply.max_stock + 1)
     if not fits(larger, shape(larger)):
         return {}
     _, found = _solved(larger, fleet.counts[fleet.start].tolist(), limits, comparison.watch)
