@@ -19,6 +19,8 @@ from .policy_operator import Flows, Pairs, PolicyOperator
 #: A policy that takes longer than the inverse of this many decisions to leave some states has values past
 #: what GMRES resolves. Restarting it that often still shows which of its regimes is the cheaper.
 _LEAK = 1e-8
+#: A fleet this small on which GMRES is this slow is sooner solved on its matrix.
+_FEW_STATES, _MANY_PRODUCTS = 1500, 120
 
 
 class _Process(Pairs, Protocol):
@@ -30,6 +32,8 @@ class _Process(Pairs, Protocol):
     def support(self) -> Support: ...
 
     def per_state(self, values: Floats) -> Floats: ...
+
+    def sharpen(self) -> bool: ...
 
     def matrix_chain(self, policy: Floats) -> Chain | None: ...
 
@@ -102,7 +106,10 @@ class OperatorChain:
         precondition = self._operator.precondition_transposed if transposed else self._operator.precondition
         if states is not None:
             rhs, guess = rhs * states, None if guess is None else guess * states
+        before = self._operator.products
         v = solve_iteratively(_within(states, apply), _within(states, precondition), rhs, guess)
+        if self._operator.products - before > _MANY_PRODUCTS and len(rhs) <= _FEW_STATES:
+            self._process.sharpen()
         if v is None:
             raise _Stalled
         return v

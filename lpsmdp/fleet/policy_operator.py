@@ -32,7 +32,7 @@ class Flows:
     def __init__(self, process: Pairs, weights: Floats) -> None:
         used, n = np.flatnonzero(weights), process.fleet.size
         self._state, self._after, self._weights = process.state[used], process.after[used], weights[used]
-        self._work, self._n = process.row[used] // n, n
+        self._work, self._n, self.products = process.row[used] // n, n, 0
         self._used = [
             (work, self._onward(self._work == i))
             for i, work in enumerate(process.works)
@@ -46,12 +46,14 @@ class Flows:
         return sparse.csr_array((self._weights[among], ends), (self._n, self._n))
 
     def apply(self, v: Floats) -> Floats:
+        self.products += 1
         total = np.zeros(self._n) if self._at_once is None else self._at_once @ v
         for work, onward in self._used:
             total -= onward @ work.drift(v)
         return total
 
     def transposed(self, z: Floats) -> Floats:
+        self.products += 1
         total = np.zeros(self._n) if self._at_once is None else z @ self._at_once
         for work, onward in self._used:
             total -= work.inflow(z @ onward)

@@ -5,7 +5,7 @@ from there. So the process has a *row* per work and state, and each pair points 
 """
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -64,6 +64,7 @@ class FleetProcess(Process):
             at_once |= Accrued({"orders": orders}, {"order": scenario.spares.order * orders})
         self._add_up(at_once)
         self._direct = self.n_states <= _DIRECT_STATES
+        self.joinable = not self.unichain and self.n_states <= _FALLBACK_STATES
 
     @classmethod
     def of(cls, scenario: Scenario, start: Sequence[int] | None = None) -> "FleetProcess":
@@ -145,6 +146,12 @@ class FleetProcess(Process):
         wanted = np.where(5 * fleet.failed >= fleet.units, self.going(widest), 0)
         off = 2.0 * (self.task != wanted[self.state])
         return off + (self.position + self.order < fleet.supply.max_stock) if fleet.supply else off
+
+    def retreats(self) -> Iterator[Mask]:
+        """Let so many units fail for good, and keep the rest. Only periodic work can pick which to treat."""
+        found, left = self.fleet.failed[self.state], self.fleet.failed[self.after]
+        for lost in range(1, self.fleet.units if self.fleet.scenario.treatments else 0):
+            yield np.where(found < lost, self.task == 0, left >= lost)
 
     def first_guess(self, allowed: Mask) -> Ints:
         return self.smallest(np.where(allowed, self._sensible, np.inf))

@@ -11,10 +11,13 @@ from ..errors import NotAttainedError, NotCertifiedError, TimeLimitError
 from ..smdp.iteration import BestPolicy, break_ties
 from ..smdp.watch import Watch
 from .decomposition import Master, Priced, price
+from .joining import joined
 from .program import Point, Program
 from .solution import Solution
 from .stationary import candidates, classes_of
 from .tolerances import CLOSED, FEASIBILITY, POLISHED, SAME_PRICES
+
+_STEERED_PAIRS = 15_000
 
 
 class Unproved(NotCertifiedError):
@@ -32,11 +35,15 @@ def attain(program: Program, start: BestPolicy, watch: Watch, hint: Point | None
         if polished and polished.gap <= POLISHED:
             return polished
     try:
-        point, priced = Master(program, start, watch).minimize()
+        point, priced = (master := Master(program, start, watch)).minimize()
     except TimeLimitError as error:
         error.lower_bound = _unconstrained_bound(program, start) if not len(program.extras.cost) else None
         raise
-    stopped = watch.expired
+    stopped, process = watch.expired, program.process
+    # Steering the start to each class is tidier, but takes an LP over the whole kernel.
+    split = process.joinable and process.n_pairs > _STEERED_PAIRS and classes_of(process, point.frequency) > 1
+    if split and (found := _joined(program, master, point, priced, watch)):
+        return found
     solution = _best_policy(program, point, priced, watch)
     if solution and solution.gap <= 1:
         return solution
@@ -44,6 +51,8 @@ def attain(program: Program, start: BestPolicy, watch: Watch, hint: Point | None
         if solution:
             return replace(solution, status="time_limit")
         raise TimeLimitError("time ran out before a policy within the limits was found", priced.bound)
+    if process.joinable and not split and (found := _joined(program, master, point, priced, watch)):
+        return found
     value = program.objective(point.frequency, point.extra)
     closed = abs(value - priced.bound) <= program.tolerance(point.frequency, point.extra)
     if closed and not program.process.unichain and classes_of(program.process, point.frequency) > 1:
@@ -51,10 +60,18 @@ def attain(program: Program, start: BestPolicy, watch: Watch, hint: Point | None
             f"the optimum within the limits is {value:.8g}, but no stationary policy was found that attains "
             "it: it splits the long run between separate recurrent classes (the process is multichain), so a "
             "policy would have to toss a coin once and remember the outcome. Ask for the best deterministic "
-            "policy (--deterministic), or change the limits",
+            "policy (--deterministic, with a --time-limit if the model is large), or change the limits",
             min(priced.bound, value),
         )
     raise _unproved(solution, value, priced)
+
+
+def _joined(program: Program, master: Master, point: Point, priced: Priced, watch: Watch) -> Solution | None:
+    watch.say("joining the classes of the optimum")
+    policy, frequency = joined(program.process, master.mixture)
+    objective = program.objective(frequency, point.extra)
+    found = Solution("optimal", policy, frequency, point.extra, objective, priced.bound, priced, program)
+    return found if found.gap <= 1 and program.violation(frequency, point.extra) <= FEASIBILITY else None
 
 
 def _unproved(solution: Solution | None, value: float, priced: Priced) -> Unproved:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, NotCertifiedError, TimeLimitError
-from ..smdp.arrays import Floats
+from ..smdp.arrays import Floats, Ints
 from ..smdp.iteration import BestPolicy, Start, optimize
 from ..smdp.watch import Watch
 from .program import Point, Program
@@ -74,6 +74,9 @@ class Master:
         self._columns: list[Floats] = []
         self._effects: list[Floats] = []
         self._seen: set[int] = set()
+        self._choices: list[Ints] = []
+        #: The policies in the last mixture, with their weights.
+        self.mixture: list[tuple[float, Ints]] = []
         if not program.allowed[start.choice].all():
             start = optimize(program.process, program.cost, program.allowed, watch, start)
         self._add(start)
@@ -83,6 +86,7 @@ class Master:
         if (key := hash(best.choice.tobytes())) in self._seen:
             return False
         self._seen.add(key)
+        self._choices.append(best.choice)
         self._columns.append(best.frequency)
         self._effects.append(self._program.project(best.frequency))
         return True
@@ -103,6 +107,7 @@ class Master:
         if answer.status != "optimal":
             raise NotCertifiedError(f"HiGHS could not solve the master problem ({answer.status})")
         weights /= weights.sum()
+        self.mixture = [(w, choice) for w, choice in zip(weights, self._choices, strict=True) if w > 0]
         mixture = sum(w * column for w, column in zip(weights, self._columns, strict=True) if w > 0)
         return Point(np.asarray(mixture), extra, prices)
 

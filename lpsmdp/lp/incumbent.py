@@ -18,6 +18,7 @@ from .tolerances import FEASIBILITY
 _MOST_PROBED_PAIRS = 300
 #: Factors on the LP's prices. Dearer rows give policies that keep further inside them.
 _DEARER = (1.01, 1.05, 1.2, 1.5, 2, 4, 10, 100)
+_CHEAPER = (0.0, 0.1, 0.5)
 
 
 class Search:
@@ -92,6 +93,20 @@ class Search:
                 return
             dearer = price(self.program, factor * lp.priced.prices, lp.extra, lp.priced.optimum, self.watch)
             self.offer(dearer.optimum.choice)
+        self._retreat(lp)
+
+    def _retreat(self, lp: Solution) -> None:
+        """Where the LP shares the long run between two extremes, the good policies lie between them."""
+        process = self.program.process
+        for pairs in process.retreats():
+            program = replace(self.program, allowed=self.program.allowed & pairs)
+            if not np.logical_or.reduceat(program.allowed, process.first).all():
+                continue
+            for factor in _CHEAPER:
+                found = price(program, factor * lp.priced.prices, lp.extra, None, self.watch)
+                if self.watch.expired or found.bound > self.value:
+                    return
+                self.offer(found.optimum.choice)
 
     def ceilings(self, bound: float) -> tuple[Floats, Mask]:
         """The most each frequency can be in a policy that beats the best so far, and the pairs it may use."""

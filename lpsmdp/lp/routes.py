@@ -38,4 +38,10 @@ class Decomposition:
         return Statement(program, dict(enumerate(self._limits)))
 
     def solve(self, program: Program, start: BestPolicy, watch: Watch, engine: Engine) -> Solution:
+        if engine.deterministic:
+            from .deterministic import (
+                solve_deterministic,  # It imports Pyomo, which takes longer than many a solve.
+            )
+
+            return solve_deterministic(None, program, start, watch, engine)
         return certified_optimum(program, start, watch)

@@ -23,7 +23,7 @@ def importance(process: Process, frequency: Floats) -> Floats:
     return np.maximum(frequency * process.time, frequency / frequency.sum())
 
 
-def _normalized(process: Process, flow: Floats, fallback: Floats) -> Floats:
+def normalized(process: Process, flow: Floats, fallback: Floats) -> Floats:
     """Play each pair in proportion to `flow`, and `fallback` in states without any."""
     total = process.per_state(flow)[process.state]
     return np.where(total > 0, flow / np.where(total > 0, total, 1.0), fallback)
@@ -31,7 +31,7 @@ def _normalized(process: Process, flow: Floats, fallback: Floats) -> Floats:
 
 def classes_of(process: Process, frequency: Floats) -> int:
     """The number of separate classes that these frequencies are spread over."""
-    policy = _normalized(process, frequency, process.policy_of(process.first))
+    policy = normalized(process, frequency, process.policy_of(process.first))
     return len(np.unique(process.chain(policy).classes[process.per_state(frequency) > 0]))
 
 
@@ -46,13 +46,13 @@ def candidates(
     # What a solver does in states under its tolerance is arbitrary; the optimality equation decides there.
     noise = (share < NOISE) | ((share < FAINT) & (priced.reduced > CLEARLY_WORSE * priced.size))
     for kept in (np.where(noise, 0.0, flow), flow):
-        policy = _normalized(process, kept, greedy)
+        policy = normalized(process, kept, greedy)
         if not process.unichain:
             policy = _steered(program, kept, policy)
         yield from _vertex(program, policy, watch)
         yield policy, point
     if not process.unichain and process.writable and (widest := _widest(program, point, priced)) is not None:
-        yield _steered(program, widest.frequency, _normalized(process, widest.frequency, greedy)), widest
+        yield _steered(program, widest.frequency, normalized(process, widest.frequency, greedy)), widest
 
 
 def _vertex(program: Program, policy: Floats, watch: Watch) -> Iterator[tuple[Floats, Point]]:
@@ -95,7 +95,7 @@ def _vertex(program: Program, policy: Floats, watch: Watch) -> Iterator[tuple[Fl
             weights[mixed] = np.where(flow > CLOSED, flow, 0.0)
             purest = process.policy_of(process.smallest(-policy))
             rest = np.where(np.isin(process.state, states), purest, policy)
-            yield _normalized(process, weights, rest), Point(frequency, extra, prices)
+            yield normalized(process, weights, rest), Point(frequency, extra, prices)
             return
 
 
@@ -133,7 +133,7 @@ def _steered(program: Program, flow: Floats, policy: Floats) -> Floats:
         return policy
     passages = np.zeros(process.n_pairs)
     passages[free] = np.where(answer.values > NOISE, answer.values, 0.0)
-    return _normalized(process, passages, policy)
+    return normalized(process, passages, policy)
 
 
 def _widest(program: Program, point: Point, priced: BestPolicy) -> Point | None:

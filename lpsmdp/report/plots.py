@@ -17,7 +17,7 @@ from .drawing import COLOURS, INK, MARKERS, NEUTRAL, new_figure, styled
 from .grid import Grid, marks, policy_grid
 from .overview import is_plain
 from .records import View
-from .words import PART_NAMES, cost_unit, number
+from .words import cost_unit, number, shown_parts
 
 _MOST_PANELS = 6
 #: The share of time that earns a second row of panels, and the share of the largest that is still coloured.
@@ -156,7 +156,7 @@ def _thresholds(result: View) -> Figure:
 
 
 def _costs(result: View) -> Figure:
-    parts = {PART_NAMES[name]: value for name, value in reversed(list(result.cost_parts.items())) if value}
+    parts = dict(reversed(shown_parts(result).items()))
     figure = new_figure()
     axes = figure.add_subplot(xlabel=f"cost, {cost_unit(result)}")
     bars = axes.barh(

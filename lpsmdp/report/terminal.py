@@ -79,8 +79,7 @@ def result_parts(result: View) -> Iterator[Any]:
         yield from _supply(result)
     blocks = [table(["Metric", "rate"], result.metrics.items())]
     if result.cost_parts:
-        parts = [(words.PART_NAMES[name], value) for name, value in result.cost_parts.items() if value]
-        blocks.insert(0, table(["Cost", "rate"], parts))
+        blocks.insert(0, table(["Cost", "rate"], words.shown_parts(result).items()))
     if result.known_thresholds is not None:
         blocks.append(_thresholds(result, result.known_thresholds))
     yield text("")

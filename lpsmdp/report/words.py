@@ -7,10 +7,12 @@ from ..lp.tolerances import OPTIMALITY
 from ..scenario.checks import SHARES
 from ..scenario.resolved import cohorts, stock_columns
 from .overview import is_plain
-from .records import FixedRule, LimitResult, StockedThreshold, StockRule, View
+from .records import FixedRule, LimitResult, StockedThreshold, StockRule, View, state_columns
 
 #: A larger share would be rounded to 100%, and says nothing.
 _NEARLY_ALL = 0.995
+_MOST_TOSSES = 20
+_NO_PART = 1e-10
 PART_NAMES = {
     "inspection": "inspection",
     "wait": "wait charge",
@@ -25,6 +27,12 @@ PART_NAMES = {
     "lost_production": "lost output",
     "excess_production": "excess output",
 }
+
+
+def shown_parts(result: View) -> dict[str, float]:
+    """The parts of the cost by their names in words, without those that are only round-off."""
+    gross = sum(map(abs, result.cost_parts.values()))
+    return {PART_NAMES[name]: v for name, v in result.cost_parts.items() if abs(v) > _NO_PART * gross}
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -232,6 +240,15 @@ def state_words(result: View, row: dict) -> str:
 
 def coin_tosses(result: View) -> list[str]:
     lines: dict[str, list[str]] = {}
-    for row in result.randomized.to_dict("records"):
-        lines.setdefault(state_words(result, row), []).append(f"{row['action']} {row['probability']:.4g}")
-    return [f"{state}: {', '.join(mix)}" for state, mix in lines.items()]
+    plain, rows = result.scenario is None or is_plain(result.scenario), result.randomized
+    if not plain:  # Where a coin joins classes it is tossed in most states, so the ones that matter go first.
+        matter = rows.groupby(state_columns(rows))["time_share"].transform("sum")
+        rows = rows.loc[matter.sort_values(ascending=False, kind="stable").index[: 4 * _MOST_TOSSES]]
+    for row in rows.to_dict("records"):
+        chance = f"{row['probability']:.4g}"
+        lines.setdefault(state_words(result, row), []).append(
+            f"{row['action']} {chance if plain else f'({chance})'}"
+        )
+    return [f"{state}: {(', ' if plain else ' or ').join(mix)}" for state, mix in lines.items()][
+        :_MOST_TOSSES
+    ]

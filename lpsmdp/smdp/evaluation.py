@@ -65,8 +65,8 @@ class MatrixChain:
 
     iterative = False
 
-    def __init__(self, process: Process, policy: Floats) -> None:
-        self._process, self._policy = process, policy
+    def __init__(self, process: Process, policy: Floats, without_subtraction: bool = False) -> None:
+        self._process, self._policy, self._careful = process, policy, without_subtraction
         used = np.flatnonzero(policy)
         self.moves = process.moves(used)
         if len(used) > process.n_states:
@@ -77,7 +77,7 @@ class MatrixChain:
 
     @cached_property
     def _equations(self) -> Equations:
-        return _equations(self.structure)
+        return Anchored(self.structure, DenseElimination) if self._careful else _equations(self.structure)
 
     def per_state(self, amount: Floats) -> Floats:
         return self._process.per_state(self._policy * amount)

@@ -7,7 +7,7 @@ deterministic policy, given as one pair per state.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
@@ -82,6 +82,8 @@ class Process(ABC):
     leave: Floats
     #: True when every policy is known to have a single recurrent class.
     unichain: bool = False
+    #: Whether an optimum that is split between classes may be attained by very rare moves between them.
+    joinable: bool = False
     #: For a process that stands for a discounted one, a level rate per unit of its present value.
     level: float | None = None
 
@@ -152,6 +154,10 @@ class Process(ABC):
     def sharpen(self) -> bool:
         """Change to a slower way of evaluating policies that keeps more digits. False if there is none."""
         return False
+
+    def retreats(self) -> Iterator[Mask]:
+        """Sets of pairs that give up more and more. They may hold good policies that no price leads to."""
+        return iter(())
 
     def first_guess(self, allowed: Mask) -> Ints:
         """A policy to start iterating from."""

@@ -5,26 +5,37 @@ from functools import cache
 from typing import Any
 
 from ..errors import InputError, suggest
+from ..lp.engine import Engine
 from ..lp.routes import Decomposition, Route
 from .problem import Problem
 
 METHODS = ("auto", "full", "decomposition")
 
 
-def choose_route(problem: Problem, method: str, needs_full: bool) -> str:
+def choose_route(problem: Problem, method: str, engine: Engine, timed: bool) -> str:
+    """Without the full LP a deterministic policy is only searched for, which takes a limit on time."""
     if method not in METHODS:
         raise InputError(f"unknown method '{method}'; {suggest(method, METHODS)}")
+    needs_full = engine.name != "highs" or (engine.deterministic and not timed)
     if method == "decomposition":
         if needs_full:
-            raise InputError("--deterministic and --solver need the full LP; drop --method decomposition")
+            raise InputError(
+                "--solver, and --deterministic without a --time-limit, need the full LP; drop --method "
+                "decomposition"
+            )
         return method
     size = problem.model.size
-    if method == "auto" and not needs_full and size.count > size.small:
+    if (
+        method == "auto"
+        and not needs_full
+        and size.count > (size.largest if engine.deterministic else size.small)
+    ):
         return "decomposition"
     if size.count > size.largest:
         raise InputError(
             f"{size.count:,} {size.of} are too many for the full LP, whose limit is {size.largest:,}. Use "
-            "--method decomposition, which takes limits on any metric but not --deterministic or --solver",
+            "--method decomposition, which takes limits on any metric, and --deterministic with a "
+            "--time-limit",
             problem.model.source,
         )
     return "full"

@@ -37,7 +37,7 @@ class Settings:
 
     def solve(self, problem: Problem) -> Solved:
         watch, engine = self.watch(), Engine(self.solver, deterministic=self.deterministic)
-        name = choose_route(problem, self.method, self.deterministic or self.solver != "highs")
+        name = choose_route(problem, self.method, engine, self.time_limit is not None)
         with single_threaded(problem), watch.enforced():
             watch.say(f"building the model: {problem.model.n_states:,} states")
             return answer(problem, open_route(problem, name), watch, engine, self.rules)

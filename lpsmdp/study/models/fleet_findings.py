@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import NotCertifiedError
+from ...fleet.groups import Group
 from ...fleet.process import FleetProcess
 from ...lp.limits import Limit
 from ...lp.program import Statement
@@ -23,6 +24,10 @@ from ...smdp.tolerances import SAME_GAIN
 from ...smdp.watch import Watch
 from ..frames import loss_frame
 from .supply_findings import supply_findings
+
+#: A regime that lasts so many lifetimes of a unit, or classes that differ by this share of a row, are
+#: remarked on.
+_LIFETIMES, _UNEQUAL = 5, 1e-3
 
 
 def fleet_findings(
@@ -44,7 +49,7 @@ def fleet_findings(
         found,
         cost_parts=process.cost_parts(solution.frequency),
         monotone_counter_example=states and (_counts(labels, states[0]), _counts(labels, states[1])),
-        notes=(*found.notes, *_class_notes(process, solution)),
+        notes=(*found.notes, *_class_notes(process, solution), *_regime_notes(process, solution)),
     )
 
 
@@ -115,3 +120,33 @@ def _class_notes(process: FleetProcess, solution: Solution) -> Iterator[str]:
             "Units can settle in separate bands of conditions, so the long-run cost depends on where they "
             f"start. Figures are from {origin}."
         )
+
+
+def _regime_notes(process: FleetProcess, solution: Solution) -> Iterator[str]:
+    """Under a limit the long run may be shared between regimes, each of which outlasts any planner."""
+    program, scenario = solution.program, process.fleet.scenario
+    if process.unichain or not program.names or np.count_nonzero(solution.policy) == process.n_states:
+        return
+    row = program.rows[[int(np.argmax(np.abs(solution.priced.prices) * program.row_size))]].toarray()[0]
+    share = process.per_state(solution.frequency * process.time)
+    try:
+        gain, bias = process.chain(solution.policy).values(row)
+    except NotCertifiedError:
+        return
+    # A relative value is what a start there adds to the row for good: a rate times the time it takes to
+    # forget.
+    size = np.abs(row) @ solution.frequency
+    memory = (
+        share @ np.abs(bias - share @ bias) > _LIFETIMES * max(map(_lifetime, process.fleet.groups)) * size
+    )
+    if memory or share @ np.abs(gain - share @ gain) > _UNEQUAL * size:
+        yield (
+            "The limits hold only on average over regimes that each last for many lifetimes of a unit, such "
+            f"as one in which most units are left {scenario.conditions[-1]}. For one way of working that "
+            "keeps to them, give --deterministic with a --time-limit."
+        )
+
+
+def _lifetime(group: Group) -> float:
+    exits = group.rates.sum(axis=1)
+    return float(np.linalg.solve((np.diag(exits) - group.rates)[:-1, :-1], np.ones(len(exits) - 1)).max())
