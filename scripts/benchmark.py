@@ -58,6 +58,19 @@ def ours(units: int, conditions: int = 3, **options: Any) -> Work:
     return work
 
 
+def example(name: str, changes: dict[str, Any], without: str = "", **options: Any) -> Work:
+    tables = lpsmdp.load_scenario(lpsmdp.example_path(name), changes).to_dict()
+    tables.pop(without, None)
+    lpsmdp.solve(scaled(2))
+
+    def work() -> float:
+        result = lpsmdp.solve(lpsmdp.load_scenario(tables), **options)
+        assert result.status == "optimal" and result.threshold_optimal is not None
+        return result.average_cost
+
+    return work
+
+
 def own_rows(units: int) -> Work:
     """From the scenario to the answer, with a row on a rate, a ratio and a row on a share of the time."""
     import pyomo.environ as pyo
@@ -204,6 +217,8 @@ def refusal(width: int, rows: int) -> Work:
 
 
 ONE_ACTION: dict[str, Any] = {"actions": ["opportunistic"]}
+TWO_GROUPS = {"groups.old.units": 20, "groups.new.units": 20, "demand": 1800}
+STOCKED = {"units": 20, "demand": 16, "spares.max_stock": 8}
 # Name -> (case, reference value). Costs were computed apart from this package and are good to about 1e-8;
 # the fit's reference is the rate that its synthetic log is drawn from.
 CASES: dict[str, tuple[Callable[[], Work], float]] = {
@@ -221,6 +236,9 @@ CASES: dict[str, tuple[Callable[[], Work], float]] = {
     "N=1000 one action": (partial(ours, 1000, **ONE_ACTION), 7139.389474),
     "K=4 N=40": (partial(ours, 40, 4), math.nan),
     "K=5 N=20": (partial(ours, 20, 5), math.nan),
+    "15 bridges": (partial(example, "bridges", {"units": 15}, "capacity"), math.nan),
+    "two groups of 20": (partial(example, "two_makes", TWO_GROUPS), math.nan),
+    "20 pumps, 8 spares": (partial(example, "pumps_and_spares", STOCKED), math.nan),
     "fit 1,000,000 rows": (partial(fit, 10**6), 0.2),
     "fit 10 grades": (partial(fit_grades, None), math.nan),
     "refuse 5e6 rows": (partial(refusal, 5, 5 * 10**6), math.nan),

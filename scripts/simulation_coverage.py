@@ -23,6 +23,12 @@ FLEETS: dict[str, tuple[str, dict[str, Any]]] = {
     "the paper's": ("salari_makis_2018", {}),
     "wind farm": ("wind_farm", {}),
     "two turbines, daily": ("wind_farm", {"units": 2, "demand": 80, "inspection_interval": 1}),
+    "bridges": ("bridges", {"units": 5}),
+    "discounted groups": (
+        "two_makes",
+        {"groups.old.units": 3, "groups.new.units": 2, "demand": 200, "discount": "20%/year"},
+    ),
+    "spares": ("pumps_and_spares", {"units": 3, "demand": 3, "spares.max_stock": 2}),
     "rare failures": ("salari_makis_2018", {"rates.healthy.failed": 1e-6, "rates.warning.failed": 2e-5}),
 }
 

@@ -256,9 +256,8 @@ def test_a_scenarios_unit_is_not_forced_on_the_records(example):
     by_year = fit(years)
     with pytest.warns(lpsmdp.LpsmdpWarning, match="taken to count in years"):
         assert by_year.apply_to(example).rates == by_year.rates
-    assert (
-        by_year.apply_to(fleet("day")).rates["warning"]["failed"]
-        == by_year.rates["warning"]["failed"] / 365.25
+    assert by_year.apply_to(fleet("day")).rates["warning"]["failed"] == pytest.approx(
+        by_year.rates["warning"]["failed"] / 365.25, rel=1e-15
     )
     assert "--time-unit" in fit(named(timed("time", 0, 1)).format(0, 1, 2), scenario=fleet("day")).notes[-1]
 

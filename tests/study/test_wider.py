@@ -11,6 +11,7 @@ from support import meets, random_table, seeds, shared
 
 import lpsmdp
 from lpsmdp.fleet import process, visits
+from lpsmdp.lp import attaining
 from lpsmdp.rules import thresholds
 
 COMBINATIONS = [
@@ -179,3 +180,17 @@ def test_it_says_when_failed_units_are_left_because_they_are_cheaper():
     running = station.with_changes({"costs.operating": {"good": 180, "noisy": 200}})
     assert "only because they then cost less" in lpsmdp.solve(running).notes[0]
     assert not lpsmdp.solve(running.with_changes({"costs.operating.failed": 200})).notes
+
+
+def test_a_budget_that_splits_the_long_run_is_attained_and_remarked_on():
+    """Too little to keep every bridge open: the LP shares the time between keeping all and keeping one."""
+    tables = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 4}).to_dict()
+    limits = {"spend": {"max": 45_000}}
+    tidy = lpsmdp.solve(tables, limits, rules=False)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(attaining, "_STEERED_PAIRS", 0)
+        joined = lpsmdp.solve(tables, limits, rules=False, method="decomposition")
+    assert meets(joined) and joined.average_cost == close(tidy.average_cost)
+    assert any("only on average over regimes" in note for note in joined.notes)
+    plan = lpsmdp.solve(tables, limits, rules=False, method="decomposition", deterministic=True, time_limit=2)
+    assert meets(plan) and not len(plan.randomized) and plan.metrics["availability"] >= 0.5 - 1e-9
