@@ -11,7 +11,7 @@ from .groups import Fleet, Group
 from .spans import Course
 
 #: Output within this share of demand meets it exactly, so that a change of units cannot tip it either way.
-_EXACTLY_MET = 1e-12
+EXACTLY_MET = 1e-12
 #: Every unit can fail in any time. Where that is too rare to compute, this stands for it: a zero would
 #: promise that demand is always met.
 _POSSIBLE = 1e-100
@@ -65,7 +65,7 @@ def running(fleet: Fleet, course: Course) -> Accrued:
         return (sojourn * (g.output[:, None] - g.output[None, :])).sum(axis=-1)
 
     surplus = fleet.output - scenario.demand
-    surplus[np.abs(surplus) <= _EXACTLY_MET * scenario.demand] = 0.0
+    surplus[np.abs(surplus) <= EXACTLY_MET * scenario.demand] = 0.0
     least = _POSSIBLE * time * (scenario.demand > 0 and course.wears)
     if scenario.accounting == "continuous" or not course.wears:
         shortfall = np.maximum(course.integral(np.maximum(-surplus, 0.0)), least * scenario.demand)

@@ -23,6 +23,8 @@ _TAIL = 1e-18
 _NO_SPREAD = 1e-9
 #: A visit in which fewer jumps than this are expected ends as it began.
 _NO_JUMP = 1e-16
+#: Past so many exponential phases, a series in the fleet's jumps is usually the shorter.
+_MOST_PHASES = 40
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,12 @@ def _law(duration: Duration) -> _Law | float:
 def mean_of(duration: Duration) -> float:
     law = _law(duration)
     return law.mean if isinstance(law, _Law) else law
+
+
+def phases(duration: Duration) -> int | None:
+    """If the duration is a sum of a few equal exponential times, how many."""
+    shape = {"exponential": 1.0, "gamma": duration.shape}.get(duration.distribution)
+    return int(shape) if shape and shape == int(shape) and shape <= _MOST_PHASES else None
 
 
 def rules(duration: Duration, pace: float, most_jumps: int) -> tuple[Rule, Rule]:

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from ..smdp.arrays import Floats, Ints
 
@@ -64,6 +65,7 @@ class Product:
         )
         self.pace = float(self.exit_rate.max())
         self.most_jumps = sum(factor.most_jumps for factor in factors)
+        self._scratch: Floats = np.empty(0)
 
     def _around(self, factor: Factor) -> tuple[int, int]:
         """The numbers of states of the factors before this one, and of those after it."""
@@ -103,6 +105,16 @@ class Product:
     def jumps(self) -> sparse.csr_array:
         """The generator without its diagonal. It is triangular, as each factor's is."""
         return reduce(lambda a, b: sparse.kronsum(b, a, format="csr"), (f.jumps for f in self.factors))
+
+    @cached_property
+    def jumps_back(self) -> sparse.csr_array:
+        return self.jumps.T.tocsr()
+
+    def scratch(self, columns: int) -> Floats:
+        """An array over the states that is kept, since a large new one takes as long to get as to fill."""
+        if self._scratch.shape != (self.size, columns):
+            self._scratch = np.empty((self.size, columns))
+        return self._scratch
 
     @cached_property
     def uniformized(self) -> sparse.csr_array:
@@ -161,6 +173,11 @@ class _Together:
             moved = kernel.change(front.reshape(len(front), -1), transposed)
             total.reshape(shape)[...] += moved.reshape(front.shape).swapaxes(0, 1)
         return total
+
+
+def factorized(triangle: sparse.sparray) -> Any:
+    """A triangular matrix, ready to `solve` with. Nothing is pivoted, so nothing is subtracted."""
+    return splu(triangle.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
 
 
 def batch_width(n_states: int) -> int:

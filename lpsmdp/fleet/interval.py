@@ -1,6 +1,6 @@
 """The interval after periodic work: one kernel of wear, whatever the work was."""
 
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +9,7 @@ from .costs import running
 from .factors import Kernel
 from .groups import Fleet
 from .spans import Standing
+from .sweep import Sweep
 from .waiting import Undisturbed
 from .wear import Thinning, stages, thinning_matrix
 
@@ -24,6 +25,10 @@ class Interval(Undisturbed):
         return self._fleet.together(
             [Thinning(g, np.linalg.matrix_power(g.chances, intervals)) for g in groups]
         )
+
+    @cached_property
+    def sweep(self) -> Sweep | None:
+        return Sweep.of(self._fleet, [group.chances for group in self._fleet.groups])
 
     def unsettled(self, intervals: int) -> float:
         working = ((g, np.linalg.matrix_power(g.chances, intervals)[:, :-1]) for g in self._fleet.groups)

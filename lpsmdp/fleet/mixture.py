@@ -8,9 +8,10 @@ import numpy as np
 from scipy import special
 
 from ..smdp.arrays import Floats
-from ..smdp.watch import checkpoint
+from .compiled import loops_for
 from .durations import Rule
 from .factors import Product
+from .series import Uniformized
 
 _CACHE_BYTES = 300e6
 _LONGEST_SERIES = 30_000
@@ -22,27 +23,22 @@ class Mixture:
     """The sum over a quadrature rule of weight times exp(Q t)."""
 
     def __init__(self, product: Product, rule: Rule) -> None:
-        self._product = product
         means = product.pace * rule.times
         lengths = np.ceil(means + 10 * np.sqrt(means) + 25)
         # Rough nanoseconds for a term of the series and for one time alone. Any split is equally exact.
-        term = 5e3 + 1.5 * product.uniformized.nnz
+        term = 5e3 + (0.4 if loops_for(product.size) else 1.5) * (product.jumps.nnz + product.size)
         alone, size = np.sum([factor.effort(product.size) for factor in product.factors], axis=0)
         in_series = np.r_[0.0, np.where(lengths < _LONGEST_SERIES, lengths, np.inf)] * term
         split = int(np.argmin(in_series + np.arange(len(means), -1, -1) * alone))
-        self._series = (
-            _series_weights(means[:split], rule.weights[:split], int(lengths[split - 1])) if split else []
+        self._series = Uniformized(
+            product,
+            _series_weights(means[:split], rule.weights[:split], int(lengths[split - 1])) if split else [],
         )
         self._weights, kernels = rule.weights[split:], product.over(rule.times[split:])
         self._kernels = list(kernels) if len(kernels) * size < _CACHE_BYTES else kernels
 
     def apply(self, values: Floats, transposed: bool = False) -> Floats:
-        total = np.zeros(values.shape)
-        step = self._product.uniformized.T if transposed else self._product.uniformized
-        for weight in reversed(self._series):
-            checkpoint(len(values))
-            total = step @ total
-            total += weight * values
+        total = self._series.apply(values, transposed)
         for weight, kernel in zip(self._weights, self._kernels, strict=True):
             total += weight * (values + kernel.change(values, transposed))
         return total

@@ -35,6 +35,8 @@ class _Process(Pairs, Protocol):
 
     def sharpen(self) -> bool: ...
 
+    def known_drifts(self, values: Floats) -> list[Floats] | None: ...
+
     def matrix_chain(self, policy: Floats) -> Chain | None: ...
 
 
@@ -132,7 +134,7 @@ class OperatorChain:
             start = guess[1] - self._gains(guess[1]) + self._gains(guess[0]) * self._unit
         try:
             if rough:  # A slight leak joins the classes, which costs a rough answer nothing.
-                v = improve_roughly(self._leaking, self._operator.precondition, rhs, self._as_one(guess))
+                v = self._roughly(rhs, guess)
             elif self._inside is not None:
                 return self._by_class(rhs, start, self._inside)
             else:
@@ -146,11 +148,20 @@ class OperatorChain:
                 return self._or_exactly().values(cost)
         return np.full(len(v), v[0] / self._unit), v - v[0]
 
-    def _as_one(self, guess: Values | None) -> Floats | None:
-        return None if guess is None else guess[1] - guess[1][0] + guess[0][0] * self._unit
+    def _roughly(self, rhs: Floats, guess: Values | None) -> Floats:
+        start = np.zeros(len(rhs))
+        if guess is not None:
+            start, drifts = (
+                guess[1] - guess[1][0] + guess[0][0] * self._unit,
+                self._process.known_drifts(guess[1]),
+            )
+            known = None if drifts is None else self._operator.from_drifts(start, dict(enumerate(drifts)))
+            rhs = rhs - self._leaking(start, known)
+        return improve_roughly(self._leaking, self._operator.precondition, rhs, start)
 
-    def _leaking(self, v: Floats) -> Floats:
-        return self._operator.apply(v) + self._time * v[0] + _LEAK * (v - v[0])
+    def _leaking(self, v: Floats, product: Floats | None = None) -> Floats:
+        product = self._operator.apply(v) if product is None else product
+        return product + self._time * v[0] + _LEAK * (v - v[0])
 
     def _by_class(self, rhs: Floats, guess: Floats | None, inside: Mask) -> Values:
         apply, v = self._operator.apply, self._solve(self._apply, inside, rhs, guess)

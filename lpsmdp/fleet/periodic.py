@@ -19,10 +19,14 @@ from .visits import part_of
 
 
 class Programmes(Menu):
-    """A task is a row of `table`: the number of units treated in each slot."""
+    """A task is a row of `table`: the number of units treated in each slot.
 
-    def __init__(self, fleet: Fleet) -> None:
+    Units that are only part of a fleet `may_rest` when all of them have failed.
+    """
+
+    def __init__(self, fleet: Fleet, may_rest: bool = False) -> None:
         super().__init__(fleet)
+        self._may_rest = may_rest
         self.slots, self._caps = slots(fleet.scenario), caps(fleet.scenario)
         table = programmes(self.slots, self._caps, shape(fleet.scenario))
         assert table is not None
@@ -72,7 +76,7 @@ class Programmes(Menu):
         if fleet.supply:
             parent, shelf, order, stock, later = self._with_supply(task)
             task, state, after = task[parent], state[parent] + shelf, after[parent] + later
-        kept = np.flatnonzero(self._open(state, after, task > 0))
+        kept = np.flatnonzero(self._open(state, after, task > 0) | self._may_rest)
         kept = kept[np.argsort(state[kept], kind="stable")]
         task, after, works = task[kept], after[kept], np.arange(len(self.table)) > 0
         parts = {"wait": scenario.costs.wait * ~works, "setup": setup_of(scenario) * works}

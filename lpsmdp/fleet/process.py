@@ -57,6 +57,7 @@ class FleetProcess(Process):
         )
         self.leave[self.after != self.state] = 1.0
         self._name_actions()
+        self._drifts: tuple[Floats, list[Floats]] | None = None
         self._going: dict[str, Ints] = {}
         at_once = made.accrued | Accrued(parts={"inspection": self._inspection()[self.state]})
         if scenario.spares:
@@ -161,8 +162,13 @@ class FleetProcess(Process):
             moves, outflow, home = self._row_moves
             later = (moves @ values - outflow * values[home])[self.row]
         else:
-            later = self.pairs(work.drift(values) for work in self.works)
+            self._drifts = values, [work.drift(values) for work in self.works]
+            later = self.pairs(self._drifts[1])
         return later + (values[self.after] - values[self.state]) if self.instant else later
+
+    def known_drifts(self, values: Floats) -> list[Floats] | None:
+        """Each work's, if this very array was the last to be appraised: the next policy starts from it."""
+        return self._drifts[1] if self._drifts and self._drifts[0] is values else None
 
     @cached_property
     def _rows(self) -> sparse.csr_array:

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..scenario.schema import Duration
 from ..smdp.arrays import Floats, Ints
-from .durations import Rule, mean_of, rules
+from .durations import Rule, mean_of, phases, rules
 from .groups import Fleet, Group
 from .mixture import Mixture
+from .series import Phases
 from .wear import unit_transitions
 
 #: From a group and matrices by the condition at the decision and the one later on, an amount by the first.
@@ -61,6 +62,10 @@ class Span:
         self, fleet: Fleet, duration: Duration, each: float = 0.0, count: Ints | None = None
     ) -> None:
         self._fleet, self._count, force = fleet, count if each else None, fleet.force
+        #: For an Erlang duration. A phase ends, or is discounted away, at this rate.
+        self._phases = phases(duration)
+        self._phase_rate = (self._phases or 0) / mean_of(duration) + force
+        self.quick = bool(self._phases and not each)
         end, course = rules(duration, fleet.pace + force, fleet.most_jumps)
         self._course = Rule(course.times, course.weights * np.exp(-force * course.times))
         # Discounting favours short durations. Their law is kept summing to 1, beside what money is then
@@ -81,11 +86,16 @@ class Span:
             self.worth = worth * powers[self._count]
 
     @cached_property
-    def _at_end(self) -> Mixture:
+    def _at_end(self) -> Mixture | Phases:
+        if self._phases:
+            return Phases(self._fleet, self._phase_rate, [0.0] * (self._phases - 1) + [1.0])
         return Mixture(self._fleet, self._end)
 
     @cached_property
-    def _over_course(self) -> Mixture:
+    def _over_course(self) -> Mixture | Phases:
+        if self._phases:
+            rate, reached = self._phase_rate, 1 - self._fleet.force / self._phase_rate
+            return Phases(self._fleet, rate, [reached**k / rate for k in range(self._phases)])
         return Mixture(self._fleet, self._course)
 
     def release(self) -> None:

@@ -55,13 +55,13 @@ class Supply:
         moving = np.flatnonzero(self.exit_rate)
         return sparse.csr_array((self.exit_rate[moving], (moving, self.tick[moving])), (len(self.tick),) * 2)
 
-    def over(self, times: Floats) -> Sequence[Kernel]:
-        def kernel(i: int) -> Kernel:
-            ticks, mean = np.arange(1, self.most_jumps), self.rate * times[i]
-            some = np.exp(special.xlogy(ticks, mean) - mean - special.gammaln(ticks + 1))
-            return Matrix(self._change([*some, special.gammainc(self.most_jumps, mean)]))
+    def change_over(self, time: float) -> sparse.csr_array:
+        ticks, mean = np.arange(1, self.most_jumps), self.rate * time
+        some = np.exp(special.xlogy(ticks, mean) - mean - special.gammaln(ticks + 1))
+        return self._change([*some, special.gammainc(self.most_jumps, mean)])
 
-        return Deferred(len(times), kernel)
+    def over(self, times: Floats) -> Sequence[Kernel]:
+        return Deferred(len(times), lambda i: Matrix(self.change_over(times[i])))
 
     def unsettled(self, time: float) -> float:
         return float(special.gammaincc(self.most_jumps, self.rate * time))

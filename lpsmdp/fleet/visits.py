@@ -13,9 +13,13 @@ from .factors import batch_width
 from .groups import Fleet
 from .spans import Span
 from .ticks import ByTicks, worth_it
-from .work import Work
+from .work import Rows, Work
 
 _MOST_DENSE = 1_500_000
+#: About how many times quicker a kernel is as exponential phases than as a series.
+_PHASES_GAIN = 15
+#: A row of the kernel takes one product to find, and a few policies take more products than this.
+_FEW_ROWS, _STATES_PER_ROW = 20, 2500
 
 
 def part_of(step: Step) -> str:
@@ -73,7 +77,9 @@ class Visit(Work):
         self.restarts = np.flatnonzero(np.bincount(self.target))
         # With few restart states V is a thin matrix, quicker to multiply by than its series.
         self._dense: Floats | None = None
-        if len(self.restarts) == 1 or fleet.size * len(self.restarts) <= _MOST_DENSE:
+        self._rows: dict[int, sparse.csr_array] = {}
+        thin = fleet.size * len(self.restarts) <= _MOST_DENSE / (_PHASES_GAIN if span.quick else 1)
+        if len(self.restarts) == 1 or thin:
             self._dense = self.columns()
         self._moves = (
             ByTicks(fleet, partial(_span, name)) if self._dense is None and worth_it(fleet) else span
@@ -91,6 +97,16 @@ class Visit(Work):
         if self._dense is not None:
             return np.bincount(self.restarts, flow @ self._dense, len(flow)) - flow
         return np.bincount(self.target, self._moves.carry(flow), len(flow)) - flow
+
+    def among(self, used: Floats) -> Work | Rows:
+        """A policy may keep a visit for one corner of the states, such as the dead fleet."""
+        if self._dense is not None or np.count_nonzero(used) > min(_FEW_ROWS, len(used) // _STATES_PER_ROW):
+            return self
+        states = np.flatnonzero(used)
+        for state in set(states.tolist()) - set(self._rows):
+            ends = self._moves.carry(np.eye(1, len(used), state)[0])
+            self._rows[state] = sparse.csr_array(np.bincount(self.target, ends, len(used))[None])
+        return Rows(self, states, sparse.vstack([self._rows[s] for s in states.tolist()], format="csr"))
 
     def columns(self) -> Floats:
         """V as a dense matrix, states by restarts."""

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from .costs import Accrued, running, shelved
 from .factors import Kernel, batch_width
 from .groups import Fleet
 from .spans import Span, fixed
+from .sweep import Sweep, Waits
 from .work import Work
 
 #: The occupancy is complete once any unit works, or money counts, with no more than this chance or weight.
@@ -41,11 +43,20 @@ class Undisturbed(Work):
     def occupancy(self, starts: Floats) -> Floats:
         """Discounted inspections in each state of a fleet that is never maintained, per column of `starts`.
 
-        Without a discount they are counted until it comes to rest. The sum of all W^k is the product of
-        I + W^(2^j), and each factor is one kernel over a longer time.
+        Without a discount they are counted until it comes to rest. Without a sweep, the sum of all W^k is
+        the product of I + W^(2^j), and each factor is one kernel over a longer time.
         """
         intervals, total, width = 1, starts, batch_width(len(starts))
         force = self._fleet.force * self.undisturbed
+        if self.sweep:
+            goes = np.full(len(starts), -math.expm1(-force))
+            goes[self._fleet.dead :] = goes[0] if force else 1.0
+            waits = Waits(goes)
+            for column in total.T:
+                column[:] = self.sweep.forward(column, waits)[0]
+            if not force:
+                total[self._fleet.dead :] = 0.0
+            return total
         while (
             math.exp(-force * intervals) if force else self.unsettled(intervals)
         ) > _AT_REST or intervals == 1:
@@ -69,6 +80,12 @@ class Waiting(Undisturbed):
 
     def after(self, intervals: int) -> Kernel:
         return self._fleet.after(intervals * self.undisturbed)
+
+    @cached_property
+    def sweep(self) -> Sweep | None:
+        fleet = self._fleet
+        ticks = fleet.supply.change_over(self.undisturbed) if fleet.supply else None
+        return Sweep.of(fleet, [group.chances for group in fleet.groups], ticks)
 
     def unsettled(self, intervals: int) -> float:
         return sum(factor.unsettled(intervals * self.undisturbed) for factor in self._fleet.factors)

@@ -4,12 +4,13 @@ Over a fixed time the kernel is a product of binomial thinnings, one per pair of
 matrix product.
 """
 
+import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ..smdp.arrays import Floats, Ints, fan_out
 from ..smdp.watch import checkpoint
@@ -18,6 +19,9 @@ from .states import States
 
 #: Smaller binomial chances are dropped: their products would be subnormal, which is slow.
 _SMALLEST_CHANCE = 1e-80
+_TILE = 128
+#: Up to so many units a binomial chance is a product that cannot overflow. Further rows follow from these.
+_CLOSED_FORM = 128
 
 
 def unit_transitions(rates: Floats, times: Floats) -> Floats:
@@ -57,6 +61,8 @@ class _Lines:
         line = np.zeros(len(states), dtype=np.intp)
         line[heads] = np.arange(len(heads))
         line = line[states.moved(source, target, inside)]
+        #: Each state's place if the lines are put end to end.
+        self.position = (np.cumsum(length) - length)[line] + inside
         pieces = 1 if len(states) < 2000 else 3 if len(states) < 20000 else 8
         cuts = np.unique(np.searchsorted(length, np.linspace(0, length[-1], pieces + 1), side="right"))
         self.blocks, self.scatter = [], np.zeros(len(states), dtype=np.intp)
@@ -71,28 +77,50 @@ class _Lines:
         self.gather[self.scatter] = np.arange(len(states))
         self.padding = np.flatnonzero(self.gather == len(states))
 
-    def multiply(self, matrix: Floats, values: Floats) -> Floats:
+    def multiply(self, matrix: Floats, tiles: list[tuple[int, int, int]], values: Floats) -> Floats:
         laid = values.take(self.gather, axis=0, mode="clip")
         laid[self.padding] = 0.0
         result = np.empty_like(laid)
         for span, n in self.blocks:
-            np.matmul(matrix[:n, :n], laid[span].reshape(n, -1), out=result[span].reshape(n, -1))
+            block, out = laid[span].reshape(n, -1), result[span].reshape(n, -1)
+            for top, left, right in tiles[: -(-n // _TILE)]:
+                rows, columns = slice(top, min(top + _TILE, n)), slice(left, min(right, n))
+                np.matmul(matrix[rows, columns], block[columns], out=out[rows])
         return result.take(self.scatter, axis=0)
+
+
+def _tiles(table: Floats) -> list[tuple[int, int, int]]:
+    """A large table is a band. For each run of its rows: the first, and the columns that are not zero."""
+    if len(table) <= _TILE:
+        return [(0, 0, _TILE)]
+    used = (
+        (top, np.flatnonzero(table[top : top + _TILE].any(axis=0))) for top in range(0, len(table), _TILE)
+    )
+    return [(top, int(c.min(initial=top)), int(c.max(initial=top)) + 1) for top, c in used]
+
+
+@cache
+def _pascal() -> Floats:
+    return np.array(
+        [[float(math.comb(n, k)) for k in range(_CLOSED_FORM + 1)] for n in range(_CLOSED_FORM + 1)]
+    )
 
 
 def _binomial(units: int, leave: float, stay: float) -> Floats:
     """P(k of n units stay)."""
-    table = np.zeros((units + 1, units + 1))
-    table[0, 0] = 1.0
-    for n in range(1, units + 1):
+    table, count = np.zeros((units + 1, units + 1)), np.arange(min(units, _CLOSED_FORM) + 1)
+    leaving = linalg.toeplitz(leave**count, np.eye(1, len(count))[0])
+    table[: len(count), : len(count)] = _pascal()[: len(count), : len(count)] * stay**count * leaving
+    for n in range(len(count), units + 1):
         table[n, :n] = leave * table[n - 1, :n]
         table[n, 1 : n + 1] += stay * table[n - 1, :n]
     table[table < _SMALLEST_CHANCE] = 0.0
     return table
 
 
-def _less_identity(table: Floats) -> Floats:
-    """With the diagonal taken from the rest of its row."""
+def binomial_change(units: int, leave: float, stay: float) -> Floats:
+    """The same less the identity, with the diagonal taken from the rest of its row."""
+    table = _binomial(units, leave, stay)
     np.fill_diagonal(table, 0.0)
     np.fill_diagonal(table, -table.sum(axis=1))
     return table
@@ -169,14 +197,14 @@ class Thinning:
     """The group's kernel W when each unit moves independently by the matrix `unit`."""
 
     def __init__(self, wear: Wear, unit: Floats) -> None:
-        self._stages = [
-            (wear.lines(source, target), _less_identity(_binomial(wear.states.units, leave, stay)))
-            for source, target, leave, stay in stages(unit)
-        ]
+        self._stages = []
+        for source, target, leave, stay in stages(unit):
+            table = binomial_change(wear.states.units, leave, stay)
+            self._stages.append((wear.lines(source, target), [(t, _tiles(t)) for t in (table, table.T)]))
 
     def change(self, values: Floats, transposed: bool = False) -> Floats:
         total = np.zeros(values.shape)
-        for lines, table in self._stages if transposed else reversed(self._stages):
-            checkpoint(len(values))
-            total += lines.multiply(table.T if transposed else table, values + total)
+        for lines, both_ways in self._stages if transposed else reversed(self._stages):
+            checkpoint(values.size)
+            total += lines.multiply(*both_ways[transposed], values + total)
         return total

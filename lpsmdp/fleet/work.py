@@ -5,9 +5,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import sparse
 
-from ..smdp.arrays import Floats
+from ..smdp.arrays import Floats, Ints
 from ..smdp.discounting import Restart
 from .costs import Accrued
+from .sweep import Sweep
 
 
 class Work(ABC):
@@ -40,9 +41,19 @@ class Work(ABC):
         self.restart = Restart(np.minimum(level * self.time, 1.0), start)
         self.leave = np.maximum(self.leave, self.restart.share)
 
-    def drift(self, values: Floats) -> Floats:
-        """P h - h."""
-        return self.restart.drift(self._drift(values), values) if self.restart else self._drift(values)
+    @property
+    def sweep(self) -> Sweep | None:
+        """For an undisturbed interval on a large fleet: the exact way to sum over any number of them."""
+        return None
+
+    def among(self, used: Floats) -> "Work | Rows":
+        """The same, for when it is needed only in the states where `used` is not zero."""
+        return self
+
+    def drift(self, values: Floats, plain: Floats | None = None) -> Floats:
+        """P h - h. `plain` is that without the discount, if it is known."""
+        plain = self._drift(values) if plain is None else plain
+        return self.restart.drift(plain, values) if self.restart else plain
 
     def ahead(self, values: Floats) -> Floats:
         """The same, with what is discounted away lost instead of restarted."""
@@ -53,11 +64,27 @@ class Work(ABC):
             else drift
         )
 
-    def inflow(self, flow: Floats) -> Floats:
-        """What a flow brings to each state, less what it takes."""
-        if self.restart:
-            return self._inflow((1 - self.restart.share) * flow) + self.restart.inflow(flow)
-        return self._inflow(flow)
+    def inflow(self, flow: Floats, plain: Floats | None = None) -> Floats:
+        """What a flow brings to each state, less what it takes. `plain` is that of what does not restart."""
+        if plain is None:
+            plain = self._inflow((1 - self.restart.share) * flow if self.restart else flow)
+        return plain + self.restart.inflow(flow) if self.restart else plain
 
     def matrix(self) -> sparse.csr_array:
         return self.restart.kernel(self._matrix()) if self.restart else self._matrix()
+
+
+class Rows:
+    """A work in a few states, with their rows of its kernel written out."""
+
+    def __init__(self, work: Work, states: Ints, rows: sparse.csr_array) -> None:
+        self._work, self._states, self._rows, self._back = work, states, rows, rows.T
+
+    def drift(self, values: Floats, plain: Floats | None = None) -> Floats:
+        plain = np.zeros(len(values))
+        plain[self._states] = self._rows @ values - values[self._states]
+        return self._work.drift(values, plain)
+
+    def inflow(self, flow: Floats, plain: Floats | None = None) -> Floats:
+        kept = (1 - self._work.restart.share) * flow if self._work.restart else flow
+        return self._work.inflow(flow, self._back @ kept[self._states] - kept)

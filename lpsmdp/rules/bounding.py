@@ -128,6 +128,14 @@ class Comparison:
                         break
         return False
 
+    def bound_above(self, box: Box, best: float) -> float | None:
+        """A bound on the whole box, if one is soon found that rules it out."""
+        if not self.covers(allowed := box.pairs(self.process) & self.program.allowed):
+            return math.inf
+        cutoff = best + self.tolerance
+        node = self._refined(_Node(box, -math.inf, self.solution.priced.optimum), allowed, cutoff)
+        return node.bound if node.bound > cutoff else None
+
     def search(
         self, roots: Iterable[Box], evaluate: Callable[[Box, Start], float], what: str, best: float = math.inf
     ) -> dict[Box, float]:

@@ -18,7 +18,7 @@ _MOST_RESTARTS = 1000
 
 
 def effort(process: FleetProcess, work: str) -> float:
-    """The numbers that `by_cycles` has to find; infinite where it does not apply or is no gain."""
+    """The numbers that `Cycles` has to find; infinite where it does not apply or is no gain."""
     if not isinstance(process.menu, Visits) or process.fleet.supply:
         return np.inf
     restarts = len(process.menu.visits[work].restarts)
@@ -28,37 +28,54 @@ def effort(process: FleetProcess, work: str) -> float:
     )
 
 
-def by_cycles(process: FleetProcess, accrued: Floats, work: str, watch: Watch) -> Floats:
-    """Row L - 1 has the long-run rate of each row of `accrued`, or NaN if time ran out."""
-    menu, fleet = process.menu, process.fleet
-    assert isinstance(menu, Visits)
-    visit, idle, width = menu.visits[work], menu.idle, batch_width(process.n_states)
-    heads, lands = visit.restarts, visit.columns()
-    if visit.restart:
-        heads = np.r_[heads, process.start]
-        lands = np.column_stack([lands * (1 - visit.restart.share)[:, None], visit.restart.share])
-    starts = np.zeros((process.n_states, len(heads)))
-    starts[heads, np.arange(len(heads))] = 1.0
-    visits = idle.occupancy(starts)
-    # Time and then each metric, of going now; and what waiting once more first adds to them, and to `lands`.
-    grids = [process.by_work(amount)[[0, menu.tasks.index(work)]] for amount in (process.time, *accrued)]
-    amounts, chain = np.column_stack([going[heads] for _, going in grids]), lands[heads]
-    delay = np.column_stack([waiting + idle.ahead(going) for waiting, going in grids])
-    for j in range(0, len(heads), width):
-        lands[:, j : j + width] = idle.ahead(lands[:, j : j + width].copy())
-    lands[:, -1] += idle.restart.share if idle.restart else 0.0
-    order = np.argsort(fleet.failed, kind="stable")
-    ends = np.searchsorted(fleet.failed[order], np.arange(fleet.units + 1))
-    rates = np.full((fleet.units, len(accrued)), np.nan)
-    for failed in range(fleet.units):
-        if watch.expired:
-            break
-        level = order[ends[failed] : ends[failed + 1]]
-        waits = visits[level].T
-        amounts, chain = amounts + waits @ delay[level], chain + waits @ lands[level]
-        moves = chain - np.diag(np.diag(chain))
-        equations = np.diag(moves.sum(axis=1)) - moves
-        equations[:, 0] = 1.0
-        totals = np.linalg.solve(equations, amounts)[0]
-        rates[failed] = totals[1:] / totals[0]
-    return rates
+class Cycles:
+    """`rates` has, in row L - 1, the long-run rate of each row of `accrued`; NaN if time ran out."""
+
+    def __init__(self, process: FleetProcess, accrued: Floats, work: str, watch: Watch) -> None:
+        menu, fleet = process.menu, process.fleet
+        assert isinstance(menu, Visits)
+        self._process, self._task = process, menu.tasks.index(work)
+        visit, idle, width = menu.visits[work], menu.idle, batch_width(process.n_states)
+        heads, lands = visit.restarts, visit.columns()
+        if visit.restart:
+            heads = np.r_[heads, process.start]
+            lands = np.column_stack([lands * (1 - visit.restart.share)[:, None], visit.restart.share])
+        starts = np.zeros((process.n_states, len(heads)), order="F")
+        starts[heads, np.arange(len(heads))] = 1.0
+        self._heads, self._visits = heads, idle.occupancy(starts)
+        # Time and then each metric, of going now; and what waiting once more first adds to them, and to
+        # `lands`.
+        grids = [process.by_work(amount)[[0, self._task]] for amount in (process.time, *accrued)]
+        amounts, chain = np.column_stack([going[heads] for _, going in grids]), lands[heads]
+        delay = np.column_stack([waiting + idle.ahead(going) for waiting, going in grids])
+        for j in range(0, len(heads), width):
+            lands[:, j : j + width] = idle.ahead(lands[:, j : j + width].copy())
+        lands[:, -1] += idle.restart.share if idle.restart else 0.0
+        order = np.argsort(fleet.failed, kind="stable")
+        ends = np.searchsorted(fleet.failed[order], np.arange(fleet.units + 1))
+        self.rates = np.full((fleet.units, len(accrued)), np.nan)
+        #: By level, the cycles per unit time that start from each head.
+        self._starts = np.full((fleet.units, len(heads)), np.nan)
+        for failed in range(fleet.units):
+            if watch.expired:
+                break
+            level = order[ends[failed] : ends[failed + 1]]
+            waits = self._visits[level].T
+            amounts, chain = amounts + waits @ delay[level], chain + waits @ lands[level]
+            moves = chain - np.diag(np.diag(chain))
+            equations = np.diag(moves.sum(axis=1)) - moves
+            equations[:, 0] = 1.0
+            shares = np.linalg.solve(equations.T, np.eye(len(heads))[0])
+            self._starts[failed] = shares / (shares @ amounts[:, 0])
+            self.rates[failed] = self._starts[failed] @ amounts[:, 1:]
+
+    def frequency(self, level: int) -> Floats:
+        """The decisions per unit time of each pair under one threshold."""
+        process, starts, idle = self._process, self._starts[level - 1], self._process.menu.idle
+        waiting = process.fleet.failed < level
+        waits = (self._visits @ starts) * waiting
+        kept = waits * (1 - idle.restart.share) if idle.restart else waits
+        arrivals = np.bincount(self._heads, starts, len(waits)) + idle.kernel.change(kept, transposed=True)
+        by_work = [waits, *(np.zeros(len(waits)) for _ in process.works[1:])]
+        by_work[self._task] = arrivals * ~waiting
+        return np.maximum(process.pairs(by_work), 0.0)

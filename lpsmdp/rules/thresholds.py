@@ -11,17 +11,19 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ..errors import NotCertifiedError
+from ..errors import NotCertifiedError, TimeLimitError
 from ..smdp.arrays import Floats, Mask
 from ..smdp.iteration import Start
 from ..smdp.watch import Watch
 from .bounding import Comparison
 from .boxes import Box, Free, Levels, Part, Stocking
-from .cycles import by_cycles, effort
+from .cycles import Cycles, effort
 
 _ONE_BY_ONE_STATES = 100
 #: Units times states up to which every rule is evaluated at once, and up to which it is done on request.
 _AT_ONCE, _ON_REQUEST = 1e5, 2e6
+#: The cycles from so many states take about as long as one bound.
+_FEW_STARTS = 20
 
 
 class Thresholds:
@@ -37,7 +39,7 @@ class Thresholds:
         self._bounds = {work: np.full(units, np.nan) for work in self._rates}
         self._ordering: Part = Free()
         self._frequencies: dict[Box, Floats] = {}
-        self._work = units * process.n_states
+        self._work, self._spare = units * process.n_states, math.inf
 
     def box(self, work: str, level: int) -> Box:
         return Box(Levels(work, level, level), self._ordering)
@@ -99,18 +101,34 @@ class Thresholds:
             elif box in bounds and not (ours & ~box.ordering.pairs(process)).any():
                 self._bounds[levels.work][levels.low - 1 : levels.high] = found
 
+    def _by_cycles(self, work: str, watch: Watch) -> None:
+        cycles = Cycles(self._process, np.array(self._amounts), work, watch)
+        self._rates[work] = cycles.rates
+        if self._least(work) < math.inf:
+            level = 1 + int(np.argmin(np.where(self._feasible(work), cycles.rates[:, 0], np.inf)))
+            self._frequencies[self.box(work, level)] = cycles.frequency(level)
+
+    def _has_cycles(self, work: str) -> bool:
+        return self._process.n_states > _ONE_BY_ONE_STATES and effort(self._process, work) < np.inf
+
+    def _ruled_out(self, work: str) -> bool:
+        """Try one bound for all levels, where their exact figures would take longer."""
+        process, best = self._process, min(map(self._least, self._rates))
+        if best == math.inf or effort(process, work) <= max(_AT_ONCE, _FEW_STARTS * process.n_states):
+            return False
+        bound = self._comparison.bound_above(Box(Levels(work, 1, process.fleet.units), Free()), best)
+        self._bounds[work][:] = np.nan if bound is None else bound
+        return bound is not None
+
     def find_best(self) -> None:
         """Evaluate at least the rules that may be the cheapest, as far as time allows."""
         process, watch, left = self._process, self._comparison.watch, []
         with suppress(NotCertifiedError):  # The optimum stands, and the verdict says what was not checked.
             for work in sorted(self._rates, key=lambda name: effort(process, name)):
                 watch.say(f"thresholds: {work}")
-                if (
-                    process.n_states > _ONE_BY_ONE_STATES
-                    and effort(process, work) < np.inf
-                    and not watch.expired
-                ):
-                    self._rates[work] = by_cycles(process, np.array(self._amounts), work, watch)
+                if self._has_cycles(work) and not watch.expired:
+                    if not self._ruled_out(work):
+                        self._by_cycles(work, watch)
                 elif self._work <= _AT_ONCE and not process.fleet.supply:
                     self._one_by_one(work, watch)
                 else:
@@ -119,14 +137,19 @@ class Thresholds:
                 self._search(left, min(map(self._least, self._rates)))
             for work in left if self._work <= _AT_ONCE else ():
                 self._one_by_one(work, watch)
+        self._spare = watch.remaining
 
-    @property
-    def can_complete(self) -> bool:
-        return self._work <= _ON_REQUEST
+    def can_complete(self, work: str) -> bool:
+        return self._work <= _ON_REQUEST or self._has_cycles(work)
 
     def completed(self) -> pd.DataFrame:
-        for work in self._rates:
-            self._one_by_one(work, Watch())
+        """With the rest evaluated too, in as much time as the solve's limit left over."""
+        watch = Watch(self._spare)
+        with watch.enforced(), suppress(TimeLimitError):
+            for work in filter(self.can_complete, self._rates):
+                if self._has_cycles(work) and np.isnan(self._rates[work][:, 0]).any():
+                    self._by_cycles(work, watch)
+                self._one_by_one(work, watch)
         return self.frame()
 
     def frame(self) -> pd.DataFrame:

@@ -44,9 +44,10 @@ def check_thresholds(comparison: Comparison) -> Verdict:
     table = rules.frame()
     skipped, notes = table[~table["evaluated"]], tuple[str, ...]()
     bounded, unseen = (skipped[skipped["lower_bound"].isna() == unknown] for unknown in (False, True))
-    completed = rules.completed if len(bounded) and rules.can_complete and not len(unseen) else None
-    if len(bounded) and not completed:
-        notes += (f"Ruled out by a bound, not evaluated: {_ranges(bounded)}.",)
+    later = bounded["action"].map(rules.can_complete).to_numpy(dtype=bool) & (len(unseen) == 0)
+    completed = rules.completed if later.any() else None
+    if not later.all():
+        notes += (f"Ruled out by a bound, not evaluated: {_ranges(bounded[~later])}.",)
     if len(unseen):
         why = "Time ran out before these thresholds were checked" if comparison.watch.expired else _UNSOLVED
         return Verdict(table, None, (*notes, f"{why}: {_ranges(unseen)}."), None)

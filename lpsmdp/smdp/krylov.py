@@ -23,21 +23,25 @@ _BASIS_BYTES = 500e6
 _ROUGHLY, _ROUGH_STEPS = 3e-3, 30
 
 
-def _preconditioned(apply: Operator, precondition: Operator, n: int) -> LinearOperator:
+def _cycle(apply: Operator, precondition: Operator, residual: Floats, **options: float) -> Floats:
+    """One cycle's step. Preconditioning on the right keeps GMRES's residual the true one."""
+    n, last = len(residual), (residual[:0], residual[:0])
+
     def product(v: Floats) -> Floats:
+        nonlocal last
         checkpoint(n)
-        return apply(precondition(v))  # Preconditioning on the right keeps GMRES's residual the true one.
+        last = v, precondition(v)
+        return apply(last[1])
 
-    return LinearOperator((n, n), matvec=product, dtype=float)
+    found, _ = gmres(LinearOperator((n, n), matvec=product, dtype=float), residual, maxiter=1, **options)
+    # SciPy ends with a product of its own answer, which need not be preconditioned twice.
+    return last[1] if np.array_equal(last[0], found) else precondition(found)
 
 
-def improve_roughly(apply: Operator, precondition: Operator, rhs: Floats, guess: Floats | None) -> Floats:
-    """`guess`, with most of its residual gone, or as much as a few steps take away."""
-    start = np.zeros(len(rhs)) if guess is None else guess
-    residual = rhs if guess is None else rhs - apply(guess)
-    operator, floor = _preconditioned(apply, precondition, len(rhs)), _TARGET * np.linalg.norm(start)
-    step, _ = gmres(operator, residual, rtol=_ROUGHLY, atol=floor, restart=_ROUGH_STEPS, maxiter=1)
-    return start + precondition(step)
+def improve_roughly(apply: Operator, precondition: Operator, residual: Floats, start: Floats) -> Floats:
+    """`start`, with most of its residual gone, or as much as a few steps take away."""
+    floor = _TARGET * float(np.linalg.norm(start))
+    return start + _cycle(apply, precondition, residual, rtol=_ROUGHLY, atol=floor, restart=_ROUGH_STEPS)
 
 
 def solve_iteratively(
@@ -45,7 +49,6 @@ def solve_iteratively(
 ) -> Floats | None:
     """The solution of apply(v) = rhs, or None if GMRES stalls short of it."""
     n = len(rhs)
-    operator = _preconditioned(apply, precondition, n)
     restart = int(np.clip(_BASIS_BYTES / (8 * n), 30, 250))
     solution = np.zeros(n) if guess is None else guess.copy()
     previous = np.inf
@@ -58,6 +61,7 @@ def solve_iteratively(
         if not error < _STALLED * previous:
             return None
         previous = error
-        step, _ = gmres(operator, residual, rtol=_PER_CYCLE, atol=_TARGET * size, restart=restart, maxiter=1)
-        solution += precondition(step)
+        solution += _cycle(
+            apply, precondition, residual, rtol=_PER_CYCLE, atol=_TARGET * size, restart=restart
+        )
     return None
