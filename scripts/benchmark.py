@@ -65,7 +65,7 @@ def example(name: str, changes: dict[str, Any], without: str = "", **options: An
 
     def work() -> float:
         result = lpsmdp.solve(lpsmdp.load_scenario(tables), **options)
-        assert result.status == "optimal" and result.threshold_optimal is not None
+        assert result.status in ("optimal", "bounded") and result.best_threshold
         return result.average_cost
 
     return work

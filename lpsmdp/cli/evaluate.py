@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
         print(summary, end="")
     else:
         show(_parts(found))
-    return 0 if found.optimum.status == "optimal" else 4
+    return 0 if found.optimum.status in ("optimal", "bounded") else 4
 
 
 def _parts(found: Any) -> Iterator[Any]:
@@ -46,7 +46,9 @@ def _parts(found: Any) -> Iterator[Any]:
     from ..study.result import view_of
 
     best, gap, level = view_of(found.optimum), found.gap, is_level(found)
-    name = "the optimum" if best.status == "optimal" else "the best policy found in time"
+    name = {"optimal": "the optimum", "bounded": "the best rule found"}.get(
+        best.status, "the best policy found in time"
+    )
     side = "more" if gap > 0 else "less"
     versus = (
         "the same as"
@@ -58,6 +60,8 @@ def _parts(found: Any) -> Iterator[Any]:
         f"{number(best.average_cost)}.",
         "bold",
     )
+    if found.standard_error is not None:
+        yield text(f"That is simulated, with a standard error of {number(found.standard_error, 2)}.")
     if found.present_value is not None:
         yield text(present_value_words(best, found.present_value))
     if found.broken_limits:
@@ -65,6 +69,6 @@ def _parts(found: Any) -> Iterator[Any]:
     yield table(
         ["Metric", "this policy", "best"], ((m, v, best.metrics[m]) for m, v in found.metrics.items())
     )
-    if not level:
+    if not level and best.status != "bounded":
         yield text(f"\nWhere it loses, {cost_unit(best)}", "bold")
         yield from loss_lines(best, found.losses, gap, 8)

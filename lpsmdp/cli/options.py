@@ -15,6 +15,8 @@ from ..errors import InputError
 from ..files.quantities import TIME, Units
 from ..files.text import plain
 
+_PAUSE = 5.0
+
 
 def names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
@@ -76,7 +78,7 @@ def add_limit_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("solving")
     group.add_argument("--deterministic", action="store_true", help="the best policy that never randomizes")
     group.add_argument(
-        "--method", choices=("auto", "full", "decomposition"), default="auto", help="the route"
+        "--method", choices=("auto", "full", "decomposition", "bounded"), default="auto", help="the route"
     )
     group.add_argument(
         "--time-limit", type=_seconds, metavar="SECONDS", help="stop with the bounds reached; or like 5min"
@@ -158,23 +160,27 @@ def solve_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"limits": limits} | {key: getattr(args, key) for key in keys}
 
 
-def _occasional_lines() -> Callable[[str], None]:
-    due = 0.0
+def _occasional_lines(always: bool) -> Callable[[str], None]:
+    """Unless `always`, only for a run that is expected to be long, or has turned out so."""
+    from ..smdp.watch import OUTLOOK
+
+    due, began = 0.0, time.monotonic()
 
     def say(message: str) -> None:
         nonlocal due
-        if time.monotonic() >= due:
-            print(message, file=sys.stderr, flush=True)
-            due = time.monotonic() + 5
+        now = time.monotonic()
+        if now >= due and (always or OUTLOOK in message or now - began > 2 * _PAUSE):
+            print(plain(message), file=sys.stderr, flush=True)
+            due = now + _PAUSE
 
     return say
 
 
 @contextmanager
-def progress_line(log: bool = False) -> Iterator[Callable[[str], None] | None]:
-    """A spinner on standard error, if that is a terminal. Elsewhere, `log` prints a line now and then."""
+def progress_line(log: bool = False) -> Iterator[Callable[[str], None]]:
+    """A spinner on standard error, if that is a terminal; else a line now and then in a long run."""
     if not sys.stderr.isatty():
-        yield _occasional_lines() if log else None
+        yield _occasional_lines(log)
         return
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn

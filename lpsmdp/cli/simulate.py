@@ -1,6 +1,7 @@
 """Simulate individual units under a policy, and show the spread of spend."""
 
 import argparse
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -67,18 +68,18 @@ def _parts(found: Any, scenario: Any) -> Iterator[Any]:
     errors = {name: number(error, 2) for name, error in found.standard_errors.items()}
     errors |= dict.fromkeys(found.unreliable, "unreliable")
     error = "unreliable" if "cost" in found.unreliable else f"standard error {errors['cost']}"
-    yield text(
-        f"Simulated cost {number(found.average_cost)} {unit}, {error}; exact {number(exact['cost'])}.",
-        "bold",
-    )
+    known = "" if math.isnan(exact["cost"]) else f"; exact {number(exact['cost'])}"
+    yield text(f"Simulated cost {number(found.average_cost)} {unit}, {error}{known}.", "bold")
     if found.present_value is not None:
         yield text(
             f"Present value {number(found.present_value)}; the rates are the level ones of the same value."
         )
-    runs = "regeneration cycles" if found.present_value is None else "histories"
+    runs = "independent cycles" if found.present_value is None else "histories"
     yield text(f"{found.cycles:,} {runs}, seed {found.seed}", "dim")
-    rows = ((name, value, errors[name], exact[name]) for name, value in found.metrics.items())
-    yield table(["Metric", "simulated", "standard error", "exact"], rows)
+    rows = (
+        (name, value, errors[name], exact[name] if known else "") for name, value in found.metrics.items()
+    )
+    yield table(["Metric", "simulated", "standard error", "exact" if known else ""], rows)
     if spread["mean"] is not None:
         length = f"{number(spread['period'])} {scenario.time_unit or 'time unit'}s"
         yield text(f"\nSpend in a budget period of {length}, over {spread['periods']:,} periods", "bold")

@@ -1,7 +1,9 @@
 """Find the optimal policy, certify it, and compare it with every threshold."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from ..errors import InfeasibleError, InputError, NotCertifiedError
 from ..files.output import check_targets, json_text, write_files
@@ -22,23 +24,39 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(args: argparse.Namespace) -> int:
-    from ..report.summary import failure_summary, result_files
-    from ..report.terminal import result_parts, show
+def _solved(args: argparse.Namespace, progress: Callable[[str], None]) -> tuple[Any, dict[Path, str | bytes]]:
+    """The result, and the files to write."""
+    model = options.load_model(args)
+    from ..report.summary import result_files
     from ..study.result import view_of
     from ..study.solve import solve
 
+    result = solve(model, progress=progress, rules=args.rules, **options.solve_options(args))
+    if args.out or args.report:
+        progress("preparing the files")
+    files = result_files(view_of(result), args.out) if args.out else {}
+    if args.report:
+        from ..report.html import page
+
+        files[args.report] = page(view_of(result))
+    return result, files
+
+
+def run(args: argparse.Namespace) -> int:
     targets = (
-        [args.out / name for name in ("summary.json", "policy.csv", "thresholds.csv")] if args.out else []
+        [args.out / name for name in ("summary.json", "policy.csv", "thresholds.csv", "outlook.csv")]
+        if args.out
+        else []
     )
     if args.report and args.report.suffix.lower() not in (".html", ".htm"):
         raise InputError("the report is a web page; end its name with .html", args.report)
     check_targets([*targets, args.report] if args.report else targets, [args.file])
-    model = options.load_model(args)
     try:
-        with options.progress_line() as progress:
-            result = solve(model, progress=progress, rules=args.rules, **options.solve_options(args))
+        with options.progress_line() as progress:  # It shows while the libraries load, too.
+            result, files = _solved(args, progress)
     except (InfeasibleError, NotCertifiedError) as error:
+        from ..report.summary import failure_summary
+
         summary = json_text(failure_summary(error))
         if args.json:
             print(summary, end="")
@@ -46,15 +64,12 @@ def run(args: argparse.Namespace) -> int:
         if args.out and not any(path.exists() for path in targets):
             write_files({args.out / "summary.json": summary})
         raise
-    view = view_of(result)
-    files = result_files(view, args.out) if args.out else {}
-    if args.report:
-        from ..report.html import page
-
-        files[args.report] = page(view)
     write_files(files)
     if args.json:
         print(json_text(result.to_dict()), end="")
     else:
-        show(result_parts(view))
-    return 0 if result.status == "optimal" else 4
+        from ..report.terminal import result_parts, show
+        from ..study.result import view_of
+
+        show(result_parts(view_of(result)))
+    return 0 if result.status in ("optimal", "bounded") else 4

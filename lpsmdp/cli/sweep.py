@@ -119,7 +119,8 @@ def run(args: argparse.Namespace) -> int:
     failed = table[table["message"].notna()]
     headline = f"A threshold is optimal at {table['threshold_optimal'].sum()} of {len(table)} points."
     if table["relative_gap"].notna().any():
-        headline += f" The optimum saves at most {table['relative_gap'].max():.1%} over the best one."
+        who = "The best rule found" if (table["status"] == "bounded").any() else "The optimum"
+        headline += f" {who} saves at most {table['relative_gap'].max():.1%} over the best one."
     shown = table[[*vary, "status", "average_cost", "threshold_cost", "gap"]]
     reasons = (
         [text(f"{len(failed)} points have no answer. The first: {failed['message'].iloc[0]}")]

@@ -64,8 +64,9 @@ class Tree:
         return self.bound
 
     def _add(self, program: Program, start: BestPolicy, bound: float) -> None:
-        start, solution = optimize(program.process, program.cost, program.allowed, Watch(), start), None
+        solution = None
         try:
+            start = optimize(program.process, program.cost, program.allowed, Watch(), start)
             solution = certified_optimum(program, start, Watch())
             bound = max(bound, solution.bound)
             self._learn(solution)

@@ -39,6 +39,10 @@ def explain(program: Program, prices: Floats, start: BestPolicy, watch: Watch) -
             alone is not None and side * (conflict.bound - alone) > FEASIBILITY * program.row_size[row]
         ):
             conflicts.append(conflict)
+    return infeasible(conflicts)
+
+
+def infeasible(conflicts: list[Conflict]) -> InfeasibleError:
     return InfeasibleError(
         "no policy meets the limits:" + "".join(f"\n  - {_words(c)}" for c in conflicts), conflicts
     )

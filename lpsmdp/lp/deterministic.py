@@ -8,6 +8,7 @@ solver returns is evaluated exactly; one that does not hold up is cut off, and t
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -118,7 +119,8 @@ def solve_deterministic(
     prices = np.where(zero_rows(program) & program.process.unichain, 0.0, prices)
     search = Search(program, price(program, prices, extra, start, watch), watch, engine)
     if lp:
-        search.round(lp)
+        with suppress(TimeLimitError):  # What it has found so far stands.
+            search.round(lp)
     tree, small = Tree(search, lp, floor, deterministic=True), program.process.n_pairs <= _SOLVER_PAIRS
     bound, independent = tree.grow(_NODES_IF_SMALL if small else _NODES), True
 

@@ -30,6 +30,7 @@ from ..errors import InputError
 from ..smdp.arrays import Ints, Mask
 from ..smdp.evaluation import without_self_loops
 from ..smdp.process import Process
+from ..smdp.watch import checkpoint
 from .limits import Limit
 from .solvers import row_sum, weighted_sum
 
@@ -87,6 +88,7 @@ def _add_flow(m: Any, process: Process, allowed: Mask, x: list[Any]) -> None:
         )
     m.balance = pyo.Constraint(m.states)
     for j, state in enumerate(m.states):
+        checkpoint(outflow_less_inflow.nnz)
         if (net := row_sum(outflow_less_inflow, j, flows)).nargs():
             m.balance[state] = net == 0
 
@@ -119,6 +121,7 @@ def _add_sums(
     )
     m.sum_after = pyo.Constraint(keys)
     for i, key in enumerate(keys):
+        checkpoint(len(x))
         m.sum_after[key] = row_sum(sums, i, flows) == 0
     shape = process.n_states, len(used)
     stay = sparse.csr_array((np.ones(len(used)), (home, np.arange(len(used)))), shape)

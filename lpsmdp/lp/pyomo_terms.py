@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..errors import InfeasibleError, InputError
 from ..smdp.arrays import Floats, Mask
+from ..smdp.watch import checkpoint
 from .pyomo_checks import range_of, whole_numbers
 
 
@@ -69,6 +70,7 @@ def coefficients(
     indices: list[int] = []
     starts, constants = [0], []
     for name, expression in expressions:
+        checkpoint(len(data))
         try:
             terms = generate_standard_repn(expression, quadratic=False)
             finite = np.isfinite(np.array([terms.constant, *terms.linear_coefs], dtype=float)).all()

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .drawing import COLOURS, INK, MARKERS, NEUTRAL, new_figure, styled
-from .records import View
+from .records import ANSWERED, View
 from .words import cost_unit, metric_label, per_time
 
 _MOST_PANELS = 12
@@ -71,11 +71,19 @@ def sweep_figure(table: pd.DataFrame) -> Figure:
             )
             axes.plot(
                 x,
-                rows["average_cost"].astype(float).where(rows["status"] == "optimal"),
+                rows["average_cost"].astype(float).where(rows["status"].isin(ANSWERED)),
                 ".-",
                 color=INK,
-                label="optimum",
+                label="best rule found" if (bounded := rows["status"] == "bounded").any() else "optimum",
             )
+            if bounded.any():
+                axes.plot(
+                    x,
+                    rows["lower_bound"].astype(float).where(rows["status"].isin(ANSWERED)),
+                    ":",
+                    color=INK,
+                    label="lower bound",
+                )
             axes.legend()
             return figure
         named = table.astype(dict.fromkeys(keys, str))
@@ -101,7 +109,7 @@ def sweep_figure(table: pd.DataFrame) -> Figure:
 
 def _map(axes: Axes, rows: pd.DataFrame, across: str, up: str, top: float) -> None:
     (x, x_names), (y, y_names) = pd.factorize(rows[across]), pd.factorize(rows[up])
-    saving = 100 * rows["relative_gap"].astype(float).where(rows["status"] == "optimal").to_numpy()
+    saving = 100 * rows["relative_gap"].astype(float).where(rows["status"].isin(ANSWERED)).to_numpy()
     cells = np.full((len(y_names), len(x_names)), np.nan)
     cells[y, x] = saving
     axes.set_facecolor(NEUTRAL)

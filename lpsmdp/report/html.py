@@ -11,7 +11,7 @@ import tomlkit
 from matplotlib.figure import Figure
 
 from .._version import __version__
-from . import overview, plots, supply_words, words
+from . import overview, plots, rule_words, supply_words, words
 from .drawing import image
 from .records import View
 from .words import number
@@ -36,6 +36,7 @@ pre { font-size: .8rem; white-space: pre-wrap; columns: 18rem; }
 """
 _FIGURES = {
     "policy": "The policy",
+    "outlook": "The years ahead",
     "time": "Where time is spent",
     "thresholds": "Cost of each threshold",
     "costs": "What the cost is made of",
@@ -127,7 +128,7 @@ def fragment(result: View) -> str:
     """The short form that a notebook shows."""
     first, *rest = words.verdict(result)
     policy = (
-        figure_html(plots.draw(result, "policy"), "The policy")
+        figure_html(plots.draw(result, next(iter(plots.available(result)))), "The policy")
         if result.scenario
         else _frame(result.policy, 25)
     )
@@ -146,6 +147,8 @@ def _sections(result: View) -> Iterator[str]:
     yield "".join(figures[:wide]) + f'<div class="pair">{"".join(figures[wide:])}</div>'
     if scenario is None:
         yield _section("The policy", _frame(result.policy, _MOST_ROWS))
+    elif result.status == "bounded":
+        yield _section("The rule", _paragraphs(rule_words.rule_sentences(result)))
     elif not overview.is_plain(scenario):
         yield from _work(result)
     if scenario and scenario.spares:

@@ -4,14 +4,16 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from ..files.units import days_in
 from . import planes
 from .drawing import COLOURS, INK, MARKERS, NEUTRAL, new_figure, styled
 from .grid import Grid, marks, policy_grid
@@ -168,13 +170,46 @@ def _costs(result: View) -> Figure:
     return figure
 
 
+def _outlook(result: View) -> Figure:
+    assert result.outlook is not None and result.scenario is not None
+    scenario, figure, rows = result.scenario, new_figure(6.0, 5.6), result.outlook.to_numpy()
+    time, mix, (spend, low, high) = rows[:, 0], rows[:, 1:-4], rows[:, -4:-1].T
+    days = days_in(scenario.time_unit)
+    time, unit = (time * days / 365.25, "years") if days else (time, "time")
+    upper, lower = figure.subplots(2, sharex=True)
+    shades = matplotlib.colormaps["cividis_r"](np.linspace(0, 1, mix.shape[1]))
+    upper.stackplot(time, mix.T, labels=scenario.conditions, colors=shades)
+    upper.set(ylabel="units", ylim=(0, scenario.units), xlim=(0, time[-1]))
+    upper.legend(
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=min(5, mix.shape[1]),
+        columnspacing=1,
+        handlelength=1,
+    )
+    lower.fill_between(time, low, high, color=COLOURS[1], alpha=0.35, linewidth=0, label="9 times in 10")
+    lower.plot(time, spend, color=INK, label="mean")
+    step = number(time[1], 3)
+    period = "a year" if (unit, step) == ("years", "1") else f"in {step} {'years' if days else 'time units'}"
+    lower.set(
+        xlabel=f"{unit} from now",
+        ylabel=f"spend, {scenario.currency or ''} {period}".replace("  ", " "),
+        ylim=(0, None),
+    )
+    lower.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    for axes in (upper, lower):
+        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    return figure
+
+
 def available(result: View) -> dict[str, Callable[[View], Figure]]:
     if result.scenario is None:
         return {"time": _time}
     maps = (_policy, _time) if is_plain(result.scenario) else (planes.policy, planes.time)
-    return {"policy": maps[0], "time": maps[1], "costs": _costs} | (
-        {} if result.known_thresholds is None else {"thresholds": _thresholds}
-    )
+    own = dict(zip(("policy", "time"), maps, strict=True))
+    if result.status == "bounded":
+        own = {} if result.outlook is None else {"outlook": _outlook}
+    return own | {"costs": _costs} | ({} if result.known_thresholds is None else {"thresholds": _thresholds})
 
 
 def draw(result: View, kind: str) -> Figure:

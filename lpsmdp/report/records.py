@@ -9,6 +9,9 @@ import pandas as pd
 
 from ..scenario.schema import Scenario
 
+#: The statuses of a solve that did all that can be done.
+ANSWERED = ("optimal", "bounded")
+
 
 @dataclass(frozen=True)
 class LimitResult:
@@ -103,6 +106,8 @@ class Findings:
     saving_from_one_more_spare: float | None = None
     cost_without_spares: float | None = None
     cost_if_planned_without_spares: float | None = None
+    #: For a large fleet: from the start, the mix of conditions and the spend in each year.
+    outlook: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
 
     @property
@@ -129,8 +134,15 @@ class Outcome(Findings):
     randomized_cost: float | None
     #: With a discount: the cost from the start state. All rates are then the level ones of the same value.
     present_value: float | None = None
+    #: Of each metric, where the figures are simulated.
+    standard_errors: Mapping[str, float] | None = None
     #: The fleet that was solved; None for a table.
     scenario: Scenario | None
+
+    @property
+    def standard_error(self) -> float | None:
+        """Of `average_cost`; None where that is exact."""
+        return self.standard_errors["cost"] if self.standard_errors else None
 
     @property
     def threshold_gap(self) -> float | None:
@@ -139,8 +151,8 @@ class Outcome(Findings):
 
     @property
     def monotone(self) -> bool | None:
-        """Whether more wear never turns a visit into waiting; None for a table."""
-        return self.monotone_counter_example is None if self.scenario else None
+        """Whether more wear never turns a visit into waiting; None for a table or a bounded result."""
+        return self.monotone_counter_example is None if self.scenario and self.status != "bounded" else None
 
     @cached_property
     def randomized(self) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import InfeasibleError, NotCertifiedError
 from ..files.output import FORMAT, csv_text, finite_only, json_text
 from .records import View
+from .rule_words import rule_sentences
 
 
 def summary(result: View) -> dict[str, Any]:
@@ -40,6 +41,14 @@ def summary(result: View) -> dict[str, Any]:
             found |= _supply(result)
     else:
         found["cost_by_start"] = result.cost_by_start
+    if result.status == "bounded":
+        found |= {
+            "standard_error": result.standard_error,
+            "standard_errors": result.standard_errors and dict(result.standard_errors),
+            "gap": result.average_cost - result.lower_bound,
+            "rule": list(rule_sentences(result)),
+            "outlook": [] if result.outlook is None else result.outlook.to_dict("records"),
+        }
     if result.present_value is not None:
         found["present_value"] = result.present_value
     if result.randomized_cost is not None:
@@ -96,4 +105,6 @@ def result_files(result: View, folder: Path) -> dict[Path, str | bytes]:
     files: dict[Path, str | bytes] = {folder / "policy.csv": csv_text(result.policy)}
     if result.thresholds is not None:
         files[folder / "thresholds.csv"] = csv_text(result.thresholds)
+    if result.outlook is not None:
+        files[folder / "outlook.csv"] = csv_text(result.outlook)
     return files | {folder / "summary.json": json_text(summary(result))}

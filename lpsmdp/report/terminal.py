@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..files.text import plain
-from . import overview, supply_words, words
+from . import overview, rule_words, supply_words, words
 from .grid import marks, policy_grid, runs
 from .records import View
 from .words import number
@@ -73,6 +73,8 @@ def result_parts(result: View) -> Iterator[Any]:
         yield from (text("  " + line) for line in tosses[:_MOST_ROWS])
     if result.scenario is None:
         yield from _table_policy(result)
+    elif result.status == "bounded":
+        yield from _rule(result)
     else:
         yield from _fleet_policy(result) if overview.is_plain(result.scenario) else _wider_policy(result)
     if result.scenario and result.scenario.spares:
@@ -130,17 +132,14 @@ def _threshold_cell(cost: float, feasible: bool, bound: float) -> str:
 
 
 def _thresholds(result: View, rules: pd.DataFrame) -> Table:
-    cells = [
-        _threshold_cell(*row)
-        for row in rules[["average_cost", "feasible", "lower_bound"]].itertuples(index=False)
-    ]
-    actions = list(rules["action"].unique())
-    by_level = np.array(cells).reshape(len(actions), -1).T
-    centre = result.best_threshold.level if result.best_threshold else 1
-    first = max(0, min(centre - 4, len(by_level) - 7))
-    return table(
-        ["L", *actions], [(i + 1, *by_level[i]) for i in range(first, min(first + 7, len(by_level)))], left=0
+    rows = rules[["average_cost", "feasible", "lower_bound"]].itertuples(index=False)
+    cells = rules.assign(cell=[_threshold_cell(*row) for row in rows])
+    by_level = cells.pivot(index="level", columns="action", values="cell")[rules["action"].unique()].fillna(
+        ""
     )
+    centre = by_level.index.get_loc(result.best_threshold.level) if result.best_threshold else 0
+    first = max(0, min(centre - 3, len(by_level) - 7))
+    return table(["L", *by_level.columns], by_level.iloc[first : first + 7].itertuples(), left=0)
 
 
 def _fleet_policy(result: View) -> Iterator[Text]:
@@ -200,6 +199,14 @@ def _wider_policy(result: View) -> Iterator[Any]:
     )
     for row in overview.commonest_work(result, _COMMONEST).to_dict("records"):
         yield text(f"  {row['time_share']:6.1%}  {words.state_words(result, row)}: {row['action']}")
+
+
+def _rule(result: View) -> Iterator[Any]:
+    yield text("\nThe rule", "bold")
+    yield from (text("  " + sentence) for sentence in rule_words.rule_sentences(result))
+    if result.outlook is not None:
+        yield text("\nThe years ahead, simulated", "bold")
+        yield from frame_table(result.outlook.iloc[[0, 1, 2, 5, 10, 20, -1]].round())
 
 
 def _supply(result: View) -> Iterator[Any]:

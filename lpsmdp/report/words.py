@@ -63,7 +63,7 @@ def metric_label(result: View, metric: str) -> str:
 
 def rule_sentences(result: View) -> list[str]:
     """The best simple rules, if they have been searched for, and whether the policy is monotone."""
-    if result.scenario is None:
+    if result.scenario is None or result.status == "bounded":
         return []
     lines = []
     for rule in [] if result.rules is None else result.rules.to_dict("records"):
@@ -138,7 +138,15 @@ def verdict(result: View) -> list[str]:
     unit, best = cost_unit(result), result.best_threshold
     kind = "deterministic policy" if result.randomized_cost is not None else "policy"
     cost = f"{number(result.average_cost)} {unit}"
-    if result.status != "optimal":
+    if result.status == "bounded":
+        gap, error = result.average_cost - result.lower_bound, result.standard_error
+        doubt = "" if error is None else f" (simulated; standard error {number(error, 2)})"
+        lines = [
+            f"The best rule found costs {cost}{doubt}.",
+            f"It is not proved the best, but no policy could save more than {number(gap, 3)}"
+            f"{percent_of(gap, result.average_cost)}.",
+        ]
+    elif result.status != "optimal":
         gap = result.objective - result.objective_bound
         where = "the gap asked for" if result.status == "gap_limit" else "the time limit"
         lines = [f"Stopped at {where}, with no proof. The best policy found costs {cost}."]
@@ -241,7 +249,9 @@ def state_words(result: View, row: dict) -> str:
 def coin_tosses(result: View) -> list[str]:
     lines: dict[str, list[str]] = {}
     plain, rows = result.scenario is None or is_plain(result.scenario), result.randomized
-    if not plain:  # Where a coin joins classes it is tossed in most states, so the ones that matter go first.
+    if (
+        len(rows) and not plain
+    ):  # Where a coin joins classes it is tossed in most states, so the ones that matter go first.
         matter = rows.groupby(state_columns(rows))["time_share"].transform("sum")
         rows = rows.loc[matter.sort_values(ascending=False, kind="stable").index[: 4 * _MOST_TOSSES]]
     for row in rows.to_dict("records"):

@@ -11,6 +11,8 @@ MOST_STATES = 2_000_000
 #: For work with many choices in a state. Each pair takes about 250 bytes while it is solved.
 MOST_PAIRS = 6_000_000
 MOST_UNITS = 2000
+#: For periodic work that gets a rule and a bound in place of an optimum.
+MOST_BOUNDED_UNITS, MOST_GROUPS = 1_000_000, 100
 MOST_CONDITIONS = 30
 MOST_STAGES = 100
 DEFAULT_STAGES = 2

@@ -6,18 +6,23 @@ import math
 import numpy as np
 from scipy import linalg
 
-from ..scenario.resolved import setup_of
+from ..scenario.resolved import Cohort, setup_of
+from ..smdp.arrays import Floats
 from .units import Decision, Run
+
+
+def chances_of(group: Cohort, interval: float) -> Floats:
+    """Where a unit is after one interval."""
+    if group.chances is not None:
+        return group.chances
+    chances = np.maximum(linalg.expm((group.rates - np.diag(group.rates.sum(axis=1))) * interval), 0.0)
+    return chances / chances.sum(axis=1, keepdims=True)
 
 
 class PeriodicRun(Run):
     def _exits(self) -> list[list[float]]:
-        rows = []
-        for group in self._groups:
-            generator = (group.rates - np.diag(group.rates.sum(axis=1))) * self._scenario.inspection_interval
-            chances = linalg.expm(generator) if group.chances is None else group.chances
-            rows += np.maximum(np.triu(chances, 1), 0.0).tolist()
-        return rows
+        interval = self._scenario.inspection_interval
+        return [row for group in self._groups for row in np.triu(chances_of(group, interval), 1).tolist()]
 
     def _next_change(self, leaving: float) -> float:
         stays = self._random.expovariate(1.0) / -math.log1p(-leaving) if leaving < 1 else 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..errors import warn
+from ..smdp.arrays import Floats
 from .units import Run
 
 _MOST_PERIODS = 5_000_000
@@ -11,7 +12,11 @@ _MOST_PERIODS = 5_000_000
 def period_spend(run: Run, period: float, budget: float | None) -> dict[str, float | None]:
     """The first period, which starts from a new fleet, and unfinished ones are left out."""
     whole = [i for i in range(1, min(run.period_now, _MOST_PERIODS)) if i not in run.cut_short]
-    count = len(whole)
+    return spread_of(np.array([run.spend_by_period.get(i, 0.0) for i in whole], dtype=float), period, budget)
+
+
+def spread_of(spend: Floats, period: float, budget: float | None) -> dict[str, float | None]:
+    count = len(spend)
     spread: dict[str, float | None] = {"period": period, "periods": count}
     if count < 20:
         warn(
@@ -19,7 +24,6 @@ def period_spend(run: Run, period: float, budget: float | None) -> dict[str, flo
             "finer precision"
         )
         return spread | dict.fromkeys(("mean", "sd", "p05", "p50", "p95", "share_over_budget"))
-    spend = np.array([run.spend_by_period.get(i, 0.0) for i in whole], dtype=float)
     spread |= {"mean": float(spend.mean()), "sd": float(spend.std(ddof=1))}
     spread |= {f"p{p:02}": float(np.percentile(spend, p)) for p in (5, 50, 95)}
     return spread | {"share_over_budget": None if budget is None else float((spend > budget * period).mean())}

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .arrays import Floats
+from .watch import checkpoint
 
 _BLOCK = 48
 
@@ -30,6 +31,7 @@ class DenseElimination:
         flows, n = np.column_stack([moves.toarray(), exits]), len(exits)
         pivots = np.empty(n)
         for first in range(0, n, _BLOCK):
+            checkpoint(n * _BLOCK)
             here, rest = slice(first, last := min(first + _BLOCK, n)), slice(last, None)
             block = np.column_stack([flows[here, here], flows[here, rest].sum(axis=1)])
             for k in range(last - first):

@@ -12,19 +12,28 @@ from contextvars import ContextVar
 
 from ..errors import TimeLimitError
 
-_GRACE_SECONDS, _GRACE_SHARE = 3.0, 0.05
+_GRACE_SECONDS = 2.0
 #: Steps on fewer numbers than this are over too soon to be worth giving up.
 _LARGE = 20_000
+#: A solve that may take so many seconds says how long, and each line of its progress then has these words.
+_LONG, OUTLOOK = 2.0, "; in all, roughly "
+_UNITS = ((3600, "hour"), (60, "minute"), (1, "second"))
 
 _last_moment: ContextVar[float] = ContextVar("last_moment", default=math.inf)
 
 
-def checkpoint(states: int) -> None:
-    if states >= _LARGE and time.monotonic() > _last_moment.get():
+def checkpoint(numbers: float) -> None:
+    if numbers >= _LARGE and time.monotonic() > _last_moment.get():
         raise TimeLimitError(
-            f"time ran out before a policy could be evaluated on all {states:,} states; allow more time, or "
-            "use fewer units or conditions"
+            "time ran out before a policy could be evaluated; allow more time, or use fewer units or "
+            "conditions"
         )
+
+
+def _rounded(seconds: float) -> str:
+    size, unit = next(each for each in _UNITS if seconds >= each[0] or each[0] == 1)
+    count = min((1, 2, 3, 5, 10, 20, 30, 45), key=lambda n: abs(math.log(n * size / seconds)))
+    return f"{count} {unit}{'s' if count > 1 else ''}"
 
 
 class Watch:
@@ -32,8 +41,9 @@ class Watch:
         self, time_limit: float | None = None, progress: Callable[[str], None] | None = None
     ) -> None:
         seconds = math.inf if time_limit is None else time_limit
-        self._deadline = time.monotonic() + seconds
-        self._last_moment = self._deadline + max(_GRACE_SECONDS, _GRACE_SHARE * seconds)
+        self._began, self._expected = time.monotonic(), 0.0
+        self._deadline = self._began + seconds
+        self._last_moment = self._deadline + _GRACE_SECONDS
         self._progress = progress
 
     @property
@@ -64,4 +74,10 @@ class Watch:
 
     def say(self, message: str) -> None:
         if self._progress:
-            self._progress(message)
+            if 0 < self._expected < time.monotonic() - self._began:
+                self.expect(time.monotonic() - self._began)
+            self._progress(message + (OUTLOOK + _rounded(self._expected) if self._expected >= _LONG else ""))
+
+    def expect(self, seconds: float) -> None:
+        """Tell the user from now on that at least about so much is still to come."""
+        self._expected = max(self._expected, time.monotonic() - self._began + min(seconds, self.remaining))

@@ -7,13 +7,18 @@ from typing import Any
 import pandas as pd
 
 from ..files.output import FORMAT, finite_only
-from ..lp.limits import Limits
+from ..large.choice import Search
+from ..lp.limits import Limit, Limits
+from ..lp.tolerances import OPTIMALITY
+from .bounded import figures_of, present_value
 from .frames import loss_frame, policy_frame
 from .models.opening import Model
 from .policy_file import FILE_OPTIONS, Policy, read_policy
+from .problem import Problem
 from .result import Result
 from .routes import single_threaded
-from .solve import prepare
+from .rule_file import read_rule, rule_frame
+from .solve import Settings, prepare
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,6 +37,8 @@ class Evaluation:
     _level: bool = False
     #: With a discount, the policy's cost from the start state.
     present_value: float | None = None
+    #: Of `average_cost`, for a large fleet's rule that had to be simulated.
+    standard_error: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `evaluate --json` prints."""
@@ -48,6 +55,8 @@ class Evaluation:
                 "present_value": self.present_value,
                 "optimal_present_value": self.optimum.present_value,
             }
+        if self.optimum.status == "bounded":
+            summary |= {"standard_error": self.standard_error, "lower_bound": self.optimum.lower_bound}
         return finite_only(summary | {"losses": self.losses.head(20).to_dict("records")})
 
     def __repr__(self) -> str:
@@ -62,6 +71,8 @@ def evaluate(model: Model, policy: Policy, limits: Limits | None = None, **optio
     """
     reading = {key: options.pop(key, None) for key in FILE_OPTIONS}
     problem, settings = prepare(model, limits, options)
+    if settings.is_bounded(problem):
+        return _of_rule(problem, settings, policy, reading)
     with single_threaded(problem):
         chances = read_policy(problem, policy, **reading)
     solved = settings.solve_for_study(problem)
@@ -69,7 +80,7 @@ def evaluate(model: Model, policy: Policy, limits: Limits | None = None, **optio
     frequency = problem.process.chain(chances).frequencies()
     metrics = problem.process.rates(frequency)
     broken = [
-        f"{limit.metric} {'>=' if limit.sense == 'min' else '<='} {limit.bound:.10g}"
+        _words(limit)
         for limit, held in zip(problem.limits, program.within(program.rows @ frequency), strict=False)
         if not held
     ]
@@ -87,6 +98,36 @@ def evaluate(model: Model, policy: Policy, limits: Limits | None = None, **optio
         bool(abs(gap) <= program.tolerance(best.frequency, best.extra)),
         problem.process.present_value(metrics["cost"]),
     )
+
+
+def _of_rule(problem: Problem, settings: Settings, policy: Policy, reading: dict[str, Any]) -> Evaluation:
+    """Against the rule that `solve` finds. Without relative values, the loss cannot be put down to states."""
+    rule = read_rule(figures_of(problem), policy, **reading)
+    best = settings.bound(problem, for_study=True)
+    figures, rows = best.figures, best.rows
+    trial = Search(figures, rows, settings.watch()).confirmed(rule)
+    metrics, error = figures.named(trial.figures), float(trial.error(figures.metrics["cost"]))
+    gap = metrics["cost"] - best.result.average_cost
+    return Evaluation(
+        metrics["cost"],
+        metrics,
+        gap,
+        tuple(
+            _words(limit)
+            for limit, missed in zip(problem.limits, trial.missed(rows, 0.0), strict=True)
+            if missed
+        ),
+        pd.DataFrame(columns=["loss"]),
+        rule_frame(figures, rule),
+        best.result,
+        bool(abs(gap) <= OPTIMALITY * abs(metrics["cost"])),
+        present_value(figures, metrics["cost"]),
+        None if trial.exact else error,
+    )
+
+
+def _words(limit: Limit) -> str:
+    return f"{limit.metric} {'>=' if limit.sense == 'min' else '<='} {limit.bound:.10g}"
 
 
 def is_level(evaluation: Evaluation) -> bool:

@@ -98,6 +98,13 @@ def frontier(
             "frontier: choose a metric other than cost, a sense of min, max or both, and a tolerance "
             "between 0 and 1"
         )
+    if settings.is_bounded(problem):
+        raise InputError(
+            "a frontier is exact, and this fleet has only a rule and a bound; trace those with `lpsmdp "
+            "sweep --vary "
+            f"limits.{metric}.{'min' if sense == 'min' else 'max'}=FROM:TO:STEP`",
+            problem.model.source,
+        )
     if settings.deterministic:
         raise InputError(
             "the frontier is that of randomized policies, and without other limits each vertex is "

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, suggest
+from ..large.pyomo_bound import BoundModel
+from ..large.relaxation import Relaxation
 from ..lp.engine import Engine
 from ..lp.limits import Limits
 from ..lp.pyomo_model import pair_keys
@@ -16,6 +18,8 @@ from ..lp.pyomo_route import PyomoRoute
 from ..lp.pyomo_writer import write_model
 from ..lp.solvers import weighted_sum
 from ..smdp.arrays import Ints
+from ..smdp.watch import Watch
+from . import bounded
 from .models.opening import Model
 from .pipeline import answer
 from .problem import ModelOptions, Problem, Selection
@@ -23,10 +27,20 @@ from .result import Result
 from .routes import single_threaded
 from .solve import Settings
 
+_NO_STATES = "this LP lists no states; write rows on lp.model.found, lp.model.treated and lp.model.rate"
 
-def build_lp(model: Model, limits: Limits | None = None, **options: Unpack[ModelOptions]) -> "LinearProgram":
-    """The LP of a scenario or a table, to extend in Pyomo. The arguments are those of `solve`."""
-    return LinearProgram(Problem(model, limits, **options))
+
+def build_lp(
+    model: Model, limits: Limits | None = None, *, method: str = "auto", **options: Unpack[ModelOptions]
+) -> "LinearProgram":
+    """The LP of a scenario or a table, to extend in Pyomo. The arguments are those of `solve`.
+
+    For a periodic fleet past the exact size, or with the method "bounded", it is the LP of the lower bound.
+    """
+    if method not in ("auto", bounded.NAME):
+        raise InputError(f"method: '{method}' is not for build_lp; choose auto or {bounded.NAME}")
+    problem = Problem(model, limits, **options)
+    return (_BoundProgram if bounded.wanted(problem, method) else LinearProgram)(problem)
 
 
 class LinearProgram:
@@ -97,8 +111,9 @@ class LinearProgram:
         `where` is a function of `states`, or a list of states. Each further keyword names a condition and
         gives a count, several counts or a test: `lp.pairs("wait", failed=range(2, 7), warning=0)`.
         """
+        chosen = self._select(action, where, counts)
         keys = pair_keys(self._problem.process)
-        return [keys[pair] for pair in self._select(action, where, counts)]
+        return [keys[pair] for pair in chosen]
 
     def frequency(self, action: str | None = None, where: Selection | None = None, **counts: Any) -> Any:
         """Decisions per unit time in the pairs selected as by `pairs`, as a Pyomo expression."""
@@ -137,7 +152,44 @@ class LinearProgram:
         if engine.seconds < (math.inf if time_limit is None else time_limit):
             time_limit = engine.seconds
         watch = Settings(time_limit=time_limit, progress=progress).watch()
-        with single_threaded(self._problem), watch.enforced():
+        with single_threaded(self._problem):
+            return self._solve(watch, engine)
+
+    def _solve(self, watch: Watch, engine: Engine) -> Result:
+        with watch.enforced():
             solved = answer(self._problem, self._route, watch, engine, None)
         self._route.load(solved.solution, solved.prices)
         return solved.result
+
+
+class _BoundProgram(LinearProgram):
+    """`model` has `found[condition]`, `treated[condition, treatment]` and `rate[metric]`, and no states."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._bound = BoundModel(Relaxation(bounded.figures_of(problem)), problem.limits)
+
+    @property
+    def model(self) -> Any:
+        return self._bound.model
+
+    @model.setter
+    def model(self, copy: Any) -> None:
+        self._bound.adopt(copy)
+
+    @property
+    def states(self) -> pd.DataFrame:
+        raise InputError(_NO_STATES)
+
+    def _select(self, action: str | None, where: Selection | None, counts: dict[str, Any]) -> Ints:
+        raise InputError(_NO_STATES)
+
+    def write(self, path: str | Path) -> None:
+        write_model(self.model, Path(path))
+
+    def _solve(self, watch: Watch, engine: Engine) -> Result:
+        with watch.enforced():
+            stated = self._bound.read()
+            found = bounded.answer(self._problem, self._bound.relaxation, stated, watch, engine)
+        self._bound.load(found.bound, stated)
+        return found.result

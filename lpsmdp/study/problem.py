@@ -64,6 +64,10 @@ class Problem:
         self.model = open_model(model, actions, start, discount)
         self._metrics, self._force = dict(metrics or {}), dict(force or {})
         self._bar = dict(bar or {}) | dict.fromkeys(self.model.closed_actions, _everywhere)
+        #: The options given that are written in terms of single states.
+        self.by_state = [
+            name for name, given in (("metrics", metrics), ("bar", bar), ("force", force)) if given
+        ]
         if clashes := [name for name in self._metrics if name in self.model.metrics or name in _RESERVED]:
             raise InputError(f"metrics: the name {listing(clashes)} is taken; choose another")
         self.metric_names = [*self.model.metrics, *self._metrics]

@@ -9,13 +9,15 @@ from ..lp.engine import Engine
 from ..lp.routes import Decomposition, Route
 from .problem import Problem
 
-METHODS = ("auto", "full", "decomposition")
+METHODS = ("auto", "full", "decomposition", "bounded")
 
 
 def choose_route(problem: Problem, method: str, engine: Engine, timed: bool) -> str:
     """Without the full LP a deterministic policy is only searched for, which takes a limit on time."""
     if method not in METHODS:
         raise InputError(f"unknown method '{method}'; {suggest(method, METHODS)}")
+    if method == "bounded":
+        raise InputError("this needs the exact optimum; drop --method bounded")
     needs_full = engine.name != "highs" or (engine.deterministic and not timed)
     if method == "decomposition":
         if needs_full:
@@ -58,4 +60,6 @@ def _libraries() -> Any:
 
 def single_threaded(problem: Problem) -> AbstractContextManager[Any]:
     """BLAS threads cost more than they save on the small products of all but the largest fleets."""
-    return _libraries().limit(limits=1 if problem.model.n_states < 200_000 else None, user_api="blas")
+    return _libraries().limit(
+        limits=1 if problem.model.needs_bounds or problem.model.n_states < 200_000 else None, user_api="blas"
+    )

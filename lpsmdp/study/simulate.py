@@ -11,10 +11,16 @@ from ..files.output import FORMAT, finite_only
 from ..files.quantities import TIME
 from ..files.units import days_in
 from ..fleet.process import FleetProcess
+from ..large.figures import Figures
 from ..lp.limits import Limits
+from ..simulation.counts import Rule
 from ..simulation.periods import period_spend
+from ..smdp.watch import Watch
+from .bounded import figures_of, present_value
+from .bounded_policy import exact_metrics, simulated, spend_by_period
 from .models.opening import Model
 from .policy_file import FILE_OPTIONS, Policy, read_policy
+from .rule_file import read_rule
 from .sampling import Sample
 from .solve import prepare
 
@@ -75,6 +81,17 @@ def simulate(
         period = 365.25 / days if days else 12 * scenario.inspection_interval
     if not 0 < period < np.inf or not 0 < precision < 1:
         raise InputError("give a positive period, and a precision between 0 and 1 such as 0.004")
+    budget = next((lim.bound for lim in problem.limits if (lim.metric, lim.sense) == ("spend", "max")), None)
+    if settings.is_bounded(problem):
+        figures = figures_of(problem)
+        rule = (
+            settings.bound(problem, True).trial.rule
+            if policy is None
+            else read_rule(figures, policy, **reading)
+        )
+        return _of_rule(
+            figures, rule, seed, precision, spend_by_period(figures, rule, seed, period, budget), watch
+        )
     if policy is None:
         best = settings.solve_for_study(problem).solution
         if best.status != "optimal":
@@ -102,7 +119,6 @@ def simulate(
             "the cost"
         )
     metrics = process.rates(counts) | metrics  # The user's own metrics come from the decisions counted.
-    budget = next((lim.bound for lim in problem.limits if (lim.metric, lim.sense) == ("spend", "max")), None)
     return Simulation(
         metrics["cost"],
         errors["cost"],
@@ -114,4 +130,31 @@ def simulate(
         seed,
         unreliable,
         process.present_value(metrics["cost"]),
+    )
+
+
+def _of_rule(
+    figures: Figures, rule: Rule, seed: int, precision: float, spend: Mapping[str, float | None], watch: Watch
+) -> Simulation:
+    # The solve has seeds of its own, from which this run must be independent.
+    trial = simulated(figures, rule, abs(seed) + (1 << 32), precision, watch)
+    metrics = figures.named(trial.figures)
+    errors = {name: float(trial.error(function)) for name, function in figures.metrics.items()}
+    if not trial.settled:
+        warn(
+            "the cost was still drifting when the runs ended, so it may be off by more than its standard "
+            "error"
+        )
+    exact, cost = exact_metrics(figures, rule), metrics["cost"]
+    return Simulation(
+        cost,
+        errors["cost"],
+        metrics,
+        errors,
+        exact,
+        spend,
+        len(trial.samples),
+        seed,
+        (),
+        present_value(figures, cost),
     )

@@ -8,7 +8,9 @@ from ..errors import InputError, warn
 from ..lp.engine import Engine
 from ..lp.limits import Limits
 from ..smdp.watch import Watch
+from . import bounded
 from .models.opening import Model
+from .outlook import before_building, once_built
 from .pipeline import Solved, answer
 from .problem import ModelOptions, Problem
 from .result import Result
@@ -39,8 +41,22 @@ class Settings:
         watch, engine = self.watch(), Engine(self.solver, deterministic=self.deterministic)
         name = choose_route(problem, self.method, engine, self.time_limit is not None)
         with single_threaded(problem), watch.enforced():
+            watch.expect(before_building(problem, name))
             watch.say(f"building the model: {problem.model.n_states:,} states")
+            if self.progress and name != "full":
+                watch.expect(once_built(problem))
             return answer(problem, open_route(problem, name), watch, engine, self.rules)
+
+    def is_bounded(self, problem: Problem) -> bool:
+        return bounded.wanted(problem, self.method)
+
+    def bound(self, problem: Problem, for_study: bool = False) -> bounded.Bounded:
+        watch = self.watch()
+        with single_threaded(problem), watch.enforced():
+            found = bounded.solve_bounded(problem, watch, Engine(self.solver))
+        for hint in found.hints if for_study else ():
+            warn(hint)
+        return found
 
     def solve_for_study(self, problem: Problem) -> Solved:
         """For a study that does not show the result's notes, so that hints on limits become warnings."""
@@ -73,6 +89,8 @@ def solve(
 ) -> Result:
     """The policy with the least long-run cost per unit time, certified.
 
+    A periodic fleet with too many states for that gets a rule and a lower bound, with the status "bounded".
+
     Parameters
     ----------
     model
@@ -83,7 +101,7 @@ def solve(
     deterministic
         Find the best policy that never randomizes.
     method
-        "full", "decomposition", or "auto" to choose by size.
+        "full", "decomposition", "bounded", or "auto" to choose by size.
     time_limit
         Seconds. On reaching it, the best policy found is returned with the status "time_limit".
     solver
@@ -114,4 +132,5 @@ def solve(
     41.0565
     """
     settings = Settings(deterministic, method, time_limit, solver, rules, progress)
-    return settings.solve(Problem(model, limits, **options)).result
+    problem = Problem(model, limits, **options)
+    return (settings.bound if settings.is_bounded(problem) else settings.solve)(problem).result

@@ -62,6 +62,8 @@ def _solve_point(scenario: Scenario, changes: Row, options: Row) -> Row:
     row: Row = {
         key: getattr(result, key) for key in ("status", "average_cost", "lower_bound", "threshold_optimal")
     }
+    if result.standard_error is not None:
+        row["standard_error"] = result.standard_error
     if result.present_value is not None:
         row["present_value"] = result.present_value
     if best := result.best_threshold:

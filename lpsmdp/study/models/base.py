@@ -14,6 +14,7 @@ from ...errors import InputError, suggest
 from ...files.quantities import Kind, Units
 from ...files.sheet import Sheet
 from ...files.units import days_in
+from ...large.figures import Figures
 from ...lp.limits import Limit, Limits
 from ...lp.program import Program, Statement
 from ...lp.solution import Solution
@@ -70,6 +71,15 @@ class AnyModel(ABC):
     notes: tuple[str, ...] = ()
 
     @property
+    def needs_bounds(self) -> bool:
+        """Whether it is too large to be solved exactly, and can be given a rule and a bound instead."""
+        return False
+
+    def figures(self) -> Figures:
+        """The averages on which such a rule and bound are worked out."""
+        raise InputError("--method bounded is for periodic work without spares; drop it", self.source)
+
+    @property
     def exportable(self) -> bool:
         """Whether the kernel is small enough to be written out."""
         return True
@@ -118,14 +128,16 @@ class AnyModel(ABC):
             )
         return action
 
-    def description(self, own_objective: bool) -> Description:
-        origin = (
-            self.describe(self.process.start) if self.process.start or not self.scenario else "the new fleet"
-        )
-        discount = (self.discount, origin) if self.discount else None
-        return Description(
-            self.title, self.inputs(), own_objective, discount, self.decisions if self.scenario else None
-        )
+    @property
+    def origin(self) -> str:
+        """The start in words."""
+        return self.describe(self.process.start)
+
+    def description(self, own_objective: bool, listed: bool = True) -> Description:
+        """`listed` is False where the states and actions never are."""
+        discount = (self.discount, self.origin) if self.discount else None
+        decisions = self.decisions if self.scenario and listed else None
+        return Description(self.title, self.inputs(), own_objective, discount, decisions)
 
     @abstractmethod
     def describe(self, state: int) -> str: ...

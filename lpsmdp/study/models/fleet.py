@@ -8,23 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, suggest
+from ...errors import InputError, listing, suggest
 from ...files.extent import MOST_ROWS
 from ...files.numbers import read_numbers
 from ...files.sheet import Sheet
 from ...fleet.process import FleetProcess
+from ...large.figures import Figures
 from ...lp.limits import Limit
 from ...lp.program import Program, Statement
 from ...lp.solution import Solution
 from ...report.records import Findings
-from ...scenario.programmes import affordable, caps, count_pairs, slots, too_large
+from ...scenario.programmes import affordable, caps, count_pairs, fits, slots, too_large
 from ...scenario.resolved import WAIT, metrics_of, shape, works_of
 from ...scenario.schema import Scenario, provenance_of, units_of
+from ...scenario.size import MOST_BOUNDED_UNITS, MOST_GROUPS
 from ...smdp.arrays import Floats, Ints, Mask
 from ...smdp.watch import Watch
 from .base import AnyModel, Size, discount_notes
 from .fleet_findings import fleet_findings
-from .fleet_words import State, TaskReader, decision_table, read_state, split_order
+from .fleet_words import State, TaskReader, decision_table, read_state, split_order, state_columns
 
 #: The states, and where a state has many actions the pairs, up to which the full LP is quicker, and possible.
 _SMALL, _LARGEST_FULL = 250, 3500
@@ -53,7 +55,37 @@ class FleetModel(AnyModel):
 
     def _check_size(self) -> None:
         if problems := list(too_large(self.scenario)):
+            if self.needs_bounds:
+                problems[0] += (
+                    ". At this size solve, build_lp, evaluate, simulate and sweep give a rule and a bound, "
+                    "with --method auto"
+                )
             raise InputError(problems, self.source)
+
+    @cached_property
+    def needs_bounds(self) -> bool:
+        scenario = self.scenario
+        return bool(scenario.treatments) and not scenario.spares and not fits(scenario, shape(scenario))
+
+    def figures(self) -> Figures:
+        scenario = self.scenario
+        if not scenario.treatments or scenario.spares:
+            return super().figures()
+        if scenario.units > MOST_BOUNDED_UNITS or len(scenario.groups or ()) > MOST_GROUPS:
+            raise InputError(
+                f"{'groups' if scenario.groups else 'units'}: the limit is {MOST_BOUNDED_UNITS:,} units in "
+                f"{MOST_GROUPS} groups; merge groups, or scale the fleet down with its set-up, caps and "
+                f"limits",
+                self.source,
+            )
+        return Figures(scenario, self._start)
+
+    @property
+    def origin(self) -> str:
+        counts = list(zip(self._start or (), state_columns(self.scenario), strict=False))
+        if not self._start or self._start == read_state(self.scenario, {}, "start"):
+            return "the new fleet"
+        return "(" + listing((f"{count} {name}" for count, name in counts), 30) + ")"
 
     @cached_property
     def size(self) -> Size:  # type: ignore[override]
@@ -80,8 +112,8 @@ class FleetModel(AnyModel):
     @property
     def title(self) -> str:
         name, groups = self.scenario.name or self.source or "Fleet", len(self.scenario.groups or ())
-        units = f"{self.scenario.units} units" + (f" in {groups} groups" if groups > 1 else "")
-        return f"{name}: {units}, {self.n_states:,} states"
+        units = f"{self.scenario.units:,} units" + (f" in {groups} groups" if groups > 1 else "")
+        return f"{name}: {units}" + ("" if self.needs_bounds else f", {self.n_states:,} states")
 
     def inputs(self) -> dict[str, Any]:
         return self.scenario.to_dict()
@@ -98,7 +130,7 @@ class FleetModel(AnyModel):
     def _unused(self) -> Iterator[str]:
         """What the user gave that can make no difference."""
         scenario = self.scenario
-        if self._start and self.process.unichain and not self.discount:
+        if self._start and not scenario.treatments and self.process.unichain and not self.discount:
             yield (
                 "The start makes no difference here: without a discount, the long-run cost is the same from "
                 "every state."
