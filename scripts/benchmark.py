@@ -1,28 +1,31 @@
-"""Time lpsmdp beside the textbook LP and two MDP packages. docs/performance.md explains the method.
+"""Time lpsmdp beside the textbook LP and three MDP packages. docs/performance.md explains the method.
 
 Each case runs in a process of its own, so that its peak memory is its own. The peers need the
-`benchmark` extra. Name cases, or parts of their names, to run only those.
+`benchmark` extra. Name cases, or parts of their names, to run only those. `--against FOLDER` also times
+the paper's fleets with the lpsmdp in another checkout.
 """
 
+import argparse
 import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+sys.path.insert(0, os.environ.get("CHECKOUT") or str(Path(__file__).resolve().parent.parent))
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 import lpsmdp
-from lpsmdp.fleet.process import FleetProcess
 
 #: A case prepares its input and returns the work to time, which gives a cost or a rate, or an
 #: untimed function that does.
@@ -47,8 +50,21 @@ def scaled(units: int, conditions: int = 3) -> lpsmdp.Scenario:
     return lpsmdp.load_scenario(None, changes)
 
 
+def process_of(scenario: lpsmdp.Scenario) -> Any:
+    from lpsmdp.fleet.process import FleetProcess
+
+    return FleetProcess.of(scenario)
+
+
+def warm_up(large: bool) -> None:
+    """Imports and compiling are not timed, for any contender."""
+    lpsmdp.solve(scaled(2))
+    if large:
+        lpsmdp.solve(scaled(141), actions=["opportunistic"])
+
+
 def ours(units: int, conditions: int = 3, **options: Any) -> Work:
-    lpsmdp.solve(scaled(2))  # Imports are not timed, for any contender.
+    warm_up(units > 100 or conditions > 3)
 
     def work() -> float:
         result = lpsmdp.solve(scaled(units, conditions), **options)
@@ -61,7 +77,7 @@ def ours(units: int, conditions: int = 3, **options: Any) -> Work:
 def example(name: str, changes: dict[str, Any], without: str = "", **options: Any) -> Work:
     tables = lpsmdp.load_scenario(lpsmdp.example_path(name), changes).to_dict()
     tables.pop(without, None)
-    lpsmdp.solve(scaled(2))
+    warm_up(name != "bridges")
 
     def work() -> float:
         result = lpsmdp.solve(lpsmdp.load_scenario(tables), **options)
@@ -95,7 +111,7 @@ def own_rows(units: int) -> Work:
 def textbook(units: int) -> Work:
     import pyomo.environ as pyo
 
-    fleet = FleetProcess.of(scaled(units))
+    fleet = process_of(scaled(units))
     inflow = sparse.csr_array(fleet.matrix().T)
     inflow.data[inflow.data < 1e-9] = 0  # HiGHS would drop these; leaving them out saves Pyomo time.
     inflow.eliminate_zeros()
@@ -121,7 +137,7 @@ def textbook(units: int) -> Work:
 
 def equivalent_mdp(units: int) -> tuple[list[sparse.csr_array], np.ndarray, Callable[[Any], float]]:
     """Schweitzer's transformation with nearly the longest step it allows, which is the peers' best case."""
-    fleet = FleetProcess.of(scaled(units))
+    fleet = process_of(scaled(units))
     n, step = fleet.n_states, 0.99 * fleet.time.min()
     pairs = np.full((n, len(fleet.actions)), fleet.n_pairs - 1)  # The barred wait repeats a visit.
     pairs[fleet.state, fleet.action] = np.arange(fleet.n_pairs)
@@ -173,6 +189,28 @@ def mdpsolver(units: int) -> Work:
         return partial(cost_of, solver.getPolicy())
 
     return work
+
+
+def quantecon(units: int, discount: float) -> Work:
+    from quantecon.markov import DiscreteDP
+
+    def problem(size: int) -> Any:
+        tables = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": size}).to_dict()
+        fleet = process_of(lpsmdp.load_scenario({key: tables[key] for key in tables if key != "capacity"}))
+        kernel = sparse.csr_matrix(fleet.matrix())
+        return DiscreteDP(-fleet.amounts["cost"], kernel, 1 / (1 + discount), fleet.state, fleet.action)
+
+    problem(2).solve("modified_policy_iteration")
+    ready = problem(units)
+    return lambda: -ready.solve("modified_policy_iteration", epsilon=0.1).v[0] * discount / (1 + discount)
+
+
+def county(units: int, groups: int) -> Work:
+    tables = lpsmdp.load_scenario(lpsmdp.example_path("bridges")).to_dict()
+    del tables["units"], tables["capacity"]
+    tables["groups"] = {f"g{i}": {"units": units // groups, "price": 0.5 + i / groups} for i in range(groups)}
+    warm_up(False)
+    return lambda: lpsmdp.solve(tables).average_cost
 
 
 def fit(rows: int) -> Work:
@@ -234,9 +272,17 @@ CASES: dict[str, tuple[Callable[[], Work], float]] = {
     "N=100 one action": (partial(ours, 100, **ONE_ACTION), math.nan),
     "N=300 one action": (partial(ours, 300, **ONE_ACTION), math.nan),
     "N=1000 one action": (partial(ours, 1000, **ONE_ACTION), 7139.389474),
+    "N=1000": (partial(ours, 1000), 7139.389474),
+    "N=1000 availability": (partial(ours, 1000, limits={"availability": {"min": 0.95}}), math.nan),
     "K=4 N=40": (partial(ours, 40, 4), math.nan),
     "K=5 N=20": (partial(ours, 20, 5), math.nan),
+    "K=5 N=40": (partial(ours, 40, 5), math.nan),
+    "12 bridges discounted": (partial(example, "bridges", {"discount": 0.035}, "capacity"), math.nan),
+    "12 bridges QuantEcon": (partial(quantecon, 12, 0.035), math.nan),
     "15 bridges": (partial(example, "bridges", {"units": 15}, "capacity"), math.nan),
+    "200 bridges": (partial(example, "bridges", {"units": 200}, "capacity"), math.nan),
+    "5,000 bridges": (partial(example, "bridges", {"units": 5000}, "capacity"), math.nan),
+    "1,000,000 bridges": (partial(county, 10**6, 100), math.nan),
     "two groups of 20": (partial(example, "two_makes", TWO_GROUPS), math.nan),
     "20 pumps, 8 spares": (partial(example, "pumps_and_spares", STOCKED), math.nan),
     "fit 1,000,000 rows": (partial(fit, 10**6), 0.2),
@@ -244,6 +290,15 @@ CASES: dict[str, tuple[Callable[[], Work], float]] = {
     "refuse 5e6 rows": (partial(refusal, 5, 5 * 10**6), math.nan),
     "refuse 1e8 cells": (partial(refusal, 100, 10**6), math.nan),
 }
+PEERS = {
+    "N=40 textbook LP": "N=40",
+    "N=100 pymdptoolbox": "N=100",
+    "N=100 mdpsolver": "N=100",
+    "12 bridges QuantEcon": "12 bridges discounted",
+}
+#: The cases that every release can solve within a few minutes.
+COMPARED = ("N=100", "N=300", "N=1000 one action", "K=5 N=20")
+PACKAGES = ("pymdptoolbox", "mdpsolver", "quantecon", "numba", "scipy", "pyomo", "highspy")
 NEBRASKA = Path(__file__).resolve().parents[2] / "shared" / "records" / "nebraska_decks.csv"
 if NEBRASKA.exists():
     CASES["fit Nebraska"] = partial(fit_grades, str(NEBRASKA)), math.nan
@@ -270,32 +325,39 @@ def measure(name: str) -> None:
     print(json.dumps([float(np.median(times)), peak_mebibytes(), value() if callable(value) else value]))
 
 
-def main(wanted: list[str]) -> None:
+def timed(name: str, label: str, checkout: str = "") -> float | None:
+    command, environment = [sys.executable, __file__, "--measure", name], os.environ | {"CHECKOUT": checkout}
+    run = subprocess.run(command, capture_output=True, text=True, env=environment)
+    if run.returncode:
+        print(f"{label:26}  failed: {(run.stderr.splitlines() or ['no message'])[-1]}")
+        return None
+    (seconds, peak, value), reference = json.loads(run.stdout.splitlines()[-1]), CASES[name][1]
+    error = "-" if math.isnan(reference) else f"{abs(value / reference - 1):.1e}"
+    print(f"{label:26}{seconds:9.2f}{peak:10.0f}{value:16.10g}{error:>12}", flush=True)
+    return seconds
+
+
+def main(wanted: list[str], against: str | None) -> None:
     seconds = {}
-    print(f"{'case':22}{'seconds':>9}{'peak MiB':>10}{'result':>16}{'rel. error':>12}")
-    for name, (_, reference) in CASES.items():
-        if wanted and not any(part in name for part in wanted):
-            continue
-        run = subprocess.run([sys.executable, __file__, "--measure", name], capture_output=True, text=True)
-        if run.returncode:
-            print(f"{name:22}  failed: {(run.stderr.splitlines() or ['no message'])[-1]}")
-            continue
-        seconds[name], peak, value = json.loads(run.stdout.splitlines()[-1])
-        error = "-" if math.isnan(reference) else f"{abs(value / reference - 1):.1e}"
-        print(f"{name:22}{seconds[name]:9.2f}{peak:10.0f}{value:16.10g}{error:>12}", flush=True)
-    for peer in ("N=40 textbook LP", "N=100 pymdptoolbox", "N=100 mdpsolver"):
-        if peer in seconds and (own := peer.split()[0]) in seconds:
-            print(f"{peer} takes {seconds[peer] / seconds[own]:.1f} times as long as lpsmdp")
-    if {"N=100 one action", "N=1000 one action"} <= set(seconds):
-        growth = seconds["N=1000 one action"] / seconds["N=100 one action"]
-        print(
-            f"From N=100 to 1000, 97 times the states take {growth:.0f} times as long: "
-            f"N^{math.log10(growth):.1f}"
-        )
+    print(", ".join(f"{d.name} {d.version}" for d in metadata.distributions() if d.name.lower() in PACKAGES))
+    print(f"{'case':26}{'seconds':>9}{'peak MiB':>10}{'result':>16}{'rel. error':>12}")
+    for name in CASES:
+        if not wanted or any(part in name for part in wanted):
+            seconds[name] = timed(name, name)
+            if against and name in COMPARED:
+                timed(name, f"  in {Path(against).name}", against)
+    for peer, own in PEERS.items():
+        if (theirs := seconds.get(peer)) and (mine := seconds.get(own)):
+            print(f"{peer} takes {theirs / mine:.1f} times as long as lpsmdp")
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--measure"]:
-        measure(sys.argv[2])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*")
+    parser.add_argument("--against", metavar="FOLDER")
+    parser.add_argument("--measure", help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.measure:
+        measure(args.measure)
     else:
-        main(sys.argv[1:])
+        main(args.cases, args.against)

@@ -6,10 +6,12 @@ from functools import cached_property, reduce
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from ..scenario.schema import Duration
 from ..smdp.arrays import Floats, Ints
 from .durations import Rule, mean_of, phases, rules
+from .factors import factorized
 from .groups import Fleet, Group
 from .mixture import Mixture
 from .series import Phases
@@ -139,6 +141,17 @@ class Span:
             return total
         step, accrued = self._step, self._step.integral(rate)
         return self._staggered(total, lambda later: accrued + step.worth[0] * step.expect(later))
+
+    def last_rows(self, states: Ints) -> Floats:
+        """For a `quick` span, these rows of its kernel, in the columns from the first of them on."""
+        tail, rate = slice(states[0], None), self._phase_rate
+        phase = factorized(
+            sparse.diags_array(1 + self._fleet.exit_rate[tail] / rate) - self._fleet.jumps[tail, tail] / rate
+        )
+        flows = (np.arange(states[0], self._fleet.size)[:, None] == states) * 1.0
+        for _ in range(self._phases or 0):
+            flows = phase.solve(flows, "T")
+        return flows.T
 
     def expect(self, values: Floats) -> Floats:
         """The mean of `values` at the end."""

@@ -20,6 +20,8 @@ _MOST_DENSE = 1_500_000
 _PHASES_GAIN = 15
 #: A row of the kernel takes one product to find, and a few policies take more products than this.
 _FEW_ROWS, _STATES_PER_ROW = 20, 2500
+#: Rows among the last states are written out if that is no more work than so many whole products.
+_LAST_ROWS = 4
 
 
 def part_of(step: Step) -> str:
@@ -100,9 +102,17 @@ class Visit(Work):
 
     def among(self, used: Floats) -> Work | Rows:
         """A policy may keep a visit for one corner of the states, such as the dead fleet."""
-        if self._dense is not None or np.count_nonzero(used) > min(_FEW_ROWS, len(used) // _STATES_PER_ROW):
+        states, n = np.flatnonzero(used), len(used)
+        if self._dense is not None:
             return self
-        states = np.flatnonzero(used)
+        if self._span.quick and len(states) * (n - states[0]) <= _LAST_ROWS * n:
+            ends = sparse.coo_array(self._span.last_rows(states))
+            rows = sparse.csr_array(
+                (ends.data, (ends.row, self.target[states[0] + ends.col])), (len(states), n)
+            )
+            return Rows(self, states, rows)
+        if len(states) > min(_FEW_ROWS, n // _STATES_PER_ROW):
+            return self
         for state in set(states.tolist()) - set(self._rows):
             ends = self._moves.carry(np.eye(1, len(used), state)[0])
             self._rows[state] = sparse.csr_array(np.bincount(self.target, ends, len(used))[None])
