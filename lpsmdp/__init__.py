@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .smdp.table import Table
     from .smdp.table_arrays import table_from_arrays
     from .smdp.table_file import load_table
+    from .study.advise import Advice, advise
     from .study.evaluate import Evaluation, evaluate
     from .study.export import export
     from .study.fit import Fit, fit
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from .study.linear_program import LinearProgram, build_lp
     from .study.problem import per_time
     from .study.result import Result
+    from .study.sensitivity import Sensitivity, sensitivity
     from .study.simulate import Simulation, simulate
     from .study.solve import solve
     from .study.sweep import plot_sweep, sweep
@@ -35,6 +37,8 @@ _HOMES = {
     "smdp.table_arrays": ("table_from_arrays",),
     "smdp.table_file": ("load_table",),
     "smdp.table": ("Table",),
+    "study.advise": ("Advice", "advise"),
+    "study.sensitivity": ("Sensitivity", "sensitivity"),
     "study.fit": ("Fit", "fit"),
     "study.export": ("export",),
     "study.frontier": ("Frontier", "frontier"),
@@ -48,6 +52,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Advice",
     "Evaluation",
     "Fit",
     "Frontier",
@@ -59,9 +64,11 @@ __all__ = [
     "NotCertifiedError",
     "Result",
     "Scenario",
+    "Sensitivity",
     "Simulation",
     "Table",
     "__version__",
+    "advise",
     "build_lp",
     "evaluate",
     "example_path",
@@ -72,6 +79,7 @@ __all__ = [
     "load_table",
     "per_time",
     "plot_sweep",
+    "sensitivity",
     "simulate",
     "solve",
     "sweep",

@@ -24,7 +24,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..report.terminal import frame_table, show, text
     from ..study.frontier import frontier
 
     check_targets(
@@ -41,15 +40,5 @@ def run(args: argparse.Namespace) -> int:
             **options.solve_options(args),
         )
         curve.save(args.out)
-    count = len(curve.vertices)
-    headline = f"Least cost against {args.metric}: {count} vertices."
-    headline += "" if curve.complete else " Time ran out, so some are missing."
-    rows = curve.vertices[[args.metric, "average_cost", "price_to_next"]]
-    show(
-        [
-            text(headline, "bold"),
-            *frame_table(rows),
-            text(f"Wrote frontier.csv, frontier.png and policies/ in {args.out}."),
-        ]
-    )
+    options.show_result(curve, False, f"Wrote frontier.csv, frontier.png and policies/ in {args.out}.")
     return 0 if curve.complete else 4

@@ -11,9 +11,17 @@ from typing import Any
 from .._version import __version__
 from ..errors import LpsmdpError, LpsmdpWarning
 from ..files.text import plain
-from . import evaluate, export, fit, frontier, init, simulate, solve, sweep
+from . import advise, evaluate, export, fit, frontier, init, sensitivity, simulate, solve, sweep
 
-_COMMANDS = (solve, init, evaluate, simulate, sweep, frontier, fit, export)
+_COMMANDS = (solve, advise, sensitivity, init, evaluate, simulate, sweep, frontier, fit, export)
+#: What a command needs. Its options are listed below the usage, and would only crowd it.
+_ARGUMENTS = {
+    "advise": "[FILE] (--state COUNTS | --records LOG)",
+    "evaluate": "[FILE] --policy POLICY.csv",
+    "sweep": "[FILE] --vary KEY=V1,V2 --out DIR",
+    "frontier": "[FILE] --metric METRIC --out DIR",
+    "fit": "RECORDS",
+}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -28,7 +36,12 @@ def _parser() -> argparse.ArgumentParser:
         summary = (module.__doc__ or "").splitlines()[0]
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(
-            name, help=summary, description=summary, epilog=parser.epilog, allow_abbrev=False
+            name,
+            help=summary,
+            description=summary,
+            epilog=parser.epilog,
+            allow_abbrev=False,
+            usage=f"lpsmdp {name} {_ARGUMENTS.get(name, '[FILE]')} [options]",
         )
         module.configure(command)
         command.add_argument("--version", action="version", version=f"lpsmdp {__version__}")

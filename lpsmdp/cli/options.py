@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..files.output import json_text
 from ..files.quantities import TIME, Units
 from ..files.text import plain
 
@@ -78,7 +79,11 @@ def add_limit_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("solving")
     group.add_argument("--deterministic", action="store_true", help="the best policy that never randomizes")
     group.add_argument(
-        "--method", choices=("auto", "full", "decomposition", "bounded"), default="auto", help="the route"
+        "--method",
+        choices=("auto", "full", "decomposition", "bounded"),
+        default="auto",
+        metavar="ROUTE",
+        help="auto (default), full, decomposition or bounded",
     )
     group.add_argument(
         "--time-limit", type=_seconds, metavar="SECONDS", help="stop with the bounds reached; or like 5min"
@@ -191,3 +196,36 @@ def progress_line(log: bool = False) -> Iterator[Callable[[str], None]]:
         with Progress(*columns, console=Console(file=stream), transient=True, redirect_stdout=False) as bar:
             task = bar.add_task("starting")
             yield lambda message: bar.update(task, description=plain(message))
+
+
+def add_worker_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one per core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask; run pip install ".[dask]" in the checkout') from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: cannot connect ({error}); check the address") from None
+    with client:
+        yield client
+
+
+def show_result(found: Any, as_json: bool, *ending: str) -> None:
+    """As text, or as the one JSON object that it makes of itself."""
+    from ..report.layout import show, text
+    from ..report.notebook import parts_of
+
+    if as_json:
+        print(json_text(found.to_dict()), end="")
+    else:
+        show([*parts_of(found), *map(text, ending)])

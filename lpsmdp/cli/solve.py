@@ -20,7 +20,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--report", type=Path, metavar="FILE.html", help="write a self-contained page")
     group.add_argument(
-        "--rules", action="store_true", default=None, help="search for simple rules on a large fleet too"
+        "--rules",
+        action="store_true",
+        default=None,
+        help="prove the best simple rules, however long it takes",
     )
 
 
@@ -32,7 +35,8 @@ def _solved(args: argparse.Namespace, progress: Callable[[str], None]) -> tuple[
     from ..study.solve import solve
 
     result = solve(model, progress=progress, rules=args.rules, **options.solve_options(args))
-    if args.out or args.report:
+    progress("looking for simple rules")
+    if result.rules is not None and (args.out or args.report):
         progress("preparing the files")
     files = result_files(view_of(result), args.out) if args.out else {}
     if args.report:
@@ -65,11 +69,5 @@ def run(args: argparse.Namespace) -> int:
             write_files({args.out / "summary.json": summary})
         raise
     write_files(files)
-    if args.json:
-        print(json_text(result.to_dict()), end="")
-    else:
-        from ..report.terminal import result_parts, show
-        from ..study.result import view_of
-
-        show(result_parts(view_of(result)))
+    options.show_result(result, args.json)
     return 0 if result.status in ("optimal", "bounded") else 4

@@ -3,7 +3,6 @@
 import argparse
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal, DecimalException
 from pathlib import Path
 from typing import Any
@@ -27,8 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="where sweep.csv and sweep.png go; run again to resume",
     )
-    parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one per core)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    options.add_worker_options(parser)
     options.add_model_options(parser)
     options.add_limit_options(parser)
 
@@ -80,25 +78,9 @@ def _values(key: str, text: str) -> Iterator[Any]:
         yield from (options.typed(key, f"{first + i * step} {found[2]}".strip()) for i in range(count))
 
 
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('--scheduler needs Dask; run pip install ".[dask]" in the checkout') from None
-    try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {address}: cannot connect ({error}); check the address") from None
-    with client:
-        yield client
-
-
 def run(args: argparse.Namespace) -> int:
-    from ..report.terminal import frame_table, show, text
+    from ..report.layout import frame_table, show, text
+    from ..report.speech import Speech
     from ..study.sweep import sweep
 
     stated = [options.assignment("--vary", item, "units=4,6,8") for item in args.vary]
@@ -106,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
     if len(vary) < len(stated):
         raise InputError("--vary names a key twice; list all its values once")
     model = options.load_model(args)
-    with _cluster(args.scheduler) as executor, options.progress_line(log=True) as progress:
+    with options.cluster(args.scheduler) as executor, options.progress_line(log=True) as progress:
         table = sweep(
             model,
             vary,
@@ -121,7 +103,12 @@ def run(args: argparse.Namespace) -> int:
     if table["relative_gap"].notna().any():
         who = "The best rule found" if (table["status"] == "bounded").any() else "The optimum"
         headline += f" {who} saves at most {table['relative_gap'].max():.1%} over the best one."
-    shown = table[[*vary, "status", "average_cost", "threshold_cost", "gap"]]
+    speech = Speech(table.attrs["time_unit"], table.attrs["currency"])
+    costs = {"average_cost": "cost", "threshold_cost": "best threshold", "gap": "saving"}
+    shown = table[[*vary, "status"]].assign(
+        **{name: table[key].map(speech.rate, na_action="ignore") for key, name in costs.items()}
+    )
+    headline += f" Costs: {speech.unit}."
     reasons = (
         [text(f"{len(failed)} points have no answer. The first: {failed['message'].iloc[0]}")]
         if len(failed)

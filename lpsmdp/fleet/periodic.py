@@ -109,10 +109,14 @@ class Programmes(Menu):
             supply.ordered(supply.tick[left], order),
         )
 
-    def cut_to_fit(self, wanted: Ints) -> Ints:
+    def cut_to_fit(self, wanted: Ints, states: Ints | slice = slice(None)) -> Ints:
         """States by slots: as much of the work `wanted` as the caps and the spares allow, worst first."""
         fleet, cap, counts = self.fleet, self._caps, np.zeros_like(wanted)
-        room, money, stock = np.full(fleet.size, cap.units), np.full(fleet.size, cap.money), fleet.stock
+        room, money, stock = (
+            np.full(len(wanted), cap.units),
+            np.full(len(wanted), cap.money),
+            fleet.stock[states],
+        )
         for i, slot in sorted(enumerate(self.slots), key=lambda each: (-each[1].step.source, each[1].group)):
             count = np.minimum(np.minimum(wanted[:, i], room), affordable(money, slot.cost))
             counts[:, i] = count = np.minimum(count, stock) if slot.step.renews else count

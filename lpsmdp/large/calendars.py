@@ -144,6 +144,20 @@ class Calendar:
         cells = [(job.part, job.step.source) for job in rule.jobs]
         return np.array([outcomes[cell][0] - outcomes[cell][plans[cell]] for cell in cells])
 
+    def option_costs(self, rule: Rule, priced: Floats) -> dict[tuple[int, int], dict[int, float]]:
+        """By part and condition: what each slot, or -1 for no work, costs one unit, but for a constant."""
+        f, (groups, plans) = self._figures, self._plans_of(rule)
+        outcomes = self._outcomes(priced, groups, plans) * f.interval / self._first
+        slots = np.maximum(self._counted[groups] - f.treated[0], -1)
+        return {
+            cell: {
+                int(s): float(cost)
+                for s, cost in zip(slots[cell], outcomes[cell], strict=True)
+                if cost < np.inf
+            }
+            for cell in np.ndindex(plans.shape)
+        }
+
     def design(self, rows: Rows, eased: Floats, capped: float) -> Design:
         """The best rule that keeps `eased` of each row's size to spare, and to this share of the caps."""
         f, every_group = self._figures, np.arange(len(self._figures.groups))

@@ -34,6 +34,7 @@ _LOADS = (0.93, 0.85, 0.7, math.inf)
 _MARGINS = (0.5, 1.0, 2.0, 3.0, 4.5)
 #: A job is dear if it takes this share of the cap on spend; and the backlogs to try, as shares of the cap.
 _DEAR, _BACKLOGS = 0.3, (0.4, 0.55, 0.7, 0.85, 1.0, 1.5)
+_NEARLY_ALWAYS = 0.95
 #: Points at which to work, where the set-up is worth 100.
 _LEVELS = (3, 5, 8, 12, 18, 25, 35, 50, 70, 100, 150, 250, 500, 1000)
 
@@ -189,7 +190,11 @@ class Search:
         )
         missed, cost = self._rank(best)
         for trial in self._at_levels(rule, list(map(float, _LEVELS))):
-            if self._rank(trial) > (missed, cost - _WORTHWHILE * abs(cost)):  # Not worth the counting.
+            as_often = trial.figures[f.visits] > _NEARLY_ALWAYS / f.interval
+            if as_often or self._rank(trial) > (
+                missed,
+                cost - _WORTHWHILE * abs(cost),
+            ):  # Not worth the counting.
                 del self._tried[trial.rule]
 
     def explore(self) -> None:

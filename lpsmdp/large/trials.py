@@ -18,7 +18,7 @@ from .figures import Figures, Rows
 
 #: The first stretch, in lifetimes of a unit and in inspections.
 _LIFETIMES, _SHORTEST, _LONGEST = 3, 48, 3000
-#: Stretches agree within so many standard errors, or this share of the cost.
+#: Figures agree within so many standard errors, or this share of the cost.
 _ERRORS, _AGREED = 3.0, 1e-5
 #: What is left of money's worth when a discounted run may stop.
 _FADED = 1e-7
@@ -44,6 +44,12 @@ class Trial:
         values = self.samples @ functions.T
         return (
             np.zeros(values.shape[1:]) if self.exact else values.std(axis=0, ddof=1) / math.sqrt(len(values))
+        )
+
+    def dearer_than(self, other: "Trial", cost: Floats) -> bool:
+        """Beyond the doubt in both."""
+        return bool(
+            cost @ (self.figures - other.figures) > _ERRORS * math.hypot(self.error(cost), other.error(cost))
         )
 
     def missed(self, rows: Rows, errors: float) -> Floats:

@@ -51,7 +51,7 @@ class _Steps:
     broken: Mask
 
 
-def _steps(log: Inspections, seen: Mask, ties: np.ndarray) -> _Steps:
+def successive(log: Inspections, seen: Mask, ties: np.ndarray) -> _Steps:
     """`ties` orders a unit's inspections at one time. A bare mark at that time comes after the first."""
     key, order, ties = log.sequence, np.flatnonzero(seen), ties.astype(np.int64)
     order = order[np.argsort((key * (np.ptp(ties) + 1) + ties)[order], kind="stable")]
@@ -73,7 +73,7 @@ def _scale(log: Inspections, seen: Mask, options: Options) -> Scale:
         options = replace(options, conditions=options.conditions or LIFETIME_CONDITIONS)
     position, changes = np.cumsum(seen) - 1, Changes(*[np.zeros(0, dtype=np.intp)] * 5)
     if options.conditions is None or options.bands:
-        steps, marked = _steps(log, seen, log.renewed), log.renewed
+        steps, marked = successive(log, seen, log.renewed), log.renewed
         apart = log.times.values[steps.later] > log.times.values[steps.earlier]
         clear = apart & ~steps.broken & ~marked[steps.earlier]
         plain, found = clear & ~marked[steps.later], clear & marked[steps.later]
@@ -160,21 +160,34 @@ def _skipped(
     return {reason: counts[reason] for reason in REASONS if counts.get(reason)}
 
 
+def ranked(log: Inspections, options: Options) -> tuple[Mask, Scale]:
+    """The rows that are inspections, and the scale."""
+    seen = ~uninspected(log.sheet, "condition", options)
+    if not seen.any():
+        raise InputError(
+            "every record says 'not inspected'; check --missing and the columns", log.sheet.source
+        )
+    return seen, _scale(log, seen, options)
+
+
+def marks_follow(log: Inspections, seen: Mask, scale: Scale, steps: _Steps) -> bool:
+    """Whether a mark is on the first record after a renewal, and not on what was found before it."""
+    marked, better = log.renewed & seen, scale.rank[steps.later] < scale.rank[steps.earlier]
+    improved = (marked[steps.later] & ~marked[steps.earlier] & better).any()
+    return bool(improved or not scale.rank[marked].any() or log.layout == "pairs")
+
+
 def read_intervals(log: Inspections, options: Options) -> tuple[Intervals, Reading, list[str]]:
     """The intervals to fit, the account of the records, and cautions."""
     source, lifetimes = log.sheet.source, log.layout == "lifetimes"
-    seen = ~uninspected(log.sheet, "condition", options)
-    if not seen.any():
-        raise InputError("every record says 'not inspected'; check --missing and the columns", source)
-    scale = _scale(log, seen, options)
+    seen, scale = ranked(log, options)
     # At one time, what was found comes before what the work left.
-    steps = _steps(log, seen, np.zeros(len(seen)) if lifetimes else -scale.rank)
+    steps = successive(log, seen, np.zeros(len(seen)) if lifetimes else -scale.rank)
     earlier, later, marked = steps.earlier, steps.later, log.renewed & seen
     before, after = scale.rank[earlier], scale.rank[later]
     length = log.times.values[later] - log.times.values[earlier]
     remarks = [*log.remarks, *log.times.remarks, *scale.remarks]
-    follows = (marked[later] & ~marked[earlier] & (after < before)).any() or not scale.rank[marked].any()
-    if follows or log.layout == "pairs":  # A mark is on the first record after a renewal.
+    if marks_follow(log, seen, scale, steps):
         renewal, restart = steps.broken | marked[later], np.zeros(len(length), dtype=bool)
     else:
         renewal, restart = steps.broken | (marked[earlier] & (length == 0)), marked[earlier]

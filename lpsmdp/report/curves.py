@@ -1,4 +1,4 @@
-"""Figures of a sweep and of a frontier."""
+"""Figures of a sweep, a frontier and a study of sensitivity."""
 
 import math
 
@@ -7,50 +7,79 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .drawing import COLOURS, INK, MARKERS, NEUTRAL, new_figure, styled
+from .drawing import COLOURS, INK, MARKERS, NEUTRAL, in_words, new_figure, styled
 from .records import ANSWERED, View
-from .words import cost_unit, metric_label, per_time
+from .speech import Speech
+from .words import speech_of
 
-_MOST_PANELS = 12
+_MOST_PANELS, _MOST_INPUTS = 12, 15
 #: The colour scale reaches at least this far, so that round-off is not painted as a saving.
 _LEAST_SAVING = 1e-3
 
 
 def frontier_figure(result: View, metric: str, curve: pd.DataFrame, complete: bool) -> Figure:
+    speech = speech_of(result)
+    factor, words = speech.axis(metric) if result.scenario else (1.0, metric)
+    x, y = curve[metric] * factor, curve["average_cost"] * speech.factor
     with styled():
         figure = new_figure(7, 4.8)
-        axes = figure.add_subplot(xlabel=metric_label(result, metric), ylabel=f"cost, {cost_unit(result)}")
-        label = "least cost" if complete else "least cost (vertices missing)"
-        lines = axes.plot(curve[metric], curve["average_cost"], ".-", color=INK, label=label)
+        axes = figure.add_subplot(xlabel=words, ylabel=f"cost, {speech.unit}")
+        lines = axes.plot(
+            x, y, ".-", color=INK, label="least cost" if complete else "least cost (vertices missing)"
+        )
+        # The last stretch towards a metric's extreme is nearly vertical, and would flatten all the rest.
+        top = y.min() + abs(y.min()) if y.max() > y.min() + 2 * abs(y.min()) > y.min() else y.max()
+        if top < y.max():
+            axes.set_title(f"the curve goes on up to {speech.amount(y.max(), 4)}", loc="right", fontsize=9)
         rules = (
-            pd.DataFrame(columns=["action"])
+            pd.DataFrame(columns=[metric, "average_cost", "action"])
             if result.thresholds is None
             else result.thresholds.query("feasible")
         )
+        rules = rules.assign(x=rules[metric] * factor, y=rules["average_cost"] * speech.factor)
+        rules = rules[rules["x"].between(*axes.get_xlim()) & (rules["y"] <= top + (top - y.min()) / 2)]
+        if top > y.min():
+            highest = max([top, *rules["y"]])
+            axes.set(
+                xlim=axes.get_xlim(),
+                ylim=(y.min() - 0.05 * (highest - y.min()), highest + 0.05 * (highest - y.min())),
+            )
         for i, (action, rows) in enumerate(rules.groupby("action", sort=False)):
             style = {
                 "color": COLOURS[i % len(COLOURS)],
                 "label": f"{action} at L failed",
                 "markersize": 6 if len(rows) < 30 else 3,
             }
-            lines += axes.plot(rows[metric], rows["average_cost"], MARKERS[i % len(MARKERS)], **style)  # type: ignore[arg-type]
+            lines += axes.plot(rows["x"], rows["y"], MARKERS[i % len(MARKERS)], **style)  # type: ignore[arg-type]
             for row in rows[:: math.ceil(len(rows) / 8)].to_dict("records"):
                 axes.annotate(
-                    str(row["level"]),
-                    (row[metric], row["average_cost"]),
-                    xytext=(4, 4),
-                    textcoords="offset points",
-                    fontsize=8,
+                    str(row["level"]), (row["x"], row["y"]), (4, 4), textcoords="offset points", fontsize=8
                 )
-        # The last stretch towards a metric's extreme is nearly vertical, and would flatten all the rest.
-        low = curve["average_cost"].min()
-        high = low + 1.3 * max((rules["average_cost"].max() if len(rules) else low) - low, 0.5 * abs(low))
-        if curve["average_cost"].max() > high > low:
-            axes.set_ylim(low - 0.05 * (high - low), high)
-            axes.set_title(
-                f"the curve goes on up to {curve['average_cost'].max():.4g}", loc="right", fontsize=9
-            )
+        in_words(axes.xaxis)
+        in_words(axes.yaxis)
         figure.legend(lines, [str(line.get_label()) for line in lines], loc="outside lower center", ncols=3)
+    return figure
+
+
+def tornado(result: View, inputs: pd.DataFrame) -> Figure:
+    """The change in the best cost, and beside it what today's policy loses."""
+    speech, rows = speech_of(result), inputs.head(_MOST_INPUTS)[::-1]
+    with styled():
+        figure = new_figure(8.4, 1.4 + 0.32 * len(rows))
+        moves, losses = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
+        for i, (side, name) in enumerate((("low", "a quarter lower"), ("high", "a quarter higher"))):
+            place, style = np.arange(len(rows)) + 0.2 - 0.4 * i, {"height": 0.4, "color": COLOURS[1 - i]}
+            moves.barh(
+                place, (rows[f"cost_{side}"] - result.average_cost) * speech.factor, label=name, **style
+            )
+            losses.barh(place, rows[f"regret_{side}"] * speech.factor, **style)
+        moves.set(xlabel=f"change in cost, {speech.unit}", yticks=range(len(rows)), yticklabels=rows["input"])
+        losses.set(xlabel="today's policy loses")
+        for axes in (moves, losses):
+            axes.axvline(0, color=INK, linewidth=0.8)
+            axes.locator_params("x", nbins=5)
+            in_words(axes.xaxis)
+        figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
@@ -61,8 +90,14 @@ def sweep_figure(table: pd.DataFrame) -> Figure:
     labels = [f"{key}, {units[key]}" if units.get(key) else key for key in keys]
     with styled():
         if len(keys) == 1:
-            figure = new_figure()
-            axes = figure.add_subplot(xlabel=labels[0], ylabel=f"cost, {per_time(currency, time_unit)}")
+            figure, speech, costs = (
+                new_figure(6.6, 4.2),
+                Speech(time_unit, currency),
+                ["average_cost", "threshold_cost", "lower_bound"],
+            )
+            axes = figure.add_subplot(xlabel=labels[0], ylabel=f"cost, {speech.unit}")
+            table = table.assign(**{name: table[name].astype(float) * speech.factor for name in costs})
+            in_words(axes.yaxis)
             numeric = pd.api.types.is_numeric_dtype(table[keys[0]])
             rows = table.sort_values(keys[0]) if numeric else table
             x = rows[keys[0]] if numeric else rows[keys[0]].astype(str)

@@ -1,76 +1,67 @@
-"""A result as one self-contained page. Every piece of text passes through `escape`."""
+"""A result as one self-contained page: for the manager, then the planner, and last the analyst."""
 
 import base64
 import platform
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from html import escape
 from importlib import metadata
+from typing import Any
 
-import pandas as pd
 import tomlkit
 from matplotlib.figure import Figure
 
 from .._version import __version__
-from . import overview, plots, rule_words, supply_words, words
+from . import headline, overview, plots, sections, supply_words, words
 from .drawing import image
-from .records import View
-from .words import number
+from .layout import as_html, table, text
+from .records import Briefing, View
+from .speech import label, number, percent, percent_of, rounded
 
-_MOST_ROWS, _LOSSES, _COMMONEST = 200, 8, 15
+_MOST_ROWS, _CARD_ROWS, _LOSSES, _COMMONEST = 200, 60, 6, 10
 _CSS = """
-body { margin: 0; background: #fff; color: #222; font: 15px/1.5 system-ui, sans-serif; }
-main { max-width: 60rem; margin: auto; padding: 1.5rem; overflow-wrap: anywhere; }
-h1 { font-size: 1.45rem; margin-bottom: .6rem; }
-h2 { font-size: 1.1rem; border-bottom: 1px solid #ccc; margin: 1.6rem 0 .6rem; break-after: avoid; }
-p { margin: .3rem 0; }
-.verdict { border-left: 5px solid #0072B2; background: #f2f7fb; padding: .6rem 1rem; }
-.verdict p:first-child { font-size: 1.2rem; font-weight: 600; }
-.pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(19rem, 1fr)); gap: 0 1.5rem; }
-section { break-inside: avoid; }
-img { width: 100%; max-width: 52rem; }
-table { border-collapse: collapse; margin: .5rem 0; font-variant-numeric: tabular-nums; }
-th, td { padding: .15rem .8rem .15rem 0; text-align: left; border-bottom: 1px solid #e5e5e5; }
-.number { text-align: right; white-space: nowrap; }
-pre { font-size: .8rem; white-space: pre-wrap; columns: 18rem; }
+* { box-sizing: border-box; }
+body { margin: 0; background: #fff; color: #1c2833; font: 16px/1.45 system-ui, sans-serif; }
+main { max-width: 62rem; margin: auto; padding: 1.2rem 1rem; overflow-wrap: break-word; }
+h1 { font-size: 1rem; font-weight: 500; color: #566573; margin: 0 0 .6rem; overflow-wrap: anywhere; }
+h2 { font-size: 1.3rem; border-top: 2px solid #0B3C5D; padding-top: .7rem; margin: 2rem 0 0; }
+h2 { break-after: avoid; }
+h3 { font-size: 1rem; margin: 1.1rem 0 .2rem; break-after: avoid; }
+p { margin: .35rem 0; }
+.advice { border-left: 5px solid #0072B2; background: #f0f6fb; padding: .6rem 1rem; }
+.advice p:first-child { font-size: 1.35rem; font-weight: 650; line-height: 1.25; }
+.figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(9.5rem, 1fr)); gap: .6rem; }
+.figures { margin: .7rem 0; font-size: .85rem; color: #566573; }
+.figures div { border: 1px solid #d5dde3; border-radius: 6px; padding: .4rem .7rem; }
+.figures b { display: block; font-size: 1.25rem; color: #1c2833; }
+.pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(22rem, 100%), 1fr)); gap: 0 2rem; }
+section { break-inside: avoid; min-width: 0; }
+img { width: 100%; max-width: 32rem; }
+table { border-collapse: collapse; margin: .4rem 0; font-size: .92rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .18rem .45rem; border-bottom: 1px solid #e3e8ec; vertical-align: top; }
+th:first-child, td:first-child { padding-left: 0; }
+th, td[style*=left] { overflow-wrap: break-word; max-width: 45vw; }
+pre { font-size: .8rem; white-space: pre-wrap; overflow-wrap: anywhere; columns: 18rem; }
+@media (max-width: 30rem) {
+  body { font-size: 15px; } .advice p:first-child { font-size: 1.15rem; } .figures b { font-size: 1.05rem; }
+  table { font-size: .78rem; } th, td { padding: .15rem .25rem; }
+  th:nth-last-child(n+5), th:nth-last-child(n+5) ~ th { overflow-wrap: anywhere; }
+}
 @media print { body { font-size: 10.5pt; } main { padding: 0; } @page { margin: 16mm; } }
 """
-_FIGURES = {
-    "policy": "The policy",
-    "outlook": "The years ahead",
-    "time": "Where time is spent",
-    "thresholds": "Cost of each threshold",
-    "costs": "What the cost is made of",
-}
 
 
-def _paragraphs(lines: Iterable[str]) -> str:
-    return "".join(f"<p>{escape(line)}</p>" for line in lines)
+def _lines(lines: Iterable[str]) -> str:
+    return as_html(map(text, lines))
 
 
-def _table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    def cell(value: object) -> str:
-        return (
-            f'<td class="number">{number(value)}</td>'
-            if isinstance(value, float)
-            else f"<td>{escape(str(value))}</td>"
-        )
-
-    rows = list(rows)
-    kinds = [
-        ' class="number"' if isinstance(value, float) else "" for value in (rows[0] if rows else headers)
-    ]
-    head = "".join(f"<th{kind}>{escape(header)}</th>" for header, kind in zip(headers, kinds, strict=True))
-    body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+def _section(title: str, *parts: Any) -> str:
+    """Nothing, if there is nothing in it. A part is a table, a line, or HTML."""
+    body = "".join(part if isinstance(part, str) else as_html([part]) for part in parts)
+    return f"<section><h3>{escape(title)}</h3>{body}</section>" if body else ""
 
 
-def _frame(frame: pd.DataFrame, most: int) -> str:
-    more = _paragraphs([f"The first {most} of {len(frame):,} rows."] if len(frame) > most else [])
-    return _table(list(frame.columns), frame.head(most).itertuples(index=False)) + more
-
-
-def _section(title: str, body: str) -> str:
-    return f"<section><h2>{escape(title)}</h2>{body}</section>" if body else ""
+def _columns(sections_: Iterable[str]) -> str:
+    return f'<div class="pair">{body}</div>' if (body := "".join(sections_)) else ""
 
 
 def figure_html(figure: Figure, description: str) -> str:
@@ -78,113 +69,140 @@ def figure_html(figure: Figure, description: str) -> str:
     return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
 
 
-def _limits(result: View) -> str:
-    lines = [words.limit_sentence(result, limit) for limit in result.limits]
-    stated = {limit.metric for limit in result.limits}
-    lines += [
-        f"{name}: shadow price {number(p)}" for name, p in result.shadow_prices.items() if name not in stated
-    ]
-    return _paragraphs(lines[:_MOST_ROWS] + [f"Randomizes in {toss}." for toss in words.coin_tosses(result)])
-
-
-def _metrics(result: View) -> str:
-    return _table(
-        ["metric", "long-run rate"], ((words.metric_label(result, m), v) for m, v in result.metrics.items())
+def _figure(result: View, kind: str, title: str) -> str:
+    return (
+        _section(title, figure_html(plots.draw(result, kind), title))
+        if kind in plots.available(result)
+        else ""
     )
 
 
-def _losses(result: View, losses: pd.DataFrame) -> str:
-    rows = (
-        (words.state_words(result, row), row["action"], row["better_action"], row["loss"])
-        for row in losses.head(_LOSSES).to_dict("records")
-    )
-    more = [f"The first {_LOSSES} of {len(losses):,} states."] if len(losses) > _LOSSES else []
-    return _table(["state", "the rule's action", "better action", "loss"], rows) + _paragraphs(more)
-
-
-def _work(result: View) -> Iterator[str]:
-    if result.scenario and result.scenario.treatments:
-        found = overview.treatment_table(result).round(2).astype(object)
-        yield _section(
-            "Units at an inspection, on average", _frame(found.where(found.notna(), ""), _MOST_ROWS)
+def _key_figures(result: View) -> str:
+    speech, cost, best = words.speech_of(result), result.average_cost, result.best_threshold
+    whose = "The rule" if result.status == "bounded" else "The best policy"
+    found = [(f"{whose} costs", speech.rate(cost), speech.unit)]
+    if best and not result.threshold_optimal and best.average_cost > cost:
+        saving = best.average_cost - cost
+        found.append(
+            (
+                f"{whose} saves",
+                speech.rate(saving, 4) + percent_of(saving, best.average_cost),
+                "on the best threshold",
+            )
         )
-    rows = (
-        (words.state_words(result, row), row["action"], f"{row['time_share']:.1%}")
-        for row in overview.commonest_work(result, _COMMONEST).to_dict("records")
+    if scenario := result.scenario:
+        visits = f"{'rounds of work' if scenario.treatments else 'visits'} {speech.period}"
+        found.append(("It takes", rounded(result.metrics["visits"] * speech.factor, 2), visits))
+        found.append(("It keeps", percent(result.metrics["availability"]), "of the units working"))
+    cells = (
+        f"<div>{escape(above)}<b>{escape(figure)}</b>{escape(below)}</div>" for above, figure, below in found
     )
-    yield _section("The commonest work", _table(["state", "action", "share of time"], rows))
+    return f'<div class="figures">{"".join(cells)}</div>'
 
 
-def _supply(result: View) -> Iterator[str]:
-    yield _section("Spares", _paragraphs(supply_words.supply_sentences(result)))
-    if result.ordering is not None:
-        grid, (down, across) = overview.order_grid(result.ordering), supply_words.ordering_heads(result)
-        table = _table(["", *map(str, grid.columns)], grid.itertuples())
-        lines = [f"Down: {down}. Across: {across}.", supply_words.ordering_caption(result)]
-        yield _section("How many to order", table + _paragraphs(lines))
+def _manager(result: View) -> Iterator[str]:
+    briefing = (result.about.briefing.whole() if result.about.briefing else None) or Briefing(None, False)
+    yield f'<h1>{escape(result.about.title)}</h1><div class="advice">{_lines(headline.verdict(result))}</div>'
+    yield _key_figures(result)
+    ahead = "Next year" if words.speech_of(result).yearly else "The time ahead"
+    changes = headline.what_would_change(result, briefing) if result.scenario else ()
+    yield _columns(
+        [
+            _section(ahead, _lines(headline.next_year(result, briefing))),
+            _section("What would change the advice", _lines(changes)),
+            _section("Limits", _lines(words.limit_sentence(result, limit) for limit in result.limits)),
+            _section("Take note", _lines(result.notes)),
+        ]
+    )
+
+
+def _planner(result: View) -> Iterator[str]:
+    if (scenario := result.scenario) is None:
+        yield _section("What to do", *sections.table_policy(result, _MOST_ROWS))
+    elif result.status == "bounded":
+        rule = result.policy[result.policy["action"] != "wait"].sort_values("priority").head(_MOST_ROWS)
+        columns = [
+            c
+            for c in ("priority", "group", "part", "condition", "action")
+            if c in rule and (c != "part" or rule[c].max() > 1)
+        ]
+        yield _section(
+            "What to do",
+            table(columns, rule[columns].itertuples(index=False), len(columns)) if len(rule) else "",
+        )
+        yield _figure(result, "outlook", "The years ahead")
+    else:
+        yield _section(
+            "What to do",
+            *sections.card(result, _CARD_ROWS),
+            text("For any one state, lpsmdp advise gives the exact action."),
+        )
+        yield _figure(result, "policy", "The policy, and where the fleet spends its time")
+        if not overview.is_plain(scenario):
+            yield _section("The commonest work", *sections.commonest_work(result, _COMMONEST))
+        if scenario.treatments:
+            yield _section("At an inspection, on average", sections.treatments(result))
+        if scenario.spares:
+            yield _section("How many to order", *sections.orders(result))
+    yield _section("Where the policy tosses a coin", _lines(words.coin_tosses(result)))
+
+
+def _prices(result: View) -> Iterator[Any]:
+    if prices := list(result.shadow_prices.items())[:_MOST_ROWS]:
+        yield text("What one more in a bound adds to the objective, in the scenario's own units.")
+        yield table(
+            ["Limit or row", "Shadow price"], ((label(name), number(price)) for name, price in prices)
+        )
+
+
+def _analyst(result: View) -> Iterator[str]:
+    unit = words.speech_of(result).unit
+    yield _figure(result, "thresholds", "Cost of each threshold")
+    yield _figure(result, "costs", "What the cost is made of")
+    yield "" if result.scenario else _figure(result, "time", "Where time is spent")
+    for rule, losses, gap in words.losing_rules(result):
+        yield _section(f"Where the best {rule} loses, {unit}", sections.losses(result, losses, gap, _LOSSES))
+    yield _section("Simple rules", _lines([*headline.other_rules(result), *words.monotone_words(result)]))
+    if result.scenario and result.scenario.spares:
+        yield _section("Spares", _lines(supply_words.supply_sentences(result)))
+    yield _section("In the long run", sections.metrics(result))
+    yield _section("Prices", *_prices(result))
+    proof = [("status", result.status.replace("_", " ")), ("route", result.method)]
+    proof += [("cost", f"{result.average_cost:.12g}"), ("lower bound", f"{result.lower_bound:.12g}")]
+    yield _section("Certificate", text(words.certificate_words(result)), table(["", "value"], proof))
 
 
 def fragment(result: View) -> str:
     """The short form that a notebook shows."""
-    first, *rest = words.verdict(result)
-    policy = (
-        figure_html(plots.draw(result, next(iter(plots.available(result)))), "The policy")
-        if result.scenario
-        else _frame(result.policy, 25)
-    )
-    lines = _paragraphs([*rest, result.certificate, *result.notes])
-    return f"<div><p><b>{escape(first)}</b></p>{lines}{_limits(result)}{policy}{_metrics(result)}</div>"
+    first, *rest = headline.verdict(result)
+    lines = [*rest, words.certificate_words(result), *result.notes]
+    lines += [words.limit_sentence(result, limit) for limit in result.limits]
+    lines += [f"Randomizes in {toss}." for toss in words.coin_tosses(result)]
+    if result.scenario:
+        policy = figure_html(plots.draw(result, next(iter(plots.available(result)))), "The policy")
+    else:
+        policy = as_html(sections.table_policy(result, 25))
+    head, metrics = as_html([text(first, "bold")]), as_html([sections.metrics(result)])
+    return f"<div>{head}{_lines(lines)}{policy}{metrics}</div>"
 
 
-def _sections(result: View) -> Iterator[str]:
-    scenario, kinds = result.scenario, plots.available(result)
-    yield f"<h1>{escape(result.about.title)}</h1>"
-    yield f'<div class="verdict">{_paragraphs([*words.verdict(result), *result.notes])}</div>'
-    figures = [
-        _section(t, figure_html(plots.draw(result, kind), t)) for kind, t in _FIGURES.items() if kind in kinds
-    ]
-    wide = 2 if scenario and overview.is_plain(scenario) and len(scenario.conditions) > 3 else 0
-    yield "".join(figures[:wide]) + f'<div class="pair">{"".join(figures[wide:])}</div>'
-    if scenario is None:
-        yield _section("The policy", _frame(result.policy, _MOST_ROWS))
-    elif result.status == "bounded":
-        yield _section("The rule", _paragraphs(rule_words.rule_sentences(result)))
-    elif not overview.is_plain(scenario):
-        yield from _work(result)
-    if scenario and scenario.spares:
-        yield from _supply(result)
-    yield _section("Limits and their prices", _limits(result) or _paragraphs(["No limits were set."]))
-    for rule, losses in (("threshold", result.threshold_losses), ("(s, S) rule", result.stock_rule_losses)):
-        if losses is not None:
-            yield _section(f"Where the best {rule} loses, {words.cost_unit(result)}", _losses(result, losses))
-    yield _section("Rules to remember", _paragraphs(words.rule_sentences(result)))
-    proof = [
-        ("status", result.status),
-        ("route", result.method),
-        ("exact cost", f"{result.average_cost:.12g}"),
-    ]
-    proof += [
-        ("lower bound", f"{result.lower_bound:.12g}"),
-        ("gap", f"{result.average_cost - result.lower_bound:.2g}"),
-    ]
-    certificate = _paragraphs([result.certificate]) + _table(["", "value"], proof)
-    figures = [_section("Metrics", _metrics(result)), _section("Certificate", certificate)]
-    yield f'<div class="pair">{"".join(figures)}</div>'
+def page(result: View) -> str:
     inputs = (
         result.about.inputs if isinstance(result.about.inputs, str) else tomlkit.dumps(result.about.inputs)
     )
     versions = [f"lpsmdp {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in ("pyomo", "highspy", "numpy", "scipy")]
-    yield _section(
-        "Inputs and versions",
-        f"<pre>{escape(inputs)}</pre>" + _paragraphs([", ".join(versions)]),
+    body = (
+        f"<header>{''.join(_manager(result))}</header>"
+        f"<h2>For the planner</h2>{_columns(_planner(result))}"
+        f"<h2>For the analyst</h2>{_columns(_analyst(result))}"
+        f"<details><summary>Inputs and "
+        f"versions</summary><pre>{escape(inputs)}</pre>"
+        f"{_lines([', '.join(versions)])}</details>"
     )
-
-
-def page(result: View) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(result.about.title)}</title><style>{_CSS}</style></head>\n"
-        f"<body><main>{''.join(_sections(result))}</main></body></html>\n"
+        f"<body><main>{body}</main></body></html>\n"
     )

@@ -8,13 +8,15 @@ import pandas as pd
 
 from ..scenario.resolved import WAIT, cohorts, steps
 from ..scenario.schema import Scenario
-from ..smdp.arrays import Floats, Ints
+from ..smdp.arrays import Floats, Ints, Mask
 from .records import View
 
 #: The weight of a state that the fleet is never in: it settles only the cells that have no other.
 _UNSEEN = 1e-15
-#: An axis ends where this share of the time lies beyond it.
-_CROPPED = 1e-4
+#: The table of orders, and an axis of the plane, end where these shares of the time lie beyond them.
+_CROPPED, _OFF_THE_PLANE = 1e-4, 1e-3
+#: A plane with no more cells along an axis is shown whole.
+_WHOLE = 17
 #: A cell is mixed if its commonest decision has less than this share of its time.
 _MIXED = 0.95
 
@@ -65,8 +67,12 @@ class Plane:
     kinds: list[str]
     #: -1 where there is no state.
     code: Ints
-    mixed: Ints
+    mixed: Mask
+    #: Where the best threshold mostly decides otherwise.
+    differs: Mask
     time_share: Floats
+    #: The part that the fleet gets to.
+    shown: tuple[slice, slice]
     #: The share of time in which the decision is that of its cell.
     explained: float
 
@@ -76,25 +82,54 @@ def plane(result: View) -> Plane:
     assert result.scenario is not None
     counts, (kind, names) = totals(result).iloc[:, :0:-1], _kinds(result)
     axes = {f"units {name}": column.to_numpy() for name, column in counts.items()}
+    exact, with_failed = is_plain(result.scenario) and len(axes) <= 2, list(axes)[:1]
+    if not exact:  # A card that did not count failed units at all would say to wait beside them.
+        worse = {
+            f"units {name} or worse": column.to_numpy()
+            for name, column in list(counts.cumsum(axis=1).items())[1:]
+        }
+        axes, with_failed = axes | worse, [*with_failed, *worse]
     if result.scenario.spares:
         axes["spares on hand"] = result.policy["stock"].to_numpy()
-    share = result.policy["time_share"].to_numpy()
+    share, chance = (result.policy[column].to_numpy() for column in ("time_share", "probability"))
 
-    def tally(pair: tuple[str, ...]) -> Floats:
+    def tally(pair: tuple[str, ...], kind: Ints = kind) -> Floats:
         cell = *(axes[name] for name in pair), *([np.zeros_like(kind)] if len(pair) == 1 else []), kind
         shape = tuple(int(index.max()) + 1 for index in cell)
-        return np.bincount(np.ravel_multi_index(cell, shape), share + _UNSEEN, np.prod(shape)).reshape(shape)
+        return np.bincount(
+            np.ravel_multi_index(cell, shape), share + _UNSEEN * chance, np.prod(shape)
+        ).reshape(shape)
 
-    pairs = itertools.combinations(axes, min(2, len(axes)))
+    pairs: list[tuple[str, ...]] = [
+        (first, other) for first in with_failed for other in axes if other != first
+    ] or [tuple(axes)]
     best = max(pairs, key=lambda pair: round(tally(pair).max(axis=2).sum(), 4))
     found = tally(best)
     time, explained = found.sum(axis=2), float(found.max(axis=2).sum())
-    ends = (max(3, np.count_nonzero(np.cumsum(time.sum(axis=a)[::-1]) > _CROPPED) + 1) for a in (1, 0))
-    shown = tuple(slice(end) for end in ends)
-    code, mixed = np.where(time > 0, found.argmax(axis=2), -1), found.max(axis=2) < _MIXED * time
-    return Plane(
-        best[0], best[1] if best[1:] else None, names, code[shown], mixed[shown], time[shown], explained
+    ends = [np.count_nonzero(np.cumsum(time.sum(axis=a)[::-1]) > _OFF_THE_PLANE) + 1 for a in (1, 0)]
+    across, up = (
+        slice(size if exact and size <= _WHOLE else min(size, max(3, end)))
+        for size, end in zip(time.shape, ends, strict=True)
     )
+    # Where the two counts are the whole state, a cell is mixed only by a coin, however seldom it falls.
+    mixed = np.count_nonzero(found, axis=2) > 1 if exact else found.max(axis=2) < _MIXED * time
+    differs = (
+        tally(best, _unlike_threshold(result, counts, np.array(names)[kind]))[:, :, 1:].sum(axis=2) > time / 2
+    )
+    code = np.where(time > 0, found.argmax(axis=2), -1)
+    return Plane(
+        best[0], best[1] if best[1:] else None, names, code, mixed, differs, time, (across, up), explained
+    )
+
+
+def _unlike_threshold(result: View, counts: pd.DataFrame, kinds: np.ndarray) -> Ints:
+    """For each row of the policy, 1 if the best threshold takes another kind of decision there."""
+    if not (best := result.best_threshold) or result.threshold_optimal or result.scenario is None:
+        return np.zeros(len(kinds), dtype=np.intp)
+    goes = counts.iloc[:, 0] >= best.level
+    if result.scenario.spares and steps(result.scenario, best.action)[0].renews:
+        goes &= result.policy["stock"] > 0
+    return (kinds != np.where(goes, best.action, WAIT)).astype(np.intp)
 
 
 def treatment_table(result: View) -> pd.DataFrame:

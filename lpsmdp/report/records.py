@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
 from ..scenario.schema import Scenario
 
+T = TypeVar("T")
 #: The statuses of a solve that did all that can be done.
 ANSWERED = ("optimal", "bounded")
 
@@ -69,19 +70,77 @@ class FixedRule:
     order_up_to: int | None = None
 
 
-class OnRequest:
-    """A table with some rows still to be worked out."""
+@dataclass(frozen=True)
+class Forecast:
+    """The total cost over `horizon`: its mean, its 5% and 95% points, and the mean's standard error."""
 
-    def __init__(self, known: pd.DataFrame, complete: Callable[[], pd.DataFrame] | None) -> None:
-        self.known, self._complete = known, complete
+    horizon: float
+    mean: float
+    low: float
+    high: float
+    standard_error: float
 
-    def whole(self) -> pd.DataFrame:
+
+@dataclass(frozen=True)
+class Briefing:
+    forecast: Forecast | None
+    #: Whether the forecast is from the start state, or of any period of the long run.
+    from_start: bool
+    #: For a few kinds of input and a `factor`: the best `cost`, and today's policy's `regret`.
+    shifts: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Over draws of the fitted rates: a 95% range for the best cost, and then means and shares."""
+
+    draws: int
+    cost_low: float
+    cost_high: float
+    expected_regret: float
+    verdict_holds: float
+    same_threshold: float
+    breaks_limit: float
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Counsel:
+    """What to do in one state."""
+
+    status: str
+    state: Mapping[str, Any]
+    action: str
+    #: The spares to order, which `action` names too; None without spares.
+    order: int | None
+    #: Under limits the policy may toss a coin here. `action` is then the likeliest.
+    probabilities: Mapping[str, float]
+    alternatives: pd.DataFrame
+    #: Whether the extra costs are at the limits' shadow prices.
+    at_prices: bool
+    forecast: Forecast
+    #: With a log: the units to treat.
+    units: pd.DataFrame | None
+    average_cost: float
+    notes: tuple[str, ...]
+
+
+class OnRequest(Generic[T]):
+    """What is `known`, and a way to work out the rest. Pickling does that, unless it is `optional`."""
+
+    def __init__(self, known: T, complete: Callable[[], T] | None, optional: bool = False) -> None:
+        self.known, self._complete, self._optional = known, complete, optional
+
+    def whole(self) -> T:
         if self._complete:
             self.known, self._complete = self._complete(), None
         return self.known
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"known": self.whole(), "_complete": None}
+        return {
+            "known": self.known if self._optional else self.whole(),
+            "_complete": None,
+            "_optional": False,
+        }
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -90,11 +149,11 @@ class Findings:
 
     cost_parts: Mapping[str, float] = field(default_factory=dict)
     cost_by_start: Mapping[str, float] | None = None
-    _thresholds: OnRequest | None = None
+    _thresholds: OnRequest[pd.DataFrame] | None = None
     best_threshold: Threshold | None = None
     threshold_optimal: bool | None = None
     threshold_losses: pd.DataFrame | None = None
-    rules: pd.DataFrame | None = None
+    _rules: OnRequest[pd.DataFrame | None] | None = None
     monotone_counter_example: tuple[dict[str, int], dict[str, int]] | None = None
     abandonment_cost: float | None = None
     best_fixed_rule: FixedRule | None = None
@@ -113,7 +172,12 @@ class Findings:
     @property
     def thresholds(self) -> pd.DataFrame | None:
         """Every threshold's rates. On a large fleet most of them are worked out only now."""
-        return self._thresholds and self._thresholds.whole()
+        return self._thresholds.whole() if self._thresholds else None
+
+    @property
+    def rules(self) -> pd.DataFrame | None:
+        """The best simple rule found of each family. Past 100 states the search is made only now."""
+        return self._rules.whole() if self._rules else None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -172,6 +236,13 @@ class Description:
     discount: tuple[float, str] | None = None
     #: For a fleet: by action, its task, its order, and the units in each treatment.
     decisions: pd.DataFrame | None = None
+    #: The start state in words.
+    origin: str = ""
+    #: The metrics of the optimum without limits.
+    usual: Mapping[str, float] | None = None
+    briefing: OnRequest[Briefing | None] | None = None
+    #: The currency, also where only the signs on the scenario's values name it.
+    currency: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -180,7 +251,7 @@ class View(Outcome):
 
     @property
     def known_thresholds(self) -> pd.DataFrame | None:
-        return self._thresholds and self._thresholds.known
+        return self._thresholds.known if self._thresholds else None
 
 
 def state_columns(policy: pd.DataFrame) -> list[str]:

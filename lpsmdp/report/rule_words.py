@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ..errors import listing
-from ..scenario.resolved import WAIT
+from ..scenario.resolved import WAIT, plan_words
 from .records import View
-from .words import number
+from .speech import number
+from .words import speech_of
 
 _MOST_PLANS = 6
 
 
 def _plan(rows: pd.DataFrame) -> str:
-    treated = rows[rows["action"] != WAIT].groupby("action", sort=False)["condition"].agg(" and ".join)
-    return ", ".join(f"{work} {conditions}" for work, conditions in treated.items()) or "do nothing"
+    return plan_words(dict(rows.loc[rows["action"] != WAIT, ["condition", "action"]].to_numpy()))
 
 
 def _when(result: View) -> str:
@@ -22,8 +22,7 @@ def _when(result: View) -> str:
     every, scenario = int(result.policy["every"].iloc[0]), result.scenario
     if every == 1:
         return "At each inspection"
-    spell = f"{number(every * scenario.inspection_interval, 4)} {scenario.time_unit or 'time unit'}s"
-    return f"Now and every {every} inspections ({spell})"
+    return f"Now and every {speech_of(result).time(every * scenario.inspection_interval)}"
 
 
 def _whom(row: dict, several: bool) -> str:
@@ -70,5 +69,5 @@ def rule_sentences(result: View) -> Iterator[str]:
         )
         yield (
             f"Put off '{which}' while the other work that is waiting costs more than "
-            f"{number(float(str(backlog)))}."
+            f"{speech_of(result).money(float(str(backlog)))}."
         )

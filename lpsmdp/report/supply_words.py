@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from .records import View
-from .words import number, percent_of, stock_rule_words, versus
+from .words import speech_of, stock_rule_words, versus
 
 #: A saving under this share of the cost is no reason to find more shelf space.
 _HARDLY = 1e-4
@@ -19,23 +19,25 @@ def supply_sentences(result: View) -> Iterator[str]:
     if rule := result.best_stock_rule:
         yield (
             f"The best (s, S) rule, with the best maintenance for it, is to order {stock_rule_words(rule)}: "
-            f"{versus(rule.average_cost, result.stock_rule_gap or 0.0, cost)}."
+            f"{versus(result, rule.average_cost, result.stock_rule_gap or 0.0)}."
         )
     if (believed := result.cost_without_spares) is not None:
         planned = result.cost_if_planned_without_spares
-        outcome = "breaks a limit" if planned is None else f"costs {versus(planned, planned - cost, cost)}"
+        outcome = "breaks a limit" if planned is None else f"costs {versus(result, planned, planned - cost)}"
         yield (
-            f"A plan made as if parts were always there promises {number(believed)}, and with the best "
+            f"A plan made as if parts were always there promises {speech_of(result).cost(believed)}, and "
+            f"with the best "
             f"orders for it {outcome}."
         )
     if (saving := result.saving_from_one_more_spare) is None:
         return
-    amount = f"{number(saving, 3)}{percent_of(saving, cost)}"
+    amount = speech_of(result).gap(saving, cost)
     if saving > _HARDLY * abs(cost):
-        yield f"max_stock = {most} holds the optimum back: one more would save {amount}."
+        yield f"A store of {most} (max_stock) holds the optimum back: one more would save {amount}."
     else:
         yield (
-            f"max_stock = {most} is enough: one more would save {f'only {amount}' if saving else 'nothing'}."
+            f"A store of {most} (max_stock) is enough: one more would save "
+            f"{f'only {amount}' if saving else 'nothing'}."
         )
 
 
@@ -57,6 +59,4 @@ def ordering_caption(result: View) -> str:
     )
     if cost is None:
         return text
-    return (
-        f"{text} Following it always costs {versus(cost, cost - result.average_cost, result.average_cost)}."
-    )
+    return f"{text} Following it always costs {versus(result, cost, cost - result.average_cost)}."

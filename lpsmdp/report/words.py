@@ -1,16 +1,20 @@
 """A result in plain sentences, shared by the terminal and the report."""
 
 import math
+import re
+
+import pandas as pd
 
 from ..files.units import days_in
-from ..lp.tolerances import OPTIMALITY
+from ..lp.tolerances import BINDING, OPTIMALITY
 from ..scenario.checks import SHARES
 from ..scenario.resolved import cohorts, stock_columns
 from .overview import is_plain
-from .records import FixedRule, LimitResult, StockedThreshold, StockRule, View, state_columns
+from .records import FixedRule, Forecast, LimitResult, StockedThreshold, StockRule, View, state_columns
+from .speech import Speech, label, number, per_time, rounded
 
-#: A larger share would be rounded to 100%, and says nothing.
-_NEARLY_ALL = 0.995
+#: One point of a share, and the digits to which a limit is repeated.
+_POINT, _STATED = 0.01, 6
 _MOST_TOSSES = 20
 _NO_PART = 1e-10
 PART_NAMES = {
@@ -35,59 +39,55 @@ def shown_parts(result: View) -> dict[str, float]:
     return {PART_NAMES[name]: v for name, v in result.cost_parts.items() if abs(v) > _NO_PART * gross}
 
 
-def number(value: float, digits: int = 6) -> str:
-    if math.isfinite(value) and 10**digits > abs(value) + 0.5 and abs(value) < 1e4:
-        return f"{value + 0.0:.{digits}g}"
-    return (
-        f"{value:,.{max(0, digits - len(f'{abs(value):.0f}'))}f}"
-        if abs(value) < 1e15
-        else f"{value:.{digits}g}"
+def speech_of(result: View) -> Speech:
+    return Speech(result.scenario.time_unit, result.about.currency) if result.scenario else Speech()
+
+
+def certificate_words(result: View) -> str:
+    """Its figure is exact, and so in the scenario's own units, which the rest may not be."""
+    speech = speech_of(result)
+    if not speech.yearly or result.about.own_objective:
+        return result.certificate
+    return re.sub(
+        r"(?<=\d)\.(?= |$)",
+        lambda _: f" {per_time(speech.currency, speech.time_unit)}.",
+        result.certificate,
+        count=1,
     )
 
 
-def per_time(amount: str | None, time_unit: str | None) -> str:
-    return f"{amount or ''} per {time_unit or 'unit time'}".strip()
+def forecast_words(speech: Speech, ahead: Forecast, mean: float | None = None) -> str:
+    """`mean` is for when it is known better than the forecast has it."""
+    low, high = rounded(ahead.low), rounded(ahead.high)
+    expected = f"expect a cost of about {rounded(ahead.mean if mean is None else mean)} {speech.currency or ''}".strip()
+    return expected + (
+        ", with little doubt" if low == high else f", and nine times in ten between {low} and {high}"
+    )
 
 
-def cost_unit(result: View) -> str:
-    scenario = result.scenario
-    return per_time(scenario.currency, scenario.time_unit) if scenario else per_time(None, None)
-
-
-def metric_label(result: View, metric: str) -> str:
-    if result.scenario is None or metric in (*SHARES, "stock"):
-        return metric
-    money = metric in ("cost", "spend")
-    return f"{metric}, {cost_unit(result) if money else per_time(None, result.scenario.time_unit)}"
-
-
-def rule_sentences(result: View) -> list[str]:
-    """The best simple rules, if they have been searched for, and whether the policy is monotone."""
-    if result.scenario is None or result.status == "bounded":
+def monotone_words(result: View) -> list[str]:
+    if result.monotone is None:
         return []
-    lines = []
-    for rule in [] if result.rules is None else result.rules.to_dict("records"):
-        if math.isnan(rule["average_cost"]):
-            lines.append(f"No {rule['family'].replace('_', ' ')} rule meets the limits.")
-        else:
-            lines.append(f"{rule['rule']}: {versus(rule['average_cost'], rule['gap'], result.average_cost)}.")
-    if result.rules is None and result.known_thresholds is not None:
-        lines.append("At this size simple rules are searched only on request (--rules).")
     if (example := result.monotone_counter_example) is None:
-        return [*lines, "The policy is monotone: more wear never turns a visit into waiting."]
+        return ["The policy is monotone: more wear never turns a visit into waiting."]
     better, worse = (state_words(result, state) for state in example)
     verb = "is likelier to wait" if len(result.randomized) else "waits"
-    return [*lines, f"The policy is not monotone: it visits at {better}, but {verb} at {worse}."]
+    return [f"The policy is not monotone: it visits at {better}, but {verb} at {worse}."]
 
 
-def percent_of(part: float, whole: float) -> str:
-    return f" ({100 * part / abs(whole):.2g}%)" if 0 <= part < _NEARLY_ALL * abs(whole) else ""
+def losing_rules(result: View) -> list[tuple[str, pd.DataFrame, float]]:
+    both = (
+        ("threshold", result.threshold_losses, result.threshold_gap),
+        ("(s, S) rule", result.stock_rule_losses, result.stock_rule_gap),
+    )
+    return [(name, losses, gap or 0.0) for name, losses, gap in both if losses is not None]
 
 
-def versus(cost: float, gap: float, optimum: float) -> str:
-    if abs(gap) <= OPTIMALITY * abs(optimum):
-        return f"{number(cost)}, no dearer"
-    return f"{number(cost)}, {'+' if gap > 0 else ''}{number(gap, 4)}{percent_of(gap, optimum)}"
+def versus(result: View, cost: float, gap: float) -> str:
+    speech = speech_of(result)
+    if abs(gap) <= OPTIMALITY * abs(result.average_cost):
+        return f"{speech.rate(cost)}, no dearer"
+    return f"{speech.rate(cost)}, {'+' if gap > 0 else '-'}{speech.gap(gap, max(cost, cost - gap))}"
 
 
 def stock_rule_words(rule: StockRule | StockedThreshold | FixedRule) -> str:
@@ -105,18 +105,6 @@ def threshold_words(result: View) -> str:
     return f"{rule}, ordering {stock_rule_words(best)}" if isinstance(best, StockedThreshold) else rule
 
 
-def _fixed_rule(rule: FixedRule, optimum: float) -> str:
-    by_work: dict[str, list[str]] = {}
-    for condition, work in rule.treatments.items():
-        by_work.setdefault(work, []).append(condition)
-    plan = ", ".join(f"{work} {' and '.join(conditions)}" for work, conditions in by_work.items())
-    plan += "" if rule.order_up_to is None else f", ordering {stock_rule_words(rule)}"
-    return (
-        f"The best fixed treatment per condition ({plan}) costs "
-        f"{versus(rule.average_cost, rule.gap, optimum)}."
-    )
-
-
 def present_value_words(result: View, value: float) -> str:
     assert result.about.discount is not None
     (rate, origin), scenario = result.about.discount, result.scenario
@@ -127,96 +115,60 @@ def present_value_words(result: View, value: float) -> str:
         if growth < 1
         else f"{100 * rate:.4g}% {per_time(None, scenario.time_unit if scenario else None)}"
     )
-    money = f"{number(value)} {(scenario and scenario.currency) or ''}".strip()
+    money = speech_of(result).money(value)
     return (
         f"Present value {money} from {origin}, at {at}. Rates are the level ones of the same present value."
     )
 
 
-def verdict(result: View) -> list[str]:
-    """The answer first, then the figures behind it."""
-    unit, best = cost_unit(result), result.best_threshold
-    kind = "deterministic policy" if result.randomized_cost is not None else "policy"
-    cost = f"{number(result.average_cost)} {unit}"
-    if result.status == "bounded":
-        gap, error = result.average_cost - result.lower_bound, result.standard_error
-        doubt = "" if error is None else f" (simulated; standard error {number(error, 2)})"
-        lines = [
-            f"The best rule found costs {cost}{doubt}.",
-            f"It is not proved the best, but no policy could save more than {number(gap, 3)}"
-            f"{percent_of(gap, result.average_cost)}.",
-        ]
-    elif result.status != "optimal":
-        gap = result.objective - result.objective_bound
-        where = "the gap asked for" if result.status == "gap_limit" else "the time limit"
-        lines = [f"Stopped at {where}, with no proof. The best policy found costs {cost}."]
-        lines.append(
-            f"It is at most {number(abs(gap), 3)}{percent_of(abs(gap), result.objective)} from the best "
-            "possible."
-        )
-    elif result.about.own_objective:
-        lines = [f"The optimal {kind} brings the objective to {number(result.objective)}, and costs {cost}."]
-    elif result.threshold_optimal:
-        lines = [f"A threshold is optimal. The best {kind} costs {cost}."]
-    elif best:
-        lines = [f"No threshold is optimal. The best {kind} costs {cost}."]
-    elif result.threshold_optimal is False:
-        lines = [f"No threshold meets these limits. The best {kind} costs {cost}."]
-    else:
-        lines = [f"The optimal {kind} costs {cost}."]
-    if best:
-        rule = threshold_words(result)
-        gap = best.average_cost - result.average_cost
-        which = "best threshold within the limits" if result.limits else "best threshold"
-        if result.threshold_optimal:
-            lines.append(f"The rule: {rule}.")
-        elif gap > 0:
-            saving = f"{number(gap, 4)}{percent_of(gap, best.average_cost)}"
-            lines.append(f"That is {saving} less than the {which} ({rule}): {number(best.average_cost)}.")
-        else:
-            lines.append(f"The {which} ({rule}) costs {number(best.average_cost)}.")
-    if result.best_fixed_rule:
-        lines.append(_fixed_rule(result.best_fixed_rule, result.average_cost))
-    if result.present_value is not None:
-        lines.append(present_value_words(result, result.present_value))
-    if result.randomized_cost is not None:
-        extra = max(0.0, result.average_cost - result.randomized_cost)
-        lines.append(
-            f"Giving up randomization costs {number(extra, 4)}: with it the optimum is "
-            f"{number(result.randomized_cost)}."
-        )
-    if result.abandonment_cost is not None:
-        lines.append(
-            f"Abandoning the fleet would be cheaper still, at {number(result.abandonment_cost)} {unit}."
-        )
-    return lines
+def _step(result: View, limit: LimitResult) -> tuple[float, str]:
+    """A small, round tightening of the limit, and that in words."""
+    speech, floor = speech_of(result), limit.sense == "min"
+    if result.scenario is not None and limit.metric in SHARES:
+        room = 1 - limit.bound if floor else limit.bound
+        if room >= 2 * _POINT:
+            return _POINT, f"one {'more point' if floor else 'point less'} of {label(limit.metric)}"
+        step = 10.0 ** math.floor(math.log10(room / 2))
+        return step, f"going to {100 * (limit.bound + (step if floor else -step)):.10g}%"
+    factor = speech.axis(limit.metric)[0] if speech.yearly else 1.0
+    step = 10.0 ** math.floor(math.log10(abs(limit.bound * factor)) - 1) / factor
+    size = speech.metric(limit.metric, step) if speech.yearly else f"{step:g}"
+    return step, f"{'raising' if floor else 'lowering'} the bound by {size}"
 
 
 def limit_sentence(result: View, limit: LimitResult) -> str:
-    floor = limit.sense == "min"
-    head = f"{limit.metric} {'>=' if floor else '<='} {limit.bound:.10g}: is {number(limit.value)}"
+    speech, name = speech_of(result), limit.metric
+    stated = speech.metric(name, limit.bound, _STATED) if speech.yearly else f"{limit.bound:.10g}"
+    value = (
+        stated
+        if math.isclose(limit.value, limit.bound, rel_tol=BINDING)
+        else speech.metric(name, limit.value)
+    )
+    head = f"{label(name)} {'>=' if limit.sense == 'min' else '<='} {stated}: is {value}"
     if not limit.binding:
-        return f"{head}, does not bind."
+        return f"{head}, {'does not bind' if limit.shadow_price is not None else 'with room to spare'}."
     if limit.shadow_price is None:
-        return f"{head}, binds."
-    share = result.scenario is not None and limit.metric in SHARES
-    if limit.bound == 0 or (share and limit.bound == 1):  # No step of a round size is small beside this.
+        usual = result.about.usual
+        free = f" Without limits the optimum has {speech.metric(name, usual[name])}." if usual else ""
+        return f"{head}, and rules out cheaper policies.{free}" if value != stated else f"{head}, binds."
+    price = "" if speech.yearly else f" Shadow price {number(limit.shadow_price)}:"
+    if limit.bound == 0 or (
+        result.scenario and name in SHARES and limit.bound == 1
+    ):  # No round step is small here.
         if not limit.shadow_price:
             return f"{head}, and costs nothing at the margin."
         return f"{head}, binds. Shadow price {number(limit.shadow_price)}, for the first sliver of room only."
-    if share:
-        step, change = 0.01, f"one {'more point' if floor else 'point less'} of {limit.metric}"
-    else:
-        step = 10.0 ** math.floor(math.log10(abs(limit.bound) or 10) - 1)
-        change = f"{'raising' if floor else 'lowering'} the bound by {step:g}"
-    unit = "in the objective" if result.about.own_objective else cost_unit(result)
+    step, change = _step(result, limit)
 
-    def amount(price: float | None) -> str:
-        return f"{number(abs(price or 0.0) * step, 3)} {unit}"
+    def amount(each: float | None) -> str:
+        size = abs(each or 0.0) * step
+        return f"{number(size, 3)} in the objective" if result.about.own_objective else speech.cost(size, 3)
 
-    text = f"{head}, binds. Shadow price {number(limit.shadow_price)}: "
+    priced = f"{price} {change}" if price else f" {change[0].upper()}{change[1:]}"
+    if result.status == "bounded":
+        return f"{head}, binds.{priced} raises the lower bound by {amount(limit.shadow_price)}."
     if not limit.one_sided:
-        return text + f"{change} costs {amount(limit.shadow_price)}, at the margin."
+        return f"{head}, binds.{priced} costs {amount(limit.shadow_price)}, at the margin."
     tight = limit.price_if_tightened
     tighter = (
         f"{change} costs {amount(tight)}"
@@ -224,8 +176,8 @@ def limit_sentence(result: View, limit: LimitResult) -> str:
         else "the limit cannot be tightened"
     )
     return (
-        text + f"one-sided. At the margin {tighter}; "
-        f"relaxing it by {step:g} saves {amount(limit.price_if_relaxed)}."
+        f"{head}, binds.{price or ' Its price is'} one-sided. At the margin {tighter}; relaxing it as much "
+        f"saves {amount(limit.price_if_relaxed)}."
     )
 
 

@@ -69,6 +69,10 @@ class Comparison:
         gap = cost - self.solution.objective
         return gap if abs(gap) > self.tolerance else 0.0
 
+    def at_prices(self, frequency: Floats) -> float:
+        """A policy's cost with what it uses of the rows priced in."""
+        return float(self._cost @ frequency + self._constant)
+
     def covers(self, pairs: Mask) -> bool:
         return bool(np.logical_or.reduceat(pairs, self.process.first).all())
 

@@ -2,13 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..fleet.periodic import Programmes
 from ..fleet.process import FleetProcess
-from ..smdp.arrays import Floats, Mask
+from ..scenario.resolved import Step, plan_words
+from ..smdp.arrays import Floats, Ints, Mask
 
 EXHAUSTIVE_STATES = 100
 _LARGEST_WEIGHT = 10
@@ -24,6 +26,12 @@ class Family:
     words: Callable[[int, Mask], str]
     #: The order in which to try scores, so that a rule is found in its simplest form.
     order: list[int]
+    #: If its rules do not use one action or treatment: the work in words, and its task in each state.
+    work: tuple[str, Ints] | None = None
+
+
+def failures(level: int) -> str:
+    return f"{level} or more units have failed" if level > 1 else "a unit has failed"
 
 
 def _weights(most: int, between: bool) -> list[tuple[int, int]]:
@@ -34,15 +42,54 @@ def _weights(most: int, between: bool) -> list[tuple[int, int]]:
     return sorted(pairs, key=lambda p: p[1] / sum(p))
 
 
-def families(process: FleetProcess) -> Iterator[Family]:
+def _by_condition(process: FleetProcess) -> Family:
+    """So many units in one condition or worse. The other families take all wear short of failure as one."""
+    names, counts = process.fleet.scenario.conditions[:0:-1], process.fleet.in_condition[:, :0:-1]
+
+    def score(i: int) -> Floats:
+        return counts[:, : i + 1].sum(axis=1) * 1.0
+
+    def words(i: int, goes: Mask) -> str:
+        level = int(score(i)[goes].min())
+        many = f"{level} or more units are" if level > 1 else "a unit is"
+        return f"{many} rated {names[i]} or worse" if i else failures(level)
+
+    return Family("condition_or_worse", len(names), score, words, list(range(len(names))))
+
+
+def _when_due(process: FleetProcess, fixed: Sequence[Step]) -> Family:
+    """A fixed treatment per condition, put off until enough units need it or one is in a bad condition."""
+    fleet, menu, names = process.fleet, process.menu, process.fleet.scenario.conditions
+    assert isinstance(menu, Programmes)
+    sources = sorted((step.source for step in fixed), reverse=True)
+    due, urgent = fleet.in_condition[:, sources].sum(axis=1), [len(names), *sources[:-1]]
+
+    def score(i: int) -> Floats:
+        return np.where(fleet.in_condition[:, urgent[i] :].any(axis=1), fleet.units, due) * 1.0
+
+    def words(i: int, goes: Mask) -> str:
+        count = int(score(i)[goes].min())
+        text = f"{count} or more units need it" if count > 1 else "any unit needs it"
+        return text + (f", or any is {' or '.join(names[urgent[i] :])}" if i and count > 1 else "")
+
+    plan = plan_words({names[step.source]: step.work for step in reversed(fixed)})
+    return Family(
+        "fixed_when_due", len(urgent), score, words, list(range(len(urgent))), (plan, menu.applying(fixed))
+    )
+
+
+def families(process: FleetProcess, fixed: Sequence[Step] = ()) -> Iterator[Family]:
+    """`fixed` is the best fixed treatment per condition, for periodic work."""
+    if fixed:
+        yield _when_due(process, fixed)
     scenario, failed = process.fleet.scenario, process.fleet.failed
     worn, units = process.fleet.in_condition[:, 1:-1].sum(axis=1), process.fleet.units
     worn_words = " or ".join(scenario.conditions[1:-1])
     if worn_words:
 
         def either(i: int, goes: Mask) -> str:
-            text = f"{failed[goes & (worn == 0)].min()} or more units have failed"
-            return text + (f", or {i + 1} or more are in {worn_words}" if i < units else "")
+            more = f", or {f'{i + 1} or more are' if i else 'one is'} rated {worn_words}" if i < units else ""
+            return failures(int(failed[goes & (worn == 0)].min())) + more
 
         order = list(range(units, -1, -1))
         yield Family(
@@ -57,11 +104,15 @@ def families(process: FleetProcess) -> Iterator[Family]:
         def weighted(i: int, goes: Mask) -> str:
             a, b = weights[i]
             level = (a * failed + b * worn)[goes & (failed < units)].min(initial=(a + b) * units)
-            text = f"{a} x failed + {b} x ({worn_words}) is {level} or more"
+            names = "failed", f"({worn_words})" if len(scenario.conditions) > 3 else worn_words
+            terms = (name if n == 1 else f"{n} x {name}" for n, name in zip((a, b), names, strict=True) if n)
+            text = f"the count of {' + '.join(terms)} is {level} or more"
             return text + (", or all have failed" if a * units < level else "")
 
         order = sorted(range(len(weights)), key=lambda i: (sum(weights[i]), weights[i][1]))
         yield Family("weighted_count", len(weights), count, weighted, order)
+    if len(scenario.conditions) > 3:
+        yield _by_condition(process)
     if not (output := process.fleet.output).any() and scenario.demand == 0:
         return
     # Equal outputs that differ by round-off must fall on the same side of every level.

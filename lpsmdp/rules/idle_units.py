@@ -12,8 +12,11 @@ from .bounding import Comparison
 _NOTABLE = 0.02
 
 
-def cheaper_failed(comparison: Comparison) -> str | None:
-    """Solve again with failed units charged what they save, and say so if fewer would then be left failed."""
+def cheaper_failed(comparison: Comparison) -> tuple[float, float, float] | None:
+    """Solve again with failed units charged what they save.
+
+    If fewer would then be left failed: that saving, and the units failed on average now and then.
+    """
     process, solution, watch = comparison.process, comparison.solution, comparison.watch
     fleet, scenario, costs = process.fleet, process.fleet.scenario, process.fleet.scenario.costs
     # A unit beyond demand earns only the lower price, and a failed one is not inspected.
@@ -42,14 +45,4 @@ def cheaper_failed(comparison: Comparison) -> str | None:
         or solution.relaxation not in (None, solution.objective)
     ):
         return None
-    failed = scenario.conditions[-1]
-    key = (
-        f"groups.NAME.operating.{failed}"
-        if any(g.operating for g in (scenario.groups or {}).values())
-        else f"costs.operating.{failed}"
-    )
-    return (
-        f"The policy leaves some units {failed} only because they then cost less than working ones, by "
-        f"{saved:.4g} per {scenario.time_unit or 'unit time'} each. Without that saving it would have "
-        f"{then:.3g} {failed} on average, not {now:.3g}. If downtime has a cost, give it as {key}."
-    )
+    return float(saved), float(now), float(then)

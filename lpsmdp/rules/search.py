@@ -14,7 +14,7 @@ import numpy as np
 
 from ..lp.decomposition import price
 from ..lp.tolerances import FEASIBILITY
-from ..smdp.arrays import Floats, Mask
+from ..smdp.arrays import Floats, Ints, Mask
 from ..smdp.iteration import optimize
 from .bounding import Comparison
 from .boxes import Part, go_or_wait
@@ -40,14 +40,20 @@ class RuleSearch:
         self._amounts = np.vstack([self._program.cost, self._program.rows.toarray()])
         self._ordering = ordering.pairs(self._process)
         self._best: Rule | None = None
+        self._own: dict[str, Ints] = {}
 
     def best(self, family: Family) -> Rule | None:
         self._best = None
         process = self._process
         search = self._try_all if process.n_states <= EXHAUSTIVE_STATES else self._branch_and_bound
-        for action in sorted(process.menu.cures, key=process.menu.reach, reverse=True):
+        for action in self._actions(family):
             search(family, action)
         return self._best
+
+    def _actions(self, family: Family) -> list[str]:
+        menu = self._process.menu
+        self._own = dict([family.work] if family.work else [])
+        return list(self._own) or sorted(menu.cures, key=menu.reach, reverse=True)
 
     @property
     def _cutoff(self) -> float:
@@ -56,7 +62,8 @@ class RuleSearch:
     def _pairs(self, action: str, may: Mask, must: Mask) -> Mask:
         process = self._process
         dead = process.fleet.failed == process.fleet.units
-        return go_or_wait(process, process.going(action), may | dead, must | dead) & self._ordering
+        going = self._own[action] if self._own else process.going(action)
+        return go_or_wait(process, going, may | dead, must | dead) & self._ordering
 
     def _frequency(self, pairs: Mask) -> Floats:
         return self._process.chain(pairs * 1.0).frequencies()
@@ -82,14 +89,16 @@ class RuleSearch:
 
     def _offer(
         self, family: Family, i: int, goes: Mask, action: str, frequency: Callable[[Mask], Floats]
-    ) -> None:
+    ) -> Floats | None:
+        """Keep the rule if it is the best so far. Returns its frequencies, if it is a rule at all."""
         program, pairs = self._program, self._pairs(action, goes, goes)
         if goes[0] or not program.allowed[pairs].all():  # Visiting a new fleet is no rule about wear.
-            return
-        rates = self._amounts @ frequency(pairs)
+            return None
+        rates = self._amounts @ (found := frequency(pairs))
         if rates[0] < self._cutoff and program.within(rates[1:]).all():
             goes = goes | (self._process.fleet.failed == self._process.fleet.units)
             self._best = Rule(action, family.words(i, goes), float(rates[0]))
+        return found
 
     def _try_all(self, family: Family, action: str) -> None:
         frequency = self._dense_frequency if self._process.unichain else self._frequency

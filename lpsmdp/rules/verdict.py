@@ -1,6 +1,6 @@
 """The verdict on thresholds and simple rules: the best of each kind, against the optimum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import TimeLimitError
+from ..errors import NotCertifiedError, TimeLimitError
+from ..scenario.resolved import Step
 from ..smdp.arrays import Floats
 from .bounding import Comparison
-from .boxes import Box, Part
+from .boxes import Box, Free, Levels
+from .descent import Descent
 from .families import families
 from .search import RuleSearch
 from .thresholds import Thresholds
@@ -76,20 +78,26 @@ def _ranges(rows: pd.DataFrame) -> str:
     return ", ".join(f"{action} L = {low} to {high}" for (action, _), low, high in runs.itertuples())
 
 
-def rule_frame(comparison: Comparison, ordering: Part) -> pd.DataFrame | None:
-    """The best rule of each family, with this way of ordering, or None if time ran out first."""
+def rule_frame(
+    comparison: Comparison, best: Box | None, fixed: Sequence[Step], thorough: bool
+) -> pd.DataFrame | None:
+    """The best rule found of each family, ordering as the `best` threshold does; None if time ran out."""
     process, watch = comparison.process, comparison.watch
-    search, rows = RuleSearch(comparison, ordering), []
-    for family in families(process):
-        row: dict[str, Any] = {"family": family.name}
+    ordering, rows = best.ordering if best else Free(), []
+    action = best.maintenance.work if best and isinstance(best.maintenance, Levels) else None
+    search = RuleSearch(comparison, ordering) if thorough else Descent(comparison, ordering, action)
+    verb = "Do the work" if process.fleet.scenario.treatments else "Send the crew"
+    for family in families(process, fixed):
+        row: dict[str, Any] = {"family": family.name, "proved": thorough}
         try:
             rule = search.best(family)
-        except TimeLimitError:
+        except NotCertifiedError:
             return None
         if rule:
-            row |= {"action": rule.action, "rule": f"Send the crew ({rule.action}) when {rule.condition}"}
+            row |= {"action": rule.action, "rule": f"{verb} ({rule.action}) when {rule.condition}"}
             row |= {"average_cost": rule.average_cost, "gap": comparison.gap(rule.average_cost)}
+            row["proved"] = thorough or rule.average_cost - comparison.solution.proved <= comparison.tolerance
         if watch.expired:
             return None
         rows.append(row)
-    return pd.DataFrame(rows, columns=["family", "action", "rule", "average_cost", "gap"])
+    return pd.DataFrame(rows, columns=["family", "action", "rule", "average_cost", "gap", "proved"])

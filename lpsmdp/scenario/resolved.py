@@ -85,6 +85,13 @@ def action_name(task: str, order: int) -> str:
     return f"{task}, order {order}" if order else task
 
 
+def plan_words(treatments: Mapping[str, str]) -> str:
+    """A treatment by condition, as "patch fair and poor, rebuild closed"."""
+    works = dict.fromkeys(treatments.values())
+    parts = (f"{work} {' and '.join(c for c in treatments if treatments[c] == work)}" for work in works)
+    return ", ".join(parts) or "do nothing"
+
+
 def setup_of(scenario: Scenario, name: str | None = None) -> float:
     own = scenario.actions[name].setup if name in scenario.actions else None
     return (scenario.costs.setup or 0.0) if own is None else own

@@ -9,6 +9,18 @@ from .units import Run
 _MOST_PERIODS = 5_000_000
 
 
+def period_costs(run: Run, period: float, count: int) -> Floats:
+    """Start afresh, and run for so many periods. Spend counts when it is paid, and the rest evenly."""
+    run.restart()
+    first, began, times, totals = run.period_now, run.now, [0.0], [run.totals["cost"] - run.totals["spend"]]
+    while run.period_now < first + count:
+        run.decide()
+        times.append(run.now - began)
+        totals.append(run.totals["cost"] - run.totals["spend"])
+    running = np.diff(np.interp(period * np.arange(count + 1), times, totals))
+    return running + [run.spend_by_period.get(first + i, 0.0) for i in range(count)]
+
+
 def period_spend(run: Run, period: float, budget: float | None) -> dict[str, float | None]:
     """The first period, which starts from a new fleet, and unfinished ones are left out."""
     whole = [i for i in range(1, min(run.period_now, _MOST_PERIODS)) if i not in run.cut_short]

@@ -45,7 +45,7 @@ class Run(ABC):
     """
 
     def __init__(self, scenario: Scenario, policy: Policy, seed: int, period: float, start: State) -> None:
-        self._scenario, self._policy, self._period, self._start = scenario, policy, period, start
+        self._scenario, self._policy, self._period, self.start = scenario, policy, period, start
         self._random, self._groups, self._width = (
             random.Random(seed),
             cohorts(scenario),
@@ -85,7 +85,7 @@ class Run(ABC):
             self.cut_short.add(self.period_now)
             self.now = (self.period_now + 1) * self._period
         self._began, self._boost, self.histories = self.now, 1.0, self.histories + 1
-        self.counts = list(self._start)
+        self.counts = list(self.start)
         self._cell = [cell for cell, count in enumerate(self.counts[: self._shelf]) for _ in range(count)]
         self._members: list[set[int]] = [set() for _ in range(self._shelf)]
         self._due, self._events = [0.0] * len(self._cell), list[tuple[float, int]]()

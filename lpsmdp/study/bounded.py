@@ -4,7 +4,8 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,11 @@ from ..lp.engine import Engine
 from ..lp.limits import period_hints
 from ..lp.solvers import check_engine
 from ..lp.tolerances import BINDING
-from ..report.records import LimitResult, OnRequest, Threshold
+from ..report.records import Briefing, LimitResult, OnRequest, Threshold
 from ..simulation.counts import Rule
 from ..smdp.watch import Watch
+from .briefing import SAMPLES
+from .forecast import of_rule, read_period
 from .problem import Problem
 from .result import Result
 from .rule_file import rule_frame
@@ -33,8 +36,6 @@ NAME = "bounded"
 _PAIRS_PER_SECOND = 1500
 _SECONDS = 8.0
 _YEARS, _OUTLOOK_CELLS, _OUTLOOK_SEED = 30, 20_000, 3
-#: A threshold is called dearer than the rule if it is so by this many standard errors.
-_CLEARLY = 3.0
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ def answer(
         if all(row.is_limit for row in stated)
         else " that meets the model's active constraints"
     )
+    later = partial(_briefing, figures, trial.rule, read_period(problem.model, None, "horizon"))
     result = Result(
         status=NAME,
         method=NAME,
@@ -124,10 +126,16 @@ def answer(
         cost_parts=figures.named(trial.figures, figures.parts),
         outlook=_outlook(figures, trial.rule),
         notes=tuple(notes),
-        _description=problem.model.description(False, listed=False),
+        _description=replace(
+            problem.model.description(False, listed=False), briefing=OnRequest(None, later, True)
+        ),
         **_compared(figures, rows, trial, rival, thresholds),
     )
     return Bounded(figures, rows, bound, trial, result, hints)
+
+
+def _briefing(figures: Figures, rule: Rule, horizon: float) -> Briefing:
+    return Briefing(of_rule(figures, rule, horizon, SAMPLES, 0), True)
 
 
 def present_value(figures: Figures, rate: float) -> float | None:
@@ -206,7 +214,7 @@ def _compared(
     if rival:
         level, rate = int(rival.rule.level), float(cost @ rival.figures)
         found["best_threshold"] = Threshold(rival.rule.jobs[0].step.work, level, rate)
-        if rate - cost @ trial.figures > _CLEARLY * math.hypot(rival.error(cost), trial.error(cost)):
+        if rival.dearer_than(trial, cost):
             found["threshold_optimal"] = False
     return found
 

@@ -1,6 +1,6 @@
 """`evaluate`: the user's own policy against the optimum."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,19 +10,20 @@ from ..files.output import FORMAT, finite_only
 from ..large.choice import Search
 from ..lp.limits import Limit, Limits
 from ..lp.tolerances import OPTIMALITY
+from ..report.notebook import Shown
 from .bounded import figures_of, present_value
 from .frames import loss_frame, policy_frame
 from .models.opening import Model
 from .policy_file import FILE_OPTIONS, Policy, read_policy
 from .problem import Problem
-from .result import Result
+from .result import Result, view_of
 from .routes import single_threaded
 from .rule_file import read_rule, rule_frame
 from .solve import Settings, prepare
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Evaluation:
+class Evaluation(Shown):
     """A policy's exact rates. `gap` is its cost less that of `optimum`; `losses` says where it arises."""
 
     average_cost: float
@@ -58,6 +59,11 @@ class Evaluation:
         if self.optimum.status == "bounded":
             summary |= {"standard_error": self.standard_error, "lower_bound": self.optimum.lower_bound}
         return finite_only(summary | {"losses": self.losses.head(20).to_dict("records")})
+
+    def _parts(self) -> Iterator[Any]:
+        from ..report.studies import evaluation_parts
+
+        return evaluation_parts(self, view_of(self.optimum), self._level)
 
     def __repr__(self) -> str:
         return f"Evaluation(average_cost={self.average_cost:.10g}, gap={self.gap:.6g})"
@@ -128,7 +134,3 @@ def _of_rule(problem: Problem, settings: Settings, policy: Policy, reading: dict
 
 def _words(limit: Limit) -> str:
     return f"{limit.metric} {'>=' if limit.sense == 'min' else '<='} {limit.bound:.10g}"
-
-
-def is_level(evaluation: Evaluation) -> bool:
-    return evaluation._level  # noqa: SLF001

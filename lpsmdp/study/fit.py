@@ -1,7 +1,7 @@
 """`fit`: transition rates from inspection records."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,11 @@ from ..records.estimate import Estimate, estimate
 from ..records.inspections import Inspections
 from ..records.intervals import Intervals, read_intervals
 from ..records.layouts import read_inspections
+from ..records.likelihood import Likelihood
 from ..records.options import Options
 from ..records.transitions import Transitions, allowed_transitions
+from ..records.uncertainty import draw_rates
+from ..report.notebook import Shown
 from ..scenario.file import Rates, RatesByGroup, load_unfitted, rates_table, with_rates
 from ..scenario.schema import Scenario, provenance_of
 
@@ -35,7 +38,7 @@ _SIGNIFICANT, _CERTAIN = 0.05, 1e-4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit:
+class Fit(Shown):
     """Rates per `time_unit`, from -> to -> rate. A rate that the data cannot identify is NaN."""
 
     conditions: tuple[str, ...]
@@ -53,6 +56,7 @@ class Fit:
     _unconverted: bool = False
     #: If the records were fitted by group, each one's own fit; the other fields are then of all together.
     groups: Mapping[str, "Fit"] = field(default_factory=dict)
+    _likelihood: Likelihood | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `fit --json` prints."""
@@ -73,6 +77,11 @@ class Fit:
     def apply_to(self, scenario: Scenario) -> Scenario:
         """A copy of `scenario` with these rates, converted to its unit of time."""
         return with_rates(scenario, rates_for(self, scenario))
+
+    def _parts(self) -> Iterator[Any]:
+        from ..report.studies import fit_parts
+
+        return fit_parts(self)
 
     def __repr__(self) -> str:
         groups = f", groups={list(self.groups)}" if self.groups else ""
@@ -202,25 +211,23 @@ def fit(
     """
     if isinstance(scenario, str | Path):
         scenario = load_unfitted(Path(scenario))
-    if conditions is None and scenario:
-        conditions = scenario.conditions
-    options = Options(
-        conditions=None if conditions is None else [str(name) for name in _names(conditions)],
-        columns=columns or {},
-        layout=layout,
-        missing=[label(mark) for mark in _listed(missing)],
-        bands=[_cut_point(cut) for cut in _listed(bands)],
-        best=best,
-        split=split,
-        exact_failures=exact_failures,
-        time_unit=time_unit or (scenario.time_unit if scenario else None),
-        unit_assumed=time_unit is None,
-        times=times,
-        date_order=date_order,
-        decimal=decimal,
-        grouped=bool(scenario and scenario.groups),
-    )
-    log = read_inspections(records, options, encoding, sheet)
+    reading_as = {
+        "conditions": conditions,
+        "time_unit": time_unit,
+        "columns": columns,
+        "split": split,
+        "date_order": date_order,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+        "missing": missing,
+        "bands": bands,
+        "exact_failures": exact_failures,
+        "layout": layout,
+        "best": best,
+        "times": times,
+    }
+    log, options = read_records(records, scenario, reading_as)
     data, reading, cautions = read_intervals(log, options)
     allowed = allowed_transitions(transitions, data)
     whole = _fitted(data, allowed, log, log.units)
@@ -239,6 +246,46 @@ def fit(
         else:
             notes.append(f"Group {name} has no interval to fit, and gets no rates.")
     return replace(whole, notes=(*_difference(whole, groups), *notes), reading=reading, groups=groups)
+
+
+def read_records(
+    records: str | Path | pd.DataFrame, scenario: Scenario | None, given: Mapping[str, Any]
+) -> tuple[Inspections, Options]:
+    """`given` has keywords of `fit`."""
+    plain = ("layout", "best", "split", "exact_failures", "times", "date_order", "decimal")
+    known = (*plain, "conditions", "columns", "missing", "bands", "time_unit", "encoding", "sheet")
+    if unknown := [key for key in given if key not in known]:
+        raise InputError(f"reading: unknown key '{unknown[0]}'; {suggest(unknown[0], known)}")
+    conditions = given.get("conditions")
+    conditions = scenario.conditions if conditions is None and scenario else conditions
+    options = Options(
+        conditions=None if conditions is None else [str(name) for name in _names(conditions)],
+        columns=given.get("columns") or {},
+        missing=[label(mark) for mark in _listed(given.get("missing"))],
+        bands=[_cut_point(cut) for cut in _listed(given.get("bands"))],
+        time_unit=given.get("time_unit") or (scenario.time_unit if scenario else None),
+        unit_assumed=given.get("time_unit") is None,
+        grouped=bool(scenario and scenario.groups),
+        **{key: given[key] for key in plain if key in given},
+    )
+    return read_inspections(records, options, given.get("encoding"), given.get("sheet")), options
+
+
+def drawn_fits(fitted: Fit, count: int, random: np.random.Generator) -> list[Fit]:
+    """Copies with rates that the records could as well have come from, each group's on its own."""
+    likelihood, names = fitted._likelihood, fitted.conditions  # noqa: SLF001
+    assert likelihood is not None
+    steps = [(names[i], names[j]) for i, j in zip(likelihood.source, likelihood.target, strict=True)]
+    rates = np.nan_to_num([fitted.rates[a][b] for a, b in steps])
+    groups, drawn = {name: drawn_fits(group, count, random) for name, group in fitted.groups.items()}, []
+    for i, row in enumerate(draw_rates(likelihood, rates, count, random).tolist()):
+        own: dict[str, dict[str, float]] = {}
+        for (a, b), rate in zip(steps, row, strict=True):
+            own.setdefault(a, {})[b] = rate
+        drawn.append(
+            replace(fitted, rates=own, _likelihood=None, groups={n: each[i] for n, each in groups.items()})
+        )
+    return drawn
 
 
 def _fitted(data: Intervals, allowed: list[tuple[int, int]], log: Inspections, units: int) -> Fit:
@@ -266,6 +313,7 @@ def _fitted(data: Intervals, allowed: list[tuple[int, int]], log: Inspections, u
         notes=tuple(notes),
         _maybe_serials=log.times.maybe_serials,
         _unconverted=log.times.unconverted,
+        _likelihood=Likelihood(data, allowed),
     )
 
 

@@ -1,5 +1,6 @@
 """`frontier`: what each level of a metric costs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from ..errors import InputError, NotCertifiedError
 from ..files.output import csv_text, write_files
 from ..lp.limits import Limits
 from ..lp.vertices import Vertex, trace
+from ..report.notebook import Shown
 from .frames import policy_frame
 from .models.opening import Model
 from .problem import Problem
@@ -25,7 +27,7 @@ _DIRECTIONS = {"min": [1], "max": [-1], "both": [-1, 1]}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Frontier:
+class Frontier(Shown):
     """`vertices` has a row per corner of the curve; between two, randomizing gives the straight line.
 
     `complete` is False if time ran out: every vertex is then on the curve, but some are missing.
@@ -65,6 +67,11 @@ class Frontier:
             files[folder / "thresholds.csv"] = csv_text(self.optimum.thresholds)
         files[folder / "frontier.png"] = image(self.plot(), "png")
         write_files(files | {folder / "frontier.csv": csv_text(self.vertices.assign(policy=names))})
+
+    def _parts(self) -> Iterator[Any]:
+        from ..report.studies import frontier_parts
+
+        return frontier_parts(view_of(self.optimum), self.metric, self.vertices, self.complete)
 
     def _repr_html_(self) -> str:
         from ..report.html import figure_html

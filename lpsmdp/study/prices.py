@@ -1,5 +1,6 @@
 """Each limit at the optimum, and every row's shadow price by name."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..lp.prices import at_bounds, price_sides
 from ..lp.program import Statement
 from ..lp.solution import Solution
+from ..lp.tolerances import FEASIBILITY
 from ..report.records import LimitResult
 from ..smdp.watch import Watch
 
@@ -19,7 +21,9 @@ class Prices:
     by_row: list[float] | None
 
 
-def price_findings(statement: Statement, solution: Solution, watch: Watch, priced: bool) -> Prices:
+def price_findings(
+    statement: Statement, solution: Solution, watch: Watch, usual: Mapping[str, float], priced: bool
+) -> Prices:
     program, sign = statement.program, statement.sign
     priced = priced and solution.status == "optimal"
     smooth = priced and not program.extras.integer.any()
@@ -32,7 +36,10 @@ def price_findings(statement: Statement, solution: Solution, watch: Watch, price
     rates, found = program.process.rates(solution.frequency), []
     for row, limit in statement.limits.items():
         value, price = rates[limit.metric], prices[row] if priced else None
-        binding = bool(at_lower[row] or at_upper[row])
+        # A policy that moves in steps can be held back by a limit that it meets with room to spare.
+        short = (limit.bound - usual[limit.metric]) * (1 if limit.sense == "min" else -1)
+        ruled_out = solution.relaxation is not None and short > FEASIBILITY * program.row_size[row]
+        binding = bool(at_lower[row] or at_upper[row] or ruled_out)
         both = sides.get(row, (price, price))
         found.append(
             LimitResult(limit.metric, limit.sense, limit.bound, value, binding, price, row in sides, *both)

@@ -68,6 +68,14 @@ class Problem:
         self.by_state = [
             name for name, given in (("metrics", metrics), ("bar", bar), ("force", force)) if given
         ]
+        #: The keywords that ask the same of another scenario, which has the actions and the discount already.
+        self.options: dict[str, Any] = {
+            "limits": limits,
+            "metrics": metrics,
+            "bar": bar,
+            "force": force,
+            "start": start,
+        }
         if clashes := [name for name in self._metrics if name in self.model.metrics or name in _RESERVED]:
             raise InputError(f"metrics: the name {listing(clashes)} is taken; choose another")
         self.metric_names = [*self.model.metrics, *self._metrics]

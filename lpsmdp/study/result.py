@@ -1,11 +1,13 @@
 """What `solve` returns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, suggest
 from ..files.output import write_files
+from ..report.notebook import Shown
 from ..report.records import Description, Outcome, View
 from ..report.summary import result_files, summary
 
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result(Outcome):
+class Result(Outcome, Shown):
     """A policy with its exact cost and the proof of how good it is. docs/python.md lists the fields."""
 
     _description: Description
@@ -28,7 +30,7 @@ class Result(Outcome):
         write_files(result_files(view_of(self), Path(folder)))
 
     def plot(self, kind: str | None = None) -> "Figure":
-        """A Matplotlib figure: "policy", "time", "thresholds" or "costs". A table has only "time"."""
+        """A Matplotlib figure: "policy", "time", "thresholds", "costs" or "outlook"."""
         from ..report import plots
 
         kinds = plots.available(view_of(self))
@@ -47,10 +49,10 @@ class Result(Outcome):
 
         return fragment(view_of(self))
 
-    def __str__(self) -> str:
-        from ..report.terminal import result_text
+    def _parts(self) -> Iterator[Any]:
+        from ..report.terminal import result_parts
 
-        return result_text(view_of(self))
+        return result_parts(view_of(self))
 
     def __repr__(self) -> str:
         return (

@@ -5,9 +5,11 @@ import itertools
 import numpy as np
 
 from ..errors import warn
+from ..fleet.groups import Fleet
 from ..fleet.periodic import Programmes
 from ..fleet.process import FleetProcess
 from ..scenario.resolved import metrics_of
+from ..scenario.schema import Scenario
 from ..simulation.cycles import Estimates, Expected, run_cycles
 from ..simulation.outcomes import combined, settle
 from ..simulation.periodic import PeriodicRun
@@ -17,7 +19,7 @@ from ..smdp.arrays import Floats
 from ..smdp.watch import Watch
 
 
-class _Lookup(dict):
+class Lookup(dict):
     """The policy by counts, filled in as states are met: a large fleet meets few of its states."""
 
     def __init__(self, process: FleetProcess, chances: Floats) -> None:
@@ -43,17 +45,22 @@ class _Lookup(dict):
         return self[state]
 
 
+def run_of(
+    scenario: Scenario, policy: Lookup, seed: int, period: float, fleet: Fleet, start: State | None = None
+) -> Run:
+    kind = PeriodicRun if scenario.treatments else VisitRun
+    return kind(scenario, policy, seed, period, start or tuple(fleet.counts[fleet.start].tolist()))
+
+
 class Sample:
     def __init__(self, process: FleetProcess, chances: Floats, seed: int, period: float) -> None:
         self._process, self._seed, self._period = process, seed, period
-        self._policy, self._chain = _Lookup(process, chances), process.chain(chances)
+        self._policy, self._chain = Lookup(process, chances), process.chain(chances)
         self.frequency = self._chain.frequencies()
 
     def run_from(self, start: State | None = None, offset: int = 0) -> Run:
         fleet = self._process.fleet
-        kind = PeriodicRun if fleet.scenario.treatments else VisitRun
-        start = start or tuple(fleet.counts[fleet.start].tolist())
-        return kind(fleet.scenario, self._policy, self._seed + (offset << 32), self._period, start)
+        return run_of(fleet.scenario, self._policy, self._seed + (offset << 32), self._period, fleet, start)
 
     def _expected(self, frequency: Floats) -> Expected:
         process, used = self._process, np.flatnonzero(frequency)

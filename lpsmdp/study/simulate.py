@@ -1,23 +1,24 @@
 """`simulate`: a check of the exact figures, and the spread that an average hides."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, NotCertifiedError, listing, warn
 from ..files.output import FORMAT, finite_only
-from ..files.quantities import TIME
-from ..files.units import days_in
 from ..fleet.process import FleetProcess
 from ..large.figures import Figures
 from ..lp.limits import Limits
+from ..report.notebook import Shown
+from ..report.speech import Speech
 from ..simulation.counts import Rule
 from ..simulation.periods import period_spend
 from ..smdp.watch import Watch
 from .bounded import figures_of, present_value
 from .bounded_policy import exact_metrics, simulated, spend_by_period
+from .forecast import read_period
 from .models.opening import Model
 from .policy_file import FILE_OPTIONS, Policy, read_policy
 from .rule_file import read_rule
@@ -26,7 +27,7 @@ from .solve import prepare
 
 
 @dataclass(frozen=True)
-class Simulation:
+class Simulation(Shown):
     """Simulated long-run rates, beside the exact ones for the same policy."""
 
     average_cost: float
@@ -42,11 +43,17 @@ class Simulation:
     unreliable: tuple[str, ...] = ()
     #: With a discount, the simulated cost from the start; rates are then the level ones.
     present_value: float | None = None
+    _speech: Speech = field(default=Speech(), repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `simulate --json` prints."""
-        given = {key: value for key, value in asdict(self).items() if value is not None}
+        given = {key: value for key, value in asdict(self).items() if value is not None and key != "_speech"}
         return finite_only({"format": FORMAT} | given)
+
+    def _parts(self) -> Iterator[Any]:
+        from ..report.studies import simulation_parts
+
+        return simulation_parts(self, self._speech)
 
 
 def simulate(
@@ -68,20 +75,12 @@ def simulate(
     reading = {key: options.pop(key, None) for key in FILE_OPTIONS}
     problem, settings = prepare(model, limits, {"rules": False} | options)  # Only the policy is used.
     watch = settings.watch()
-    scenario = problem.model.require_scenario(
-        "a table has no units to simulate; give a scenario, or use `evaluate`"
-    )
-    if isinstance(period, str):
-        try:
-            period = problem.model.units.read(period, TIME)
-        except ValueError as error:
-            raise InputError(f"period: {error}", problem.model.source) from None
-    elif period is None:
-        days = days_in(scenario.time_unit)
-        period = 365.25 / days if days else 12 * scenario.inspection_interval
-    if not 0 < period < np.inf or not 0 < precision < 1:
-        raise InputError("give a positive period, and a precision between 0 and 1 such as 0.004")
+    problem.model.require_scenario("a table has no units to simulate; give a scenario, or use `evaluate`")
+    period = read_period(problem.model, period, "period")
+    if not 0 < precision < 1:
+        raise InputError("give a precision between 0 and 1, such as 0.004")
     budget = next((lim.bound for lim in problem.limits if (lim.metric, lim.sense) == ("spend", "max")), None)
+    speech = Speech(problem.model.units.time_unit, problem.model.units.currency)
     if settings.is_bounded(problem):
         figures = figures_of(problem)
         rule = (
@@ -89,8 +88,11 @@ def simulate(
             if policy is None
             else read_rule(figures, policy, **reading)
         )
-        return _of_rule(
-            figures, rule, seed, precision, spend_by_period(figures, rule, seed, period, budget), watch
+        return replace(
+            _of_rule(
+                figures, rule, seed, precision, spend_by_period(figures, rule, seed, period, budget), watch
+            ),
+            _speech=speech,
         )
     if policy is None:
         best = settings.solve_for_study(problem).solution
@@ -130,6 +132,7 @@ def simulate(
         seed,
         unreliable,
         process.present_value(metrics["cost"]),
+        speech,
     )
 
 

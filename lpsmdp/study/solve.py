@@ -7,6 +7,7 @@ from typing import Any, Unpack
 from ..errors import InputError, warn
 from ..lp.engine import Engine
 from ..lp.limits import Limits
+from ..lp.routes import Route
 from ..smdp.watch import Watch
 from . import bounded
 from .models.opening import Model
@@ -37,15 +38,23 @@ class Settings:
                 f"time limit: {self.time_limit} is not a positive number; give seconds, such as 60"
             )
 
+    @property
+    def engine(self) -> Engine:
+        return Engine(self.solver, deterministic=self.deterministic)
+
+    def route(self, problem: Problem, watch: Watch) -> Route:
+        """Build the model, and say how long it all will take."""
+        name = choose_route(problem, self.method, self.engine, self.time_limit is not None)
+        watch.expect(before_building(problem, name))
+        watch.say(f"building the model: {problem.model.n_states:,} states")
+        if self.progress and name != "full":
+            watch.expect(once_built(problem))
+        return open_route(problem, name)
+
     def solve(self, problem: Problem) -> Solved:
-        watch, engine = self.watch(), Engine(self.solver, deterministic=self.deterministic)
-        name = choose_route(problem, self.method, engine, self.time_limit is not None)
+        watch = self.watch()
         with single_threaded(problem), watch.enforced():
-            watch.expect(before_building(problem, name))
-            watch.say(f"building the model: {problem.model.n_states:,} states")
-            if self.progress and name != "full":
-                watch.expect(once_built(problem))
-            return answer(problem, open_route(problem, name), watch, engine, self.rules)
+            return answer(problem, self.route(problem, watch), watch, self.engine, self.rules)
 
     def is_bounded(self, problem: Problem) -> bool:
         return bounded.wanted(problem, self.method)
@@ -107,7 +116,8 @@ def solve(
     solver
         The Pyomo solver for the full route.
     rules
-        Search for the best simple rules. By default that is done for fleets of up to 100 states.
+        True proves the best simple rule of each family, which past 100 states can take long. By default a
+        short search is made there, and False makes none.
     progress
         Called with a line of text at each step.
     actions

@@ -5,12 +5,12 @@ import itertools
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from .._version import __version__
 from ..errors import InfeasibleError, InputError, LpsmdpError, NotCertifiedError, warn
@@ -22,7 +22,7 @@ from .journal import Journal, Row
 from .models.opening import Model
 from .problem import Problem
 from .solve import prepare, solve
-from .workers import as_executor, installed_version, local_processes, other_version
+from .workers import run_all
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,14 +42,9 @@ _COLUMNS = (
 )
 
 
-def _solve_with_version(scenario: Scenario, changes: Row, options: Row) -> tuple[str, Row]:
-    return installed_version(), _solve_point(scenario, changes, options)
-
-
 def _solve_point(scenario: Scenario, changes: Row, options: Row) -> Row:
     try:
-        with threadpool_limits(1):  # The executor already has a worker on each core.
-            result = solve(scenario.with_changes(changes), **options)
+        result = solve(scenario.with_changes(changes), **options)
     except LpsmdpError as error:
         status = (
             "infeasible"
@@ -133,8 +128,6 @@ def sweep(
     """
     problem, _ = prepare(model, limits, options)
     scenario = problem.model.require_scenario("a table has no keys to vary; give a scenario")
-    if workers is not None and workers < 1:
-        raise InputError(f"workers: {workers} is too few; give 1 or more")
     if options.pop("discount", None) is not None and "discount" in vary:  # The scenario has it now.
         raise InputError("discount is both varied and fixed by another option; drop one")
     options.setdefault("rules", False)  # A row has no place for them.
@@ -157,33 +150,15 @@ def sweep(
             f"{folder}: {len(rows)} of {len(points)} points were already solved with the same inputs, and "
             "are kept"
         )
-    todo = {key: point for key, point in zip(keys, points, strict=True) if key not in rows}
-
-    def run(pool: Executor) -> None:
-        futures = {
-            pool.submit(_solve_with_version, scenario, point, options): key for key, point in todo.items()
-        }
-        try:
-            for future in as_completed(futures):
-                try:
-                    version, row = future.result()
-                except Exception as error:  # A worker that dies, or a user's function that raises.
-                    version, row = None, {"status": "error", "message": f"{type(error).__name__}: {error}"}
-                if version not in (None, installed_version()):
-                    raise other_version(version)
-                rows[futures[future]] = row
-                journal.add(futures[future], row)
-                if progress:
-                    progress(f"sweep: {len(rows)} of {len(set(keys))} points")
-        finally:
-            for future in futures:
-                future.cancel()
-
-    if executor is not None:
-        run(as_executor(executor, __name__))
-    elif todo:
-        with local_processes(workers, len(todo)) as pool:
-            run(pool)
+    todo = {
+        key: (scenario, point, options) for key, point in zip(keys, points, strict=True) if key not in rows
+    }
+    with closing(
+        run_all(_solve_point, todo, executor, workers, progress and (lambda text: progress(f"sweep: {text}")))
+    ) as done:
+        for key, row in done:
+            rows[key] = row
+            journal.add(key, row)
     columns = [*vary, *_COLUMNS, *problem.metric_names[1:]]
     columns += [
         *dict.fromkeys(c for key in keys for c in rows[key] if c not in (*columns, "message")),

@@ -1,15 +1,19 @@
-"""Where the points of a sweep run: in local processes, or on an executor of the user's."""
+"""Where the points of a study run: in local processes, or on an executor of the user's."""
 
 import importlib.util
 import multiprocessing
 import queue
 import signal
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from ..errors import InputError, listing
+
+Row = dict[str, Any]
 
 
 def installed_version() -> str:
@@ -101,3 +105,39 @@ def as_executor(given: Any, needed: str) -> Executor:
             f"executor: a {type(given).__name__} cannot run work; give an Executor or a Dask Client"
         )
     return given
+
+
+def _with_version(function: Callable[..., Row], *arguments: Any) -> tuple[str, Row]:
+    with threadpool_limits(1):  # The executor already has a worker on each core.
+        return installed_version(), function(*arguments)
+
+
+def run_all(
+    function: Callable[..., Row],
+    tasks: Mapping[Any, tuple],
+    executor: Executor | None,
+    workers: int | None,
+    progress: Callable[[str], None] | None,
+) -> Generator[tuple[Any, Row], None, None]:
+    """Each task's key and row, as they finish. If it raises or its worker dies, the row says so."""
+    if workers is not None and workers < 1:
+        raise InputError(f"workers: {workers} is too few; give 1 or more")
+    given = None if executor is None else as_executor(executor, function.__module__)
+    with nullcontext(given) if given or not tasks else local_processes(workers, len(tasks)) as pool:
+        futures = (
+            {pool.submit(_with_version, function, *task): key for key, task in tasks.items()} if pool else {}
+        )
+        try:
+            for count, future in enumerate(as_completed(futures), 1):
+                try:
+                    version, row = future.result()
+                except Exception as error:
+                    version, row = None, {"status": "error", "message": f"{type(error).__name__}: {error}"}
+                if version not in (None, installed_version()):
+                    raise other_version(version)
+                yield futures[future], row
+                if progress:
+                    progress(f"{count} of {len(tasks)} points")
+        finally:
+            for future in futures:
+                future.cancel()

@@ -89,6 +89,11 @@ class AnyModel(ABC):
     def process(self) -> Process: ...
 
     @property
+    def undiscounted(self) -> Process:
+        """For a table: the same pairs, with no discount built in."""
+        return self.process
+
+    @property
     @abstractmethod
     def title(self) -> str: ...
 
@@ -137,7 +142,15 @@ class AnyModel(ABC):
         """`listed` is False where the states and actions never are."""
         discount = (self.discount, self.origin) if self.discount else None
         decisions = self.decisions if self.scenario and listed else None
-        return Description(self.title, self.inputs(), own_objective, discount, decisions)
+        return Description(
+            self.title,
+            self.inputs(),
+            own_objective,
+            discount,
+            decisions,
+            self.origin,
+            currency=self.units.currency,
+        )
 
     @abstractmethod
     def describe(self, state: int) -> str: ...

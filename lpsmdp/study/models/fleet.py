@@ -85,7 +85,9 @@ class FleetModel(AnyModel):
         counts = list(zip(self._start or (), state_columns(self.scenario), strict=False))
         if not self._start or self._start == read_state(self.scenario, {}, "start"):
             return "the new fleet"
-        return "(" + listing((f"{count} {name}" for count, name in counts), 30) + ")"
+        return (
+            "(" + listing((f"{count} {name.replace('_', ' ')}" for count, name in counts if count), 30) + ")"
+        )
 
     @cached_property
     def size(self) -> Size:  # type: ignore[override]

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ...errors import NotCertifiedError
 from ...fleet.groups import Group
@@ -14,12 +16,15 @@ from ...lp.limits import Limit
 from ...lp.program import Statement
 from ...lp.solution import Solution
 from ...report.records import Findings, FixedRule, OnRequest, StockedThreshold, Threshold
+from ...report.speech import Speech
 from ...rules.bounding import Comparison
-from ...rules.boxes import Box, Fixed, Free, Stocking
+from ...rules.boxes import Box, Fixed, Stocking
 from ...rules.families import EXHAUSTIVE_STATES
 from ...rules.idle_units import cheaper_failed
 from ...rules.monotone import counter_example
 from ...rules.verdict import check_thresholds, rule_frame
+from ...scenario.resolved import Step
+from ...scenario.schema import Scenario
 from ...smdp.tolerances import SAME_GAIN
 from ...smdp.watch import Watch
 from ..frames import loss_frame
@@ -71,35 +76,61 @@ def _compared(
     if verdict.losing_frequency is not None:
         optimum = comparison.solution.priced.optimum
         found["threshold_losses"] = loss_frame(process, labels, verdict.losing_frequency, optimum)
-    notes = list(verdict.notes)
+    notes, fixed = list(verdict.notes), tuple[Step, ...]()
     if process.fleet.scenario.treatments:
         try:
-            found["best_fixed_rule"] = _fixed_rule(comparison)
+            found["best_fixed_rule"], fixed = _fixed_rule(comparison)
         except NotCertifiedError:
             notes.append("The search for the best fixed treatment per condition did not finish.")
     if process.fleet.supply:
         more, said = supply_findings(comparison, labels, statement, thorough=rules is not False)
         found, notes = found | more, notes + said
-    wanted = rules or (rules is None and process.n_states <= EXHAUSTIVE_STATES)
-    if wanted and (verdict.box or not process.fleet.supply):
-        found["rules"] = rule_frame(comparison, verdict.box.ordering if verdict.box else Free())
-        notes += ["Time ran out in the search for simple rules."] if found["rules"] is None else []
-    if rules is not False and (note := cheaper_failed(comparison)):
-        notes.append(note)
+    if rules is not False and (idle := cheaper_failed(comparison)):
+        notes.append(_idle_note(process.fleet.scenario, *idle))
+    if rules is not False and (verdict.box or not process.fleet.supply):
+        proved = None
+        if rules or process.n_states <= EXHAUSTIVE_STATES:
+            proved = rule_frame(comparison, verdict.box, fixed, thorough=True)
+            notes += ["Time ran out in the search for simple rules."] if proved is None else []
+        quick = partial(
+            _quick_rules, process, comparison.solution, comparison.watch.remaining, verdict.box, fixed
+        )
+        found["_rules"] = OnRequest(proved, quick if proved is None else None)
     return Findings(**found, notes=tuple(notes))
 
 
-def _fixed_rule(comparison: Comparison) -> FixedRule | None:
+def _idle_note(scenario: Scenario, saved: float, now: float, then: float) -> str:
+    failed, own = scenario.conditions[-1], any(group.operating for group in (scenario.groups or {}).values())
+    return (
+        f"The policy leaves some units {failed} only because they then cost less than working ones, by "
+        f"{Speech(scenario.time_unit, scenario.currency).cost(saved, 4)} each. Without that saving it "
+        f"would have {then:.2g} {failed} on average, not "
+        f"{now:.2g}. If downtime has a cost, give it as "
+        f"{'groups.NAME' if own else 'costs'}.operating.{failed}."
+    )
+
+
+def _quick_rules(
+    process: FleetProcess, solution: Solution, seconds: float, best: Box | None, fixed: tuple[Step, ...]
+) -> pd.DataFrame | None:
+    watch = Watch(seconds)
+    with threadpool_limits(1, "blas"), watch.enforced():
+        return rule_frame(Comparison(process, solution, watch), best, fixed, thorough=False)
+
+
+def _fixed_rule(comparison: Comparison) -> tuple[FixedRule | None, tuple[Step, ...]]:
     process, conditions = comparison.process, comparison.process.fleet.scenario.conditions
     roots = [
         Box(Fixed((step,), step.source), Stocking.every(process)) for step in process.menu.cures.values()
     ]
     if (best := comparison.cheapest(roots, "fixed treatments")) is None:
-        return None
+        return None, ()
     box, priced = best
     assert isinstance(box.maintenance, Fixed)
     chosen = {conditions[step.source]: step.work for step in reversed(box.maintenance.chosen)}
-    return FixedRule(chosen, priced.cost, comparison.gap(priced.cost), *box.stock_rule)
+    return FixedRule(
+        chosen, priced.cost, comparison.gap(priced.cost), *box.stock_rule
+    ), box.maintenance.chosen
 
 
 def _abandonment(process: FleetProcess, limits: Iterable[Limit], cost: float) -> float | None:

@@ -25,7 +25,7 @@ def state_columns(scenario: Scenario) -> list[str]:
     return [*(name for group in cohorts(scenario) for name in group.columns), *stock_columns(scenario)]
 
 
-def _named_counts(state: State, columns: list[str], key: str) -> list[tuple[str, Any]]:
+def named_counts(state: State, columns: list[str], key: str) -> list[tuple[str, Any]]:
     if isinstance(state, Mapping):
         return list(state.items())
     text = state if isinstance(state, str) else ",".join(map(str, np.ravel(state)))
@@ -41,7 +41,7 @@ def read_state(scenario: Scenario, state: State, key: str) -> tuple[int, ...]:
     """Counts from "good=3,worn=2". Units that are left out are in the first condition."""
     columns, counts = state_columns(scenario), dict[str, int]()
     known = {fold(name): name for name in columns} | {name: name for name in columns}
-    for name, count in _named_counts(state, columns, key):
+    for name, count in named_counts(state, columns, key):
         if (column := known.get(name, known.get(fold(name)))) is None:
             raise InputError(f"{key}: unknown count '{name}'; {suggest(name, columns)}")
         if column in counts or not re.fullmatch(r"\d{1,9}(\.0*)?", str(count).strip()):

@@ -58,6 +58,10 @@ class TableModel(AnyModel):
         return TableProcess(self._table, self._start, self.discount)
 
     @property
+    def undiscounted(self) -> TableProcess:
+        return TableProcess(self._table, self._start, None)
+
+    @property
     def title(self) -> str:
         return f"{self.source or 'Table'}: {self.n_states:,} states"
 

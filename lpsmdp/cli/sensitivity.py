@@ -1,0 +1,46 @@
+"""Show how the cost moves with each input, and what today's policy loses if one is wrong."""
+
+import argparse
+from pathlib import Path
+
+from ..files.output import check_targets
+from . import options, record_options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--records", type=Path, metavar="LOG", help="fit the rates, and carry their doubt through"
+    )
+    parser.add_argument(
+        "--draws", type=int, default=200, metavar="N", help="of the fitted rates (default: 200)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="of those draws (default: 0)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object instead of text")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="write the table, its figure and the draws")
+    options.add_worker_options(parser)
+    options.add_model_options(parser)
+    options.add_limit_options(parser)
+    record_options.add(parser, fitting=True)
+
+
+def run(args: argparse.Namespace) -> int:
+    with options.progress_line() as progress, options.cluster(args.scheduler) as executor:
+        model = options.load_model(args)
+        from ..study.sensitivity import FILES, sensitivity
+
+        check_targets([args.out / name for name in FILES] if args.out else [], [args.file, args.records])
+        found = sensitivity(
+            model,
+            records=args.records,
+            reading=record_options.given(args),
+            draws=args.draws,
+            seed=args.seed,
+            executor=executor,
+            workers=args.workers,
+            progress=progress,
+            **options.solve_options(args),
+        )
+    if args.out:
+        found.save(args.out)
+    options.show_result(found, args.json)
+    return 0

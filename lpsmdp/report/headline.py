@@ -1,0 +1,228 @@
+"""What a result comes to: the decision first, then its cost and saving, and how sure that is."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ..rules.families import failures
+from ..scenario.resolved import WAIT, plan_words
+from .overview import decided
+from .records import Briefing, StockedThreshold, View
+from .rule_words import rule_sentences
+from .speech import number, percent, percent_of, rounded
+from .words import (
+    forecast_words,
+    present_value_words,
+    shown_parts,
+    speech_of,
+    stock_rule_words,
+    threshold_words,
+    versus,
+)
+
+#: A simple rule is the advice if it has this share of the optimum's saving, or is this near to its cost.
+_MOST_OF_IT, _NEAR = 0.9, 0.005
+#: A loss under this share of the cost is no reason to change a policy.
+_SLIGHT = 0.01
+
+
+def simple_rule(result: View) -> dict[str, Any] | None:
+    """The plainest with most of the saving, or else the cheapest, if it beats the best threshold."""
+    rules, best = result.rules, result.best_threshold
+    if rules is None or rules["average_cost"].isna().all():
+        return None
+    # Families come plainest first.
+    good = rules[rules["gap"] <= (1 - _MOST_OF_IT) * (result.threshold_gap or 0.0)]
+    rule = (good if len(good) else rules.sort_values("gap", kind="stable")).to_dict("records")[0]
+    if best and rule["average_cost"] >= best.average_cost - 1e-9 * abs(best.average_cost):
+        return None
+    orders = f"; order {stock_rule_words(best)}" if isinstance(best, StockedThreshold) else ""
+    return {
+        "words": rule["rule"] + orders,
+        "cost": rule["average_cost"],
+        "gap": rule["gap"],
+        "proved": rule["proved"],
+    }
+
+
+def _against_threshold(result: View, cost: float) -> str:
+    if not (best := result.best_threshold):
+        return ""
+    speech, rule = speech_of(result), threshold_words(result)
+    which = "best threshold within the limits" if result.limits else "best threshold"
+    if best.average_cost <= cost:
+        return f". The {which} ({rule}) costs {speech.rate(best.average_cost)}"
+    saving = speech.gap(best.average_cost - cost, best.average_cost)
+    return f": {saving} less than the {which} ({rule}), at {speech.rate(best.average_cost)}"
+
+
+def _policy_words(result: View) -> str:
+    scenario, speech, visits = result.scenario, speech_of(result), result.metrics["visits"]
+    assert scenario is not None
+    if scenario.treatments:
+        how = f"work at {percent(round(visits * scenario.inspection_interval, 2))} of inspections"
+    else:
+        shares = (
+            result.policy["time_share"].groupby(decided(result)["task"]).sum().drop(WAIT, errors="ignore")
+        )
+        kinds = " and ".join(shares[shares > _SLIGHT * shares.sum()].sort_values(ascending=False).index)
+        how = f"{rounded(visits * speech.factor, 2)} visits {speech.period}" + (
+            f" ({kinds})" if kinds else ""
+        )
+    return f"Follow the optimal policy, state by state: {how}."
+
+
+def _optimal(result: View, kind: str) -> Iterator[str]:
+    speech, best, cost, rule = (
+        speech_of(result),
+        result.best_threshold,
+        result.average_cost,
+        simple_rule(result),
+    )
+    if result.threshold_optimal and best and result.scenario:
+        verb = "Do the work" if result.scenario.treatments else "Send the crew"
+        orders = f"; order {stock_rule_words(best)}" if isinstance(best, StockedThreshold) else ""
+        yield f"{verb} ({best.action}) when {failures(best.level)}{orders}."
+        yield f"A threshold is optimal. The best {kind} costs {speech.cost(cost)}."
+        return
+    found = "No threshold is optimal. " if best else "No threshold meets these limits. "
+    found = "" if result.threshold_optimal is None else found
+    doubt = (
+        ""
+        if not rule or rule["proved"]
+        else " The rule comes from a short search, and is not proved the best of its kind."
+    )
+    if rule and rule["gap"] <= max(_NEAR * abs(cost), (1 - _MOST_OF_IT) * (result.threshold_gap or 0.0)):
+        yield f"{rule['words']}."
+        yield f"That costs {speech.cost(rule['cost'])}{_against_threshold(result, rule['cost'])}.{doubt}"
+        more = (
+            f", and saves another {speech.gap(rule['gap'], rule['cost'])}"
+            if rule["gap"] > 0
+            else ", which is no less"
+        )
+        yield f"{found}The best {kind} costs {speech.cost(cost)}{more}."
+        return
+    yield _policy_words(result)
+    yield f"{found}The best {kind} costs {speech.cost(cost)}{_against_threshold(result, cost)}."
+    if rule:
+        words = rule["words"][0].lower() + rule["words"][1:]
+        yield f"A simpler way is to {words}. That costs {versus(result, rule['cost'], rule['gap'])}.{doubt}"
+
+
+def _bounded(result: View) -> Iterator[str]:
+    speech, cost, error = speech_of(result), result.average_cost, result.standard_error
+    yield from rule_sentences(result)
+    yield f"That costs {speech.cost(cost)}{_against_threshold(result, cost)}."
+    doubt = (
+        "" if error is None else f" Its cost is simulated, with a standard error of {speech.rate(error, 2)}."
+    )
+    yield (
+        "The fleet is too large to prove this rule the best, but no policy could save more than "
+        f"{speech.gap(cost - result.lower_bound, cost)} on it.{doubt}"
+    )
+
+
+def verdict(result: View) -> list[str]:
+    speech, cost = speech_of(result), speech_of(result).cost(result.average_cost)
+    kind = "deterministic policy" if result.randomized_cost is not None else "policy"
+    if result.status == "bounded":
+        lines = list(_bounded(result))
+    elif result.status != "optimal":
+        gap = abs(result.objective - result.objective_bound)
+        where = "the gap asked for" if result.status == "gap_limit" else "the time limit"
+        size = number(gap, 3) if result.about.own_objective else speech.rate(gap, 3)
+        lines = [
+            f"Stopped at {where}, with no proof. The best policy found costs {cost}"
+            f"{_against_threshold(result, result.average_cost)}.",
+            f"It is at most {size}{percent_of(gap, result.objective)} from the best possible.",
+        ]
+    elif result.about.own_objective:
+        lines = [f"The optimal {kind} brings the objective to {number(result.objective)}, and costs {cost}."]
+    elif result.scenario:
+        lines = list(_optimal(result, kind))
+    else:
+        lines = [f"The optimal {kind} costs {cost}."]
+    if result.present_value is not None:
+        lines.append(present_value_words(result, result.present_value))
+    if result.randomized_cost is not None:
+        extra = speech.rate(max(0.0, result.average_cost - result.randomized_cost), 4)
+        lines.append(
+            f"Giving up randomization costs {extra}: with it the optimum is "
+            f"{speech.rate(result.randomized_cost)}."
+        )
+    if result.abandonment_cost is not None:
+        lines.append(
+            f"Abandoning the fleet would be cheaper still, at {speech.cost(result.abandonment_cost)}."
+        )
+    return lines
+
+
+def other_rules(result: View) -> Iterator[str]:
+    """Every rule that was priced, and whether the policy is monotone."""
+    if fixed := result.best_fixed_rule:
+        orders = "" if fixed.order_up_to is None else f", ordering {stock_rule_words(fixed)}"
+        yield (
+            f"The best fixed treatment per condition ({plan_words(fixed.treatments)}{orders}) costs "
+            f"{versus(result, fixed.average_cost, fixed.gap)}."
+        )
+    rules = [] if result.rules is None else result.rules.to_dict("records")
+    for rule in {
+        rule["rule"] if isinstance(rule["rule"], str) else rule["family"]: rule for rule in rules
+    }.values():
+        mark = "" if rule["proved"] else " *"
+        if math.isnan(rule["average_cost"]):
+            yield f"No {rule['family'].replace('_', ' ')} rule meets the limits.{mark}"
+        else:
+            yield f"{rule['rule']}: {versus(result, rule['average_cost'], rule['gap'])}.{mark}"
+    if not all(rule["proved"] for rule in rules):
+        yield "* From a short search: not proved the best of its family, as --rules would."
+
+
+def next_year(result: View, briefing: Briefing) -> Iterator[str]:
+    if not (ahead := briefing.forecast):
+        return
+    speech, whose = speech_of(result), "rule" if result.status == "bounded" else "best policy"
+    span = speech.time(ahead.horizon)
+    if briefing.from_start:
+        origin = result.about.origin.strip("()")
+        yield f"From {origin}, under the {whose}, over the coming {span}: {forecast_words(speech, ahead)}."
+    else:
+        period = "a year" if span == "year" else f"a stretch of {span}"
+        yield (
+            f"Under the {whose}, in {period}: "
+            f"{forecast_words(speech, ahead, result.average_cost * ahead.horizon)}."
+        )
+
+
+def what_would_change(result: View, briefing: Briefing) -> Iterator[str]:
+    speech, cost, shifts = speech_of(result), result.average_cost, briefing.shifts
+    if shifts is None or shifts["cost"].isna().all():
+        for name, part in sorted(shown_parts(result).items(), key=lambda each: -abs(each[1]))[:2]:
+            yield (
+                f"If the charge for {name} were off by a quarter, the cost would move by "
+                f"{speech.cost(abs(part) / 4, 3)}."
+            )
+        yield "Whether another policy would then be better is for lpsmdp sensitivity to say."
+        return
+    shifts = shifts.assign(
+        words=shifts["input"]
+        + " were a quarter "
+        + shifts["factor"].map(lambda f: "lower" if f < 1 else "higher")
+    )
+    for words in shifts["words"][shifts["cost"].isna()].head(1):
+        yield f"If {words}, no policy could be found" + (" within the limits." if result.limits else ".")
+    if len(broken := shifts["words"][shifts["breaks_limit"].eq(True)]):
+        yield f"If {broken.iloc[0]}, this policy would break a limit."
+    worst, moved = (
+        shifts.loc[column.idxmax()] for column in (shifts["regret"], (shifts["cost"] - cost).abs())
+    )
+    loss = f"{speech.cost(worst['regret'], 3)}{percent_of(worst['regret'], worst['kept_cost'])}"
+    if worst["regret"] > _SLIGHT * abs(cost):
+        yield f"If {worst['words']}, another policy would be better by {loss}."
+    else:
+        checked = " or ".join(
+            [", ".join(shifts["input"].unique()[:-1]), shifts["input"].iloc[-1]]
+        ).removeprefix(" or ")
+        most = f"at most {loss}" if worst["regret"] else "nothing"
+        yield f"If {checked} were off by a quarter, keeping this policy would lose {most}."
+    yield f"The cost itself would move most if {moved['words']}: to {speech.cost(moved['cost'], 4)}."

@@ -1,0 +1,238 @@
+"""What the other studies show: advice, sensitivity, a policy's cost, a simulation and a fit."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ..errors import listing
+from . import sections
+from .layout import heading, table, text
+from .records import Counsel, Uncertainty, View
+from .speech import Speech, label, percent_of
+from .words import forecast_words, present_value_words, speech_of, threshold_words
+
+_ALTERNATIVES, _INPUTS, _LOSSES, _NAMED, _VERTICES = 8, 15, 8, 40, 25
+
+
+def advice_parts(advice: Counsel, speech: Speech) -> Iterator[Any]:
+    nothing = ", and order nothing" if advice.order == 0 else ""
+    yield text(f"Today: {advice.action}{nothing}.", "bold")
+    counts = (f"{count} {name.replace('_', ' ')}" for name, count in advice.state.items() if count)
+    yield text(
+        f"State {advice.state['state']}."
+        if list(advice.state) == ["state"]
+        else f"Found: {listing(counts, 12)}."
+    )
+    if len(advice.probabilities) > 1:
+        mix = " or ".join(f"{action} ({chance:.0%})" for action, chance in advice.probabilities.items())
+        yield text(f"To keep to the limits on average, the policy tosses a coin here: {mix}.")
+    if advice.units is not None and len(advice.units):
+        yield heading("Units to treat")
+        for key, units in advice.units.groupby([c for c in advice.units if c != "unit"], sort=False)["unit"]:
+            yield text(f"  {key[-1]} {' '.join(map(str, key[:-1]))}: {listing(units, _NAMED)}")
+    if len(advice.alternatives):
+        yield heading("What else would cost" + (", at the limits' prices" if advice.at_prices else ""))
+        shown = advice.alternatives.head(_ALTERNATIVES).itertuples(index=False)
+        rows = ((action, speech.money(extra, 4) if math.isfinite(extra) else "-") for action, extra in shown)
+        yield table(["Instead", "Extra cost"], rows)
+        if (more := len(advice.alternatives) - _ALTERNATIVES) > 0:
+            yield text(f"... and {more:,} dearer ones, which --json lists", "dim")
+    ahead = advice.forecast
+    yield heading(f"The coming {speech.time(ahead.horizon)}")
+    yield text(f"E{forecast_words(speech, ahead)[1:]}.")
+    yield from map(text, advice.notes)
+
+
+def _uncertainty(result: View, found: Uncertainty) -> Iterator[str]:
+    speech = speech_of(result)
+    yield (
+        f"The best cost is between {speech.rate(found.cost_low)} and {speech.cost(found.cost_high)}, with "
+        f"95% "
+        f"confidence."
+    )
+    if not math.isnan(regret := found.expected_regret):
+        loss = speech.cost(regret, 3) + percent_of(regret, result.average_cost + regret)
+        yield f"For not knowing the true rates, expect today's policy to lose {loss}."
+    claim = {True: "A threshold is optimal", False: "No threshold is optimal"}.get(result.threshold_optimal)  # type: ignore[arg-type]
+    yield (
+        f"{claim or 'The verdict on thresholds stays open'} in {found.verdict_holds:.0%} of {found.draws:,} "
+        f"draws."
+    )
+    if result.best_threshold:
+        yield f"The best threshold is the same ({threshold_words(result)}) in {found.same_threshold:.0%}."
+    if found.breaks_limit:
+        yield f"Today's policy breaks a limit in {found.breaks_limit:.0%}."
+
+
+def sensitivity_parts(
+    result: View, inputs: pd.DataFrame, uncertainty: Uncertainty | None, notes: Sequence[str]
+) -> Iterator[Any]:
+    speech, cost, regret = (
+        speech_of(result),
+        result.average_cost,
+        inputs[["regret_low", "regret_high"]].max(axis=1),
+    )
+    yield text(f"The cost, {speech.cost(cost)}, moves most with {listing(inputs['input'].head(3))}.", "bold")
+    if regret.max() > 0:
+        loss = speech.cost(regret.max(), 3) + percent_of(regret.max(), cost + regret.max())
+        yield text(
+            f"With one input off by a quarter, today's policy loses at most {loss}, for "
+            f"{inputs['input'][regret.idxmax()]}."
+        )
+    elif regret.max() == 0:
+        yield text("With any one input off by a quarter, today's policy is still the best.")
+
+    def change(value: float) -> str:
+        return (
+            "-"
+            if math.isnan(value)
+            else "+" * (value > 0) + speech.rate(value, 3)
+            if abs(value) > 1e-9 * abs(cost)
+            else "0"
+        )
+
+    yield heading(f"With an input a quarter lower or higher, {speech.unit}")
+    rows = (
+        (
+            row.input,
+            change(row.cost_low - cost),
+            change(row.cost_high - cost),
+            change(lost).lstrip("+") + "!" * row.breaks_limit,
+        )
+        for row, lost in zip(inputs.head(_INPUTS).itertuples(), regret, strict=False)
+    )
+    yield table(["Input", "Cost if lower", "Cost if higher", "Policy loses"], rows)
+    if len(inputs) > _INPUTS:
+        yield text(f"... and {len(inputs) - _INPUTS} that matter less", "dim")
+    if inputs["breaks_limit"].any():
+        yield text("! Today's policy would break a limit. Its loss is at the limits' prices.", "dim")
+    yield from (
+        text(f"- {name}, {why}", "dim") for name, why in inputs[["input", "message"]].dropna().to_numpy()[:5]
+    )
+    if uncertainty:
+        yield heading("What the records leave in doubt")
+        yield from map(text, _uncertainty(result, uncertainty))
+    yield from map(text, notes)
+
+
+def evaluation_parts(found: Any, best: View, level: bool) -> Iterator[Any]:
+    speech, gap = speech_of(best), found.gap
+    name = {"optimal": "the optimum", "bounded": "the best rule found"}.get(
+        best.status, "the best policy found in time"
+    )
+    size = speech.gap(gap, max(found.average_cost, best.average_cost))
+    versus = "the same as" if level else f"{size} {'more' if gap > 0 else 'less'} than"
+    yield text(
+        f"This policy costs {speech.cost(found.average_cost)}: {versus} {name}, "
+        f"{speech.rate(best.average_cost)}.",
+        "bold",
+    )
+    if found.standard_error is not None:
+        yield text(f"That is simulated, with a standard error of {speech.rate(found.standard_error, 2)}.")
+    if found.present_value is not None:
+        yield text(present_value_words(best, found.present_value))
+    if found.broken_limits:
+        yield text(f"It breaks: {', '.join(found.broken_limits)}.")
+    rows = (
+        (label(m), *(speech.metric(m, each[m]) for each in (found.metrics, best.metrics)))
+        for m in sections.shown_metrics(best)
+    )
+    yield table(["Metric", "this policy", "best"], rows)
+    if not level and best.status != "bounded":
+        yield heading(f"Where it loses, {speech.unit}")
+        yield sections.losses(best, found.losses, gap, _LOSSES)
+
+
+def frontier_parts(result: View, metric: str, curve: pd.DataFrame, complete: bool) -> Iterator[Any]:
+    speech, missing = speech_of(result), "" if complete else " Time ran out, so some are missing."
+    factor, words = speech.axis(metric) if speech.yearly else (1.0, label(metric))
+    yield text(f"Least cost against {label(metric)}: {len(curve)} vertices.{missing}", "bold")
+    shown = curve.iloc[:: math.ceil(len(curve) / _VERTICES)]
+    rows = (
+        (
+            speech.amount(value * factor, digits=5),
+            speech.rate(cost, digits=4),
+            "" if math.isnan(price) else speech.rate(price / factor),
+        )
+        for value, cost, price in shown[[metric, "average_cost", "price_to_next"]].to_numpy()
+    )
+    yield table([words, f"cost, {speech.unit}", "price to the next"], rows, left=0)
+    if len(shown) < len(curve):
+        yield text(f"These are {len(shown)} of them, evenly spaced.", "dim")
+
+
+def simulation_parts(found: Any, speech: Speech) -> Iterator[Any]:
+    exact, spread, errors = found.exact_metrics, found.period_spend, found.standard_errors
+    error = "unreliable" if "cost" in found.unreliable else f"standard error {speech.rate(errors['cost'], 2)}"
+    known = "" if math.isnan(exact["cost"]) else f"; exact {speech.rate(exact['cost'])}"
+    yield text(f"Simulated cost {speech.cost(found.average_cost)}, {error}{known}.", "bold")
+    if found.present_value is not None:
+        yield text(
+            f"Present value {speech.money(found.present_value)}; the rates are the level ones of the same "
+            f"value."
+        )
+    yield text(
+        f"{found.cycles:,} {'independent cycles' if found.present_value is None else 'histories'}, seed "
+        f"{found.seed}",
+        "dim",
+    )
+    rows = []
+    for name, value in found.metrics.items():
+        factor, words = speech.axis(name) if speech.yearly else (1.0, label(name))
+        doubt = (
+            "unreliable"
+            if name in found.unreliable
+            else speech.amount(errors[name] * factor, 2)
+            if name in errors
+            else ""
+        )
+        both = [speech.amount(each * factor, digits=4) for each in (value, exact[name])]
+        rows.append((words, both[0], doubt, both[1] if known else ""))
+    yield table(["Metric", "simulated", "standard error", "exact" if known else ""], rows)
+    if spread["mean"] is not None:
+        span = speech.time(spread["period"])
+        yield heading(
+            f"Spend in {'a year' if span == 'year' else f'a budget period of {span}'}, over "
+            f"{spread['periods']:,} periods"
+        )
+        figures = [speech.amount(spread[key]) for key in ("mean", "sd", "p05", "p50", "p95")]
+        yield table(["mean", "sd", "5%", "median", "95%"], [figures], left=0)
+        if spread["share_over_budget"] is not None:
+            yield text(
+                f"A budget holds only on average: {spread['share_over_budget']:.0%} of periods go over it."
+            )
+
+
+def _rates(fitted: Any, whose: str, counted: bool) -> Iterator[Any]:
+    per, units = fitted.time_unit or "unit of the time column", f" of {fitted.units:,} units"
+    source = f"{fitted.counts['observed'].sum():,} intervals{units if counted else ''}"
+    yield text(f"{whose} per {per}, from {source}", "bold")
+    rows = [
+        (a, b, "not identified", "", "")
+        if math.isnan(rate)
+        else (a, b, *(f"{value:.4g}" for value in (rate, *fitted.intervals[a][b])))
+        for a, row in fitted.rates.items()
+        for b, rate in row.items()
+    ]
+    yield table(["from", "to", "rate", "95% low", "95% high"], rows, left=2)
+    yield text(f"Log-likelihood {fitted.log_likelihood:.3f}")
+
+
+def fit_parts(fitted: Any) -> Iterator[Any]:
+    account = str(fitted.reading).splitlines() if fitted.reading else []  # A group's own fit has none.
+    counted = not fitted.reading or fitted.reading.layout != "pairs"
+    for name, group in fitted.groups.items():
+        yield from _rates(group, f"Group {name}: rates", counted)
+        yield from map(text, (*group.notes, ""))
+    yield from _rates(fitted, "All groups together: rates" if fitted.groups else "Rates", counted)
+    yield from (text(note) for note in fitted.notes if note not in account)
+    yield from [heading("Records"), *map(text, account)] if account else ()
+    yield heading("Intervals, by the condition at each end")
+    counts = [
+        (a, b, seen, f"{expected:.1f}")
+        for a, b, seen, expected in fitted.counts.itertuples(index=False)
+        if seen or expected >= 0.05
+    ]
+    yield table(list(fitted.counts), counts, left=2)
