@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import settings
 from hypothesis import strategies as st
 
 import lpsmdp
@@ -15,6 +16,8 @@ ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
 seeds = st.integers(0, 2**32 - 1)
+#: For properties of which one example takes about a second.
+fewer = settings(max_examples=settings.default.max_examples * 2 // 5)
 
 DURATIONS = [
     {"distribution": "gamma", "shape": 0.4, "mean": 30},

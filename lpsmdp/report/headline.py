@@ -9,7 +9,7 @@ from ..scenario.resolved import WAIT, plan_words
 from .overview import decided
 from .records import Briefing, StockedThreshold, View
 from .rule_words import rule_sentences
-from .speech import number, percent, percent_of, rounded
+from .speech import number, percent, percent_of
 from .words import (
     forecast_words,
     present_value_words,
@@ -27,13 +27,14 @@ _SLIGHT = 0.01
 
 
 def simple_rule(result: View) -> dict[str, Any] | None:
-    """The plainest with most of the saving, or else the cheapest, if it beats the best threshold."""
+    """The plainest that has most of what the cheapest saves, if it beats the best threshold."""
     rules, best = result.rules, result.best_threshold
     if rules is None or rules["average_cost"].isna().all():
         return None
     # Families come plainest first.
-    good = rules[rules["gap"] <= (1 - _MOST_OF_IT) * (result.threshold_gap or 0.0)]
-    rule = (good if len(good) else rules.sort_values("gap", kind="stable")).to_dict("records")[0]
+    least = rules["gap"].min()
+    enough = least + (1 - _MOST_OF_IT) * max(0.0, (result.threshold_gap or 0.0) - least)
+    rule = rules[rules["gap"] <= enough].to_dict("records")[0]
     if best and rule["average_cost"] >= best.average_cost - 1e-9 * abs(best.average_cost):
         return None
     orders = f"; order {stock_rule_words(best)}" if isinstance(best, StockedThreshold) else ""
@@ -66,9 +67,7 @@ def _policy_words(result: View) -> str:
             result.policy["time_share"].groupby(decided(result)["task"]).sum().drop(WAIT, errors="ignore")
         )
         kinds = " and ".join(shares[shares > _SLIGHT * shares.sum()].sort_values(ascending=False).index)
-        how = f"{rounded(visits * speech.factor, 2)} visits {speech.period}" + (
-            f" ({kinds})" if kinds else ""
-        )
+        how = speech.often(visits, "visit") + (f" ({kinds})" if kinds else "")
     return f"Follow the optimal policy, state by state: {how}."
 
 

@@ -92,7 +92,8 @@ def _key_figures(result: View) -> str:
         )
     if scenario := result.scenario:
         visits = f"{'rounds of work' if scenario.treatments else 'visits'} {speech.period}"
-        found.append(("It takes", rounded(result.metrics["visits"] * speech.factor, 2), visits))
+        count = rounded(result.metrics["visits"] * speech.factor, 2)
+        found += [("It takes", count, visits)] if speech.yearly else []
         found.append(("It keeps", percent(result.metrics["availability"]), "of the units working"))
     cells = (
         f"<div>{escape(above)}<b>{escape(figure)}</b>{escape(below)}</div>" for above, figure, below in found

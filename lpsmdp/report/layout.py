@@ -1,7 +1,6 @@
 """Lines and tables, for a terminal of 80 columns or for a page. Users' text is never markup in either."""
 
 import io
-import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,6 +8,7 @@ from html import escape
 from typing import Any
 
 import pandas as pd
+from rich.columns import Columns
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -16,7 +16,7 @@ from rich.text import Text
 from ..files.text import plain
 from .speech import number
 
-WIDTH = 80
+WIDTH, _GUTTER = 80, 2
 
 
 def text(content: object, style: str = "") -> Text:
@@ -42,6 +42,18 @@ def table(headers: Sequence[object], rows: Iterable[Sequence[object]], left: int
     return grid
 
 
+def side_by_side(tables: Sequence[Table]) -> Iterator[Any]:
+    """As many to a row as fit, with an empty line between rows."""
+    console, row, used = Console(width=WIDTH), list[Table](), 0
+    for each in tables:
+        width = console.measure(each).maximum
+        if row and used + width > WIDTH:
+            yield from (Columns(row, padding=(0, _GUTTER)), text(""))
+            row, used = [], 0
+        row, used = [*row, each], used + width + _GUTTER
+    yield Columns(row, padding=(0, _GUTTER))
+
+
 def frame_table(frame: pd.DataFrame, most: int = 25) -> Iterator[Any]:
     shown = frame.head(most).astype(object)
     headers = [str(name).replace("_", " ").replace(".", ".\n") for name in frame.columns]
@@ -52,7 +64,7 @@ def frame_table(frame: pd.DataFrame, most: int = 25) -> Iterator[Any]:
 
 def show(parts: Iterable[Any], console: Console | None = None) -> None:
     """Into a file or a pipe, a sentence stays on one line."""
-    sized = console is None and (sys.stdout.isatty() or "COLUMNS" in os.environ)
+    sized = console is None and sys.stdout.isatty()
     console = console or Console(highlight=False, width=None if sized else WIDTH)
     for part in parts:
         console.print(part, soft_wrap=isinstance(part, Text) and not sized)

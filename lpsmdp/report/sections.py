@@ -15,7 +15,7 @@ from .words import speech_of
 
 #: Losses that come this near to the gap add up to it: the rest would not show in four digits.
 _ADDS_UP = 1e-6
-_ORDER_COLUMNS, _LEVELS = 11, 7
+_ORDER_COLUMNS, _LEVELS = 11, 6
 _OF_OUTPUT = ("demand_met", "production", "shortfall")
 
 
@@ -100,7 +100,7 @@ def thresholds(result: View, rules: pd.DataFrame) -> Iterator[Any]:
     cells = [cell(*row) for row in rules[["average_cost", "feasible", "lower_bound"]].itertuples(index=False)]
     by_level = rules.assign(cell=cells).pivot(index="level", columns="action", values="cell").fillna("")
     centre = by_level.index.get_loc(result.best_threshold.level) if result.best_threshold else 0
-    first = max(0, min(centre - _LEVELS // 2, len(by_level) - _LEVELS))
+    first = max(0, min(centre - (_LEVELS - 1) // 2, len(by_level) - _LEVELS))
     shown = by_level[rules["action"].unique()].iloc[first : first + _LEVELS]
     yield table(["L", *shown.columns], shown.itertuples(), left=0)
     if shown.map(lambda each: each.startswith("(")).any(axis=None):

@@ -100,6 +100,12 @@ class Speech:
             return f"{rounded(years)} years"
         return f"{number(length, 4)} {self.time_unit or 'time unit'}{'s' if length != 1 else ''}"
 
+    def often(self, rate: float, what: str) -> str:
+        """Such as "2.6 visits a year"."""
+        if self.yearly or not rate:
+            return f"{rounded(rate * self.factor, 2)} {what}s {self.period}"
+        return f"a {what} every {self.time(float(f'{1 / rate:.2g}'))}"
+
     def metric(self, name: str, value: float, digits: int = 3) -> str:
         if not self.yearly:
             return number(value, max(6, digits))

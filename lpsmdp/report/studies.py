@@ -158,7 +158,11 @@ def frontier_parts(result: View, metric: str, curve: pd.DataFrame, complete: boo
         )
         for value, cost, price in shown[[metric, "average_cost", "price_to_next"]].to_numpy()
     )
-    yield table([words, f"cost, {speech.unit}", "price to the next"], rows, left=0)
+    yield table(
+        [words, f"cost, {speech.unit}", f"price per {'point' if words.endswith('%') else 'unit'}"],
+        rows,
+        left=0,
+    )
     if len(shown) < len(curve):
         yield text(f"These are {len(shown)} of them, evenly spaced.", "dim")
 

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from rich.columns import Columns
 from rich.text import Text
 
 from . import headline, overview, sections, supply_words, words
-from .layout import heading, text
+from .layout import heading, side_by_side, text
 from .lookup import marks
 from .records import View
 
@@ -40,12 +39,12 @@ def result_parts(result: View) -> Iterator[Any]:
         yield heading("How many to order")
         yield from sections.orders(result)
     yield text("")
-    yield Columns(
-        [*([sections.costs(result)] if result.cost_parts else []), sections.metrics(result)], padding=(0, 3)
-    )
-    if result.known_thresholds is not None and not result.threshold_optimal:
-        yield heading(f"Thresholds, {unit}")
-        yield from sections.thresholds(result, result.known_thresholds)
+    blocks, remarks = [*([sections.costs(result)] if result.cost_parts else []), sections.metrics(result)], []
+    if result.known_thresholds is not None:
+        levels, *remarks = sections.thresholds(result, result.known_thresholds)
+        blocks.append(levels)
+    yield from side_by_side(blocks)
+    yield from remarks
     for rule, losses, gap in words.losing_rules(result):
         yield heading(f"Where the best {rule} loses, {unit}")
         yield sections.losses(result, losses, gap)

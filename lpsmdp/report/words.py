@@ -59,7 +59,8 @@ def certificate_words(result: View) -> str:
 def forecast_words(speech: Speech, ahead: Forecast, mean: float | None = None) -> str:
     """`mean` is for when it is known better than the forecast has it."""
     low, high = rounded(ahead.low), rounded(ahead.high)
-    expected = f"expect a cost of about {rounded(ahead.mean if mean is None else mean)} {speech.currency or ''}".strip()
+    about = rounded(ahead.mean if mean is None else mean)
+    expected = f"expect a cost of about {about} {speech.currency or ''}".strip()
     return expected + (
         ", with little doubt" if low == high else f", and nine times in ten between {low} and {high}"
     )

@@ -10,6 +10,8 @@ from .bounding import Comparison
 
 #: A change in the number of failed units under this share of it is not worth a remark.
 _NOTABLE = 0.02
+#: Under more rows, solving again would take far longer than the solve itself.
+_MOST_ROWS = 4
 
 
 def cheaper_failed(comparison: Comparison) -> tuple[float, float, float] | None:
@@ -27,7 +29,7 @@ def cheaper_failed(comparison: Comparison) -> tuple[float, float, float] | None:
     saved = max(
         (g.operating + inspection - price * g.output)[:-1].min() - g.operating[-1] for g in fleet.groups
     )
-    if saved <= 0 or solution.status != "optimal":
+    if saved <= 0 or solution.status != "optimal" or len(comparison.program.names) > _MOST_ROWS:
         return None
     down = fleet.units * process.complements["availability"]
     program = replace(comparison.program, cost=comparison.program.cost + saved * down)

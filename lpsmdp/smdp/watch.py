@@ -74,7 +74,7 @@ class Watch:
 
     def say(self, message: str) -> None:
         if self._progress:
-            if 0 < self._expected < time.monotonic() - self._began:
+            if _LONG <= self._expected < time.monotonic() - self._began:
                 self.expect(time.monotonic() - self._began)
             self._progress(message + (OUTLOOK + _rounded(self._expected) if self._expected >= _LONG else ""))
 

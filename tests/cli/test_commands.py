@@ -21,7 +21,7 @@ def test_scripts_run_from_anywhere(tmp_path):
         )
 
     solved = run("solve_lp.py")
-    assert solved.stdout.startswith("No threshold is optimal. The best policy costs 41.0565")
+    assert "\nNo threshold is optimal. The best policy costs 41.0565" in solved.stdout
     assert not solved.stderr and len(solved.stdout.splitlines()) <= 40
     assert "3, 51.55" in run("reproduce_paper.py").stdout
 
@@ -111,5 +111,5 @@ def test_init_writes_a_scenario_that_solves_and_never_overwrites(cli, name):
     assert cli("init", "--example", name)[0] == 0
     status, out, _ = cli("solve", "scenario.toml", "--report", "report.html")
     assert status == 0 and len(out.splitlines()) <= 50
-    assert Path("report.html").read_text().count("data:image/svg+xml") == 4
+    assert Path("report.html").read_text().count("data:image/svg+xml") == 3
     assert cli("init")[0] == 2

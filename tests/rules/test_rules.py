@@ -56,3 +56,37 @@ def test_the_monotone_counter_example_is_one(example):
     actions = result.policy.set_index(example.conditions)["action"]
     assert actions[better] != "wait" == actions[worse]
     assert (np.cumsum(better) >= np.cumsum(worse)).all()
+
+
+def test_a_short_search_is_marked_and_comes_near_the_best():
+    quick, proved = (lpsmdp.solve(scaled(14), rules=rules) for rules in (None, True))
+    assert proved.rules["proved"].all() and not quick.rules["proved"].any() and "not proved" in str(quick)
+    assert (quick.rules["average_cost"] >= proved.rules["average_cost"] * (1 - 1e-9)).all()
+    assert list(quick.rules["average_cost"]) == pytest.approx(list(proved.rules["average_cost"]), rel=2e-3)
+
+
+def test_the_rules_for_many_conditions_cost_what_their_words_say():
+    bridges = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 6})
+    rules = lpsmdp.solve(bridges).rules.set_index("family")
+
+    def cost(policy):
+        return pytest.approx(lpsmdp.evaluate(bridges, policy, rules=False).average_cost)
+
+    def when_due(s):
+        work = s.apply(
+            lambda r: (
+                f"seal {min(r.cracked, max(0, 4 - r.weak - r.closed))} cracked, rebuild "
+                f"{min(r.weak, max(0, 4 - r.closed))} weak, rebuild {min(r.closed, 4)} closed"
+            ),
+            axis=1,
+        )
+        return np.where((s.cracked >= 2) | (s.weak + s.closed > 0), work, "wait")
+
+    assert (
+        rules.loc["condition_or_worse", "rule"] == "Do the work (rebuild) when a unit is rated weak or worse"
+    )
+    assert rules.loc["condition_or_worse", "average_cost"] == cost(lambda s: "rebuild")
+    assert rules.loc["fixed_when_due", "rule"].endswith(
+        "when 2 or more units need it, or any is weak or closed"
+    )
+    assert rules.loc["fixed_when_due", "average_cost"] == cost(when_due)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from individuals import random_tables
-from support import seeds, shared
+from support import fewer, seeds, shared
 
 import lpsmdp
 from lpsmdp.large import choice, relaxation
@@ -38,7 +38,7 @@ def test_the_reference_bridges(units, most):
     assert "optimal" not in str(found).lower() and found.threshold_optimal is False
 
 
-@settings(max_examples=max(12, settings.default.max_examples // 2))
+@fewer
 @given(seeds)
 def test_the_optimum_lies_between_the_bound_and_the_rule(seed):
     tables = random_tables(seed, units=4 + seed % 3, periodic=True, spares=False)

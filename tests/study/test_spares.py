@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from individuals import random_tables
-from support import seeds, shared
+from support import fewer, seeds, shared
 
 import lpsmdp
 from lpsmdp.fleet import process, visits
 from lpsmdp.rules import shelves
+from lpsmdp.study.policy_file import read_policy
+from lpsmdp.study.problem import Problem
 
 PUMPS = lpsmdp.load_scenario(lpsmdp.example_path("pumps_and_spares"))
 
@@ -53,6 +55,8 @@ def test_free_spares_that_come_soon_tend_to_the_fleet_without_them():
 def test_the_best_pair_of_rules_is_the_best_that_a_user_could_write():
     fleet = PUMPS.with_changes({"units": 3, "demand": 2, "spares.max_stock": 3})
 
+    problem = Problem(fleet)
+
     def cost(level, s, up_to):
         def rule(states):
             position = states.stock + states.due_1 + states.due_2
@@ -60,7 +64,7 @@ def test_the_best_pair_of_rules_is_the_best_that_a_user_could_write():
             order = np.where(position <= s, up_to - position, 0)
             return [f"{a}, order {n}" for a, n in zip(task, order, strict=True)]
 
-        return lpsmdp.evaluate(fleet, rule, rules=False).average_cost
+        return problem.process.rates(problem.process.chain(read_policy(problem, rule)).frequencies())["cost"]
 
     costs = {
         rule: cost(*rule) for rule in itertools.product((1, 2, 3), range(3), (1, 2, 3)) if rule[1] < rule[2]
@@ -77,11 +81,14 @@ def test_the_best_pair_of_rules_is_the_best_that_a_user_could_write():
 def test_one_more_spare_saves_what_a_larger_store_does():
     tight, larger = (lpsmdp.solve(PUMPS.with_changes({"spares.max_stock": n})) for n in (1, 2))
     assert tight.saving_from_one_more_spare == close(tight.average_cost - larger.average_cost)
-    assert "max_stock = 1 holds the optimum back" in str(tight) and "How many to order" in str(tight)
+    assert "A store of 1 (max_stock) holds the optimum back" in str(tight) and "How many to order" in str(
+        tight
+    )
     assert tight.cost_without_spares < tight.average_cost <= tight.cost_if_planned_without_spares
     assert tight.metrics["awaiting_parts"] > larger.metrics["awaiting_parts"] > 0
 
 
+@fewer
 @given(seeds)
 def test_the_shortcuts_for_large_fleets_change_nothing(seed):
     tables = random_tables(seed, spares=True)

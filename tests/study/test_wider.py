@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from individuals import FEATURES, Individuals, random_tables
-from support import meets, random_table, seeds, shared
+from support import fewer, meets, random_table, seeds, shared
 
 import lpsmdp
 from lpsmdp.fleet import process, visits
@@ -99,6 +99,7 @@ def test_every_combination_matches_brute_force(features):
     check_against_individuals(random_tables(seed, **features), as_if_large=seed.bit_count() % 2)
 
 
+@fewer
 @given(seeds, seeds)
 def test_random_fleets_match_brute_force(seed, route):
     check_against_individuals(random_tables(seed), as_if_large=route % 2)

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from individuals import random_tables
-from support import meets, seeds, solver_objective
+from support import fewer, meets, seeds, solver_objective
 
 import lpsmdp
 from lpsmdp.fleet import process
@@ -147,6 +147,7 @@ def test_the_rules_for_periodic_work_are_those_that_a_user_would_write(bridges):
     assert result.best_fixed_rule.average_cost == pytest.approx(fixed(best))
 
 
+@fewer
 @given(seeds)
 def test_rules_ruled_out_by_bounds_change_no_verdict(seed):
     tables = random_tables(seed, spares=False)
