@@ -17,7 +17,7 @@ SHARED = ROOT.parent / "shared"
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
 seeds = st.integers(0, 2**32 - 1)
 #: For properties of which one example takes about a second.
-fewer = settings(max_examples=settings.default.max_examples * 2 // 5)
+fewer = settings(max_examples=settings.default.max_examples // 2)
 
 DURATIONS = [
     {"distribution": "gamma", "shape": 0.4, "mean": 30},

@@ -9,6 +9,7 @@ a set-up is shared.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -31,7 +32,17 @@ from .figures import Figures, Rows
 
 #: The pairs of all samples together, which take some seconds, and the states of any one.
 PAIRS, _STATES = 30_000, 500
+#: More units have chances so small that the solver takes many times as long.
+_UNITS = 16
 _MOST_EXPLAINED = 4
+#: The bound does not rest on HiGHS's tolerances, and a sample's rare states can defeat the tightest ones.
+_EASY: dict[str, Any] = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
+_SETTINGS = (
+    _EASY,
+    _EASY | {"presolve": "off"},
+    _EASY | {"solver": "ipm"},
+    dict.fromkeys(_EASY, 1e-5) | {"solver": "ipm"},
+)
 #: Among so many units, a set-up under this share of the cost leaves nothing for larger samples to gain.
 _MANY, _SLIGHT = 10_000, 2e-4
 
@@ -50,7 +61,7 @@ class Sample:
 
     def __init__(self, figures: Figures, g: int, pairs: float) -> None:
         whole, self.units = int(figures.units[g]), 1
-        while self.units < whole:
+        while self.units < min(whole, _UNITS):
             larger = _of_group(figures.scenario, g, self.units + 1)
             if shape(larger).states > _STATES or count_pairs(larger, shape(larger)) > pairs:
                 break
@@ -195,7 +206,10 @@ class Relaxation:
         linear = Linear(
             BOOST * scaled, BOOST * matrix, np.zeros(len(equal)), np.where(equal, 0.0, np.inf), lower, upper
         )
-        answer = solve_linear(linear, engine, time_limit=watch.remaining)
+        for options in _SETTINGS if engine.name == "highs" else ({},):
+            answer = solve_linear(linear, engine.with_defaults(options), time_limit=watch.remaining)
+            if answer.status != "failed":
+                break
         if answer.status == "infeasible":
             return None
         duals = _duals(answer, equal)
