@@ -1,4 +1,5 @@
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -25,6 +26,13 @@ settings.load_profile("lpsmdp")
 @pytest.fixture(scope="session")
 def example():
     return lpsmdp.load_scenario()
+
+
+@pytest.fixture(autouse=True)
+def in_this_process(request, monkeypatch):
+    """Starting a worker takes seconds, so only the tests of sweeps have real ones."""
+    if request.path.name != "test_sweep.py":
+        monkeypatch.setattr("lpsmdp.study.workers.local_processes", lambda *_: ThreadPoolExecutor(1))
 
 
 @pytest.fixture

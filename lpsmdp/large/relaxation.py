@@ -35,6 +35,8 @@ PAIRS, _STATES = 30_000, 500
 #: More units have chances so small that the solver takes many times as long.
 _UNITS = 16
 _MOST_EXPLAINED = 4
+#: After so many seconds the samples are cut to so many pairs.
+_PATIENCE, _SMALLER = 15.0, 4000
 #: The bound does not rest on HiGHS's tolerances, and a sample's rare states can defeat the tightest ones.
 _EASY: dict[str, Any] = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
 _SETTINGS = (
@@ -104,6 +106,7 @@ class Relaxation:
             and figures.scenario.units > _MANY
         ):
             pairs = 0
+        self._pairs = pairs
         self.samples = [Sample(figures, g, pairs / count) for g in range(count)]
         sizes = [size for sample in self.samples for size in (sample.n_pairs, sample.n_states)]
         #: Where each set of variables that sums to 1 begins.
@@ -154,10 +157,11 @@ class Relaxation:
             return sparse.csr_array(np.pad(amounts * 1.0, ((0, 0), (0, n))))
 
         return {
+            # The first state's row follows from the rest.
             "balance": (
-                of_figures([f.one] * n, -(1 - f.worth) * sample.start),
-                sparse.hstack([leaving, -f.worth * sample.menu.idle.matrix().T]),
-                states,
+                of_figures([f.one] * (n - 1), -(1 - f.worth) * sample.start[1:]),
+                sparse.hstack([leaving, -f.worth * sample.menu.idle.matrix().T], format="csr")[1:],
+                states[1:],
             ),
             "sum_after": (
                 sparse.csr_array((n, f.size)),
@@ -220,6 +224,15 @@ class Relaxation:
         assert answer.values is not None
         prices = duals[own.shape[0] :] * rows.sign / rows.size * size
         return Bound(float(least * size), prices + 0.0, answer.values[:-1] * self.scale)
+
+    def bound_soon(self, rows: Rows, engine: Engine, watch: Watch) -> Bound:
+        """As `bound`, but from smaller samples if the simplex method crawls."""
+        if self._pairs <= _SMALLER:
+            return self.bound(rows, engine, watch)
+        try:
+            return self.bound(rows, engine, Watch(min(_PATIENCE, watch.remaining / 2)))
+        except TimeLimitError:
+            return Relaxation(self.figures, _SMALLER).bound(rows, engine, watch)
 
     def bound(self, rows: Rows, engine: Engine, watch: Watch) -> Bound:
         """Raises InfeasibleError if that proves the rows out of reach."""

@@ -148,7 +148,8 @@ class Reader:
         ):
             raise InputError("after only stands for a sum of frequencies; write constraints on frequency")
         for variable in variables:
-            if variable.model() is not self.model:
+            # A variable outlives its model, and is then part of nothing.
+            if variable.parent_component() is None or variable.model() is not self.model:
                 raise InputError(
                     f"a row or the objective uses {variable.name}, which belongs to another model or to "
                     "none; write it with the variables of lp.model"

@@ -73,18 +73,23 @@ def solve_bounded(problem: Problem, watch: Watch, engine: Engine) -> Bounded:
     watch.say("building the bound's LP")
     figures = figures_of(problem)
     relaxation = Relaxation(figures, min(PAIRS, _PAIRS_PER_SECOND * watch.remaining))
-    return answer(problem, relaxation, limits_of(problem, figures), watch, engine)
+    return answer(problem, relaxation, limits_of(problem, figures), watch, engine, may_shrink=True)
 
 
 def answer(
-    problem: Problem, relaxation: Relaxation, stated: Sequence[Stated], watch: Watch, engine: Engine
+    problem: Problem,
+    relaxation: Relaxation,
+    stated: Sequence[Stated],
+    watch: Watch,
+    engine: Engine,
+    may_shrink: bool = False,
 ) -> Bounded:
     figures = relaxation.figures
     rows, hints = Rows.of(figures, stated), _hints(problem, figures)
     try:
         check_engine(engine)
         watch.say("solving the bound's LP")
-        bound = relaxation.bound(rows, engine, watch)
+        bound = (relaxation.bound_soon if may_shrink else relaxation.bound)(rows, engine, watch)
         search, thresholds = Search(figures, rows, watch), None
         search.explore()
         with suppress(TimeLimitError):

@@ -1,5 +1,6 @@
 """Whatever is put into the Pyomo model is honoured, or refused by name."""
 
+import gc
 import pickle
 
 import numpy as np
@@ -114,6 +115,7 @@ def test_rows_that_are_not_in_the_model_are_not_lost(lp, example):
     with pytest.raises(lpsmdp.InputError, match=r"lp\.model\.crew"):
         lp.crew = pyo.Constraint(expr=lp.model.rate["visits"] <= 5e-4)
     lp.model.crew = pyo.Constraint(expr=lpsmdp.build_lp(example).model.rate["visits"] <= 5e-4)
+    gc.collect()
     with pytest.raises(lpsmdp.InputError, match="another model"):
         lp.solve()
     with pytest.raises(lpsmdp.InputError, match="copy of itself"):

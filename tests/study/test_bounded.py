@@ -30,7 +30,8 @@ def quickly(monkeypatch):
 
 
 @pytest.mark.parametrize(("units", "most"), [(30, 0.06), (200, 0.035), (5000, 0.002)])
-def test_the_reference_bridges(units, most):
+def test_the_reference_bridges(units, most, monkeypatch):
+    monkeypatch.setattr(choice, "_CELLS", 300)
     reference = shared("reference_wider.json")["bridges"]["large"][str(units)]
     found = lpsmdp.solve(lpsmdp.load_scenario(shared("scenarios/bridges.toml"), {"units": units}))
     assert found.status == "bounded" and found.lower_bound == pytest.approx(reference["bound"], abs=1)

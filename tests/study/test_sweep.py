@@ -85,3 +85,8 @@ def test_a_dask_client_works_unless_its_workers_have_another_version(example, tm
             with pytest.raises(lpsmdp.InputError, match=r"a worker has lpsmdp 0\.0\.1"):
                 lpsmdp.sweep(example, {"units": [2]}, executor=executor, out=tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+def test_sensitivity_runs_in_worker_processes(example):
+    found = lpsmdp.sensitivity(example.with_changes({"units": 1, "demand": 25}), workers=1)
+    assert found.inputs["message"].isna().all() and found.inputs["swing"].iloc[0] > 0
