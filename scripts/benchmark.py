@@ -115,6 +115,7 @@ def textbook(units: int) -> Work:
     inflow = sparse.csr_array(fleet.matrix().T)
     inflow.data[inflow.data < 1e-9] = 0  # HiGHS would drop these; leaving them out saves Pyomo time.
     inflow.eliminate_zeros()
+    inflow = sparse.csr_array(inflow / inflow.sum(axis=0))  # Or the rows would contradict each other.
 
     def work() -> float:
         m = pyo.ConcreteModel()
