@@ -1,4 +1,4 @@
-"""The loops over states that NumPy cannot express, compiled by Numba. Only `compiled.py` imports this.
+"""The loops over states that NumPy cannot express, compiled by Numba. `compiled.py` says when.
 
 Indices are unsigned where it counts: Numba then need not test them for a negative, and can vectorise.
 """

@@ -43,10 +43,8 @@ class Waits:
 
 
 class Sweep:
-    def __init__(
-        self, loops: ModuleType, fleet: Fleet, units: Sequence[Floats], ticks: sparse.csr_array
-    ) -> None:
-        self._loops, tables = loops, []
+    def __init__(self, fleet: Fleet, units: Sequence[Floats], ticks: sparse.csr_array) -> None:
+        tables = []
         listed = [(g, *stage) for g, unit in zip(fleet.groups, units, strict=True) for stage in stages(unit)]
         shape = fleet.size, len(listed)
         position, inside = np.empty(shape, dtype=np.int32), np.empty(shape, dtype=np.int16)
@@ -71,9 +69,16 @@ class Sweep:
         None for a fleet that is too small to gain by it, or has too many stages to keep.
         """
         count = sum(np.count_nonzero(np.triu(unit, 1)) for unit in units)
-        if count * fleet.size > _MOST_CELLS or not (loops := loops_for(fleet.size)):
+        if count * fleet.size > _MOST_CELLS or not loops_for(fleet.size):
             return None
-        return cls(loops, fleet, units, sparse.csr_array((1, 1)) if ticks is None else ticks)
+        return cls(fleet, units, sparse.csr_array((1, 1)) if ticks is None else ticks)
+
+    @property
+    def _loops(self) -> ModuleType:
+        """Not kept, since a module cannot be pickled."""
+        from . import loops
+
+        return loops
 
     def depths(self, wanted: Mask) -> Ints:
         """A policy waits in a small part of a large fleet's states, and what that cannot reach is skipped."""

@@ -17,6 +17,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..lp.limits import Limit
 from ..lp.pyomo_checks import check_components, range_of, whole_numbers
+from ..lp.pyomo_model import add_limits
 from ..lp.pyomo_terms import coefficients, row_sides, unfixed
 from ..lp.solvers import row_sum
 from ..smdp.arrays import Floats
@@ -58,14 +59,7 @@ def _build(relaxation: Relaxation, limits: Sequence[Limit]) -> Any:
     for i, metric in enumerate(f.metrics):
         m.rate[metric] = row_sum(functions, i, variables) + 0 * m.one
     m.objective = pyo.Objective(expr=m.rate["cost"])
-    m.limits = pyo.Set(initialize=[(limit.metric, limit.sense) for limit in limits], dimen=2)
-    m.bound = pyo.Param(
-        m.limits, initialize={(lim.metric, lim.sense): lim.bound for lim in limits}, mutable=True
-    )
-    m.limit = pyo.Constraint(m.limits)
-    for metric, sense in m.limits:
-        rate, bound = m.rate[metric], m.bound[metric, sense]
-        m.limit[metric, sense] = rate >= bound if sense == "min" else rate <= bound
+    add_limits(m, limits)
     return m
 
 

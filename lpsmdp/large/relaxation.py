@@ -35,8 +35,8 @@ PAIRS, _STATES = 30_000, 500
 #: More units have chances so small that the solver takes many times as long.
 _UNITS = 16
 _MOST_EXPLAINED = 4
-#: After so many seconds the samples are cut to so many pairs.
-_PATIENCE, _SMALLER = 15.0, 4000
+#: After so many seconds the samples are cut to this share of their pairs.
+_PATIENCE, _SMALLER = 15.0, 0.1
 #: The bound does not rest on HiGHS's tolerances, and a sample's rare states can defeat the tightest ones.
 _EASY: dict[str, Any] = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
 _SETTINGS = (
@@ -227,12 +227,12 @@ class Relaxation:
 
     def bound_soon(self, rows: Rows, engine: Engine, watch: Watch) -> Bound:
         """As `bound`, but from smaller samples if the simplex method crawls."""
-        if self._pairs <= _SMALLER:
+        if all(sample.units == 1 for sample in self.samples):
             return self.bound(rows, engine, watch)
         try:
             return self.bound(rows, engine, Watch(min(_PATIENCE, watch.remaining / 2)))
         except TimeLimitError:
-            return Relaxation(self.figures, _SMALLER).bound(rows, engine, watch)
+            return Relaxation(self.figures, _SMALLER * self._pairs).bound(rows, engine, watch)
 
     def bound(self, rows: Rows, engine: Engine, watch: Watch) -> Bound:
         """Raises InfeasibleError if that proves the rows out of reach."""

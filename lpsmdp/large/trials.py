@@ -22,6 +22,8 @@ _LIFETIMES, _SHORTEST, _LONGEST = 3, 48, 3000
 _ERRORS, _AGREED = 3.0, 1e-5
 #: What is left of money's worth when a discounted run may stop.
 _FADED = 1e-7
+#: Runs that differ by no more than this share differ by round-off.
+_ALIKE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Trial:
 
     def error(self, functions: Floats) -> Floats:
         values = self.samples @ functions.T
+        values = (values - values[0]) * (np.ptp(values, axis=0) > _ALIKE * np.abs(values[0]))
         return (
             np.zeros(values.shape[1:]) if self.exact else values.std(axis=0, ddof=1) / math.sqrt(len(values))
         )

@@ -44,10 +44,6 @@ def build_model(process: Process, limits: Sequence[Limit], allowed: Mask, full: 
     m.states = pyo.Set(initialize=process.state_keys())
     m.pairs = pyo.Set(initialize=pair_keys(process))
     m.metrics = pyo.Set(initialize=list(process.amounts))
-    m.limits = pyo.Set(initialize=[(limit.metric, limit.sense) for limit in limits], dimen=2)
-    m.bound = pyo.Param(
-        m.limits, initialize={(lim.metric, lim.sense): lim.bound for lim in limits}, mutable=True
-    )
 
     m.frequency = pyo.Var(m.pairs, within=pyo.NonNegativeReals)
     x = _with_bars(m.frequency, allowed)
@@ -61,11 +57,20 @@ def build_model(process: Process, limits: Sequence[Limit], allowed: Mask, full: 
     if full:
         _add_flow(m, process, allowed, x)
 
+    add_limits(m, limits)
+    return m
+
+
+def add_limits(m: Any, limits: Sequence[Limit]) -> None:
+    """Rows `limit` on `rate`, each with its mutable `bound`."""
+    m.limits = pyo.Set(initialize=[(limit.metric, limit.sense) for limit in limits], dimen=2)
+    m.bound = pyo.Param(
+        m.limits, initialize={(lim.metric, lim.sense): lim.bound for lim in limits}, mutable=True
+    )
     m.limit = pyo.Constraint(m.limits)
     for metric, sense in m.limits:
         rate, bound = m.rate[metric], m.bound[metric, sense]
         m.limit[metric, sense] = rate >= bound if sense == "min" else rate <= bound
-    return m
 
 
 def _with_bars(variable: Any, allowed: Mask) -> list[Any]:

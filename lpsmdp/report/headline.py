@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from ..rules.families import failures
 from ..scenario.resolved import WAIT, plan_words
 from .overview import decided
@@ -20,8 +22,9 @@ from .words import (
     versus,
 )
 
-#: A simple rule is the advice if it has this share of the optimum's saving, or is this near to its cost.
-_MOST_OF_IT, _NEAR = 0.9, 0.005
+#: A simple rule is the advice if it has this share of the optimum's saving, and is no further above its cost
+#: than the last; or in any case if it is near.
+_MOST_OF_IT, _NEAR, _FAR = 0.9, 0.005, 0.02
 #: A loss under this share of the cost is no reason to change a policy.
 _SLIGHT = 0.01
 
@@ -91,7 +94,9 @@ def _optimal(result: View, kind: str) -> Iterator[str]:
         if not rule or rule["proved"]
         else " The rule comes from a short search, and is not proved the best of its kind."
     )
-    if rule and rule["gap"] <= max(_NEAR * abs(cost), (1 - _MOST_OF_IT) * (result.threshold_gap or 0.0)):
+    if rule and rule["gap"] <= np.clip(
+        (1 - _MOST_OF_IT) * (result.threshold_gap or 0.0), _NEAR * abs(cost), _FAR * abs(cost)
+    ):
         yield f"{rule['words']}."
         yield f"That costs {speech.cost(rule['cost'])}{_against_threshold(result, rule['cost'])}.{doubt}"
         more = (

@@ -1,7 +1,7 @@
 """`fit`: transition rates from inspection records."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,6 @@ import tomlkit
 from scipy import special
 
 from ..errors import InputError, listing, suggest, warn
-from ..files.cells import label
-from ..files.numbers import parse_number
 from ..files.output import FORMAT, finite_only
 from ..files.text import fold
 from ..files.units import TIME_UNITS, days_in
@@ -22,14 +20,13 @@ from ..records.diagnosis import ageing, expected_counts, poor_fit
 from ..records.estimate import Estimate, estimate
 from ..records.inspections import Inspections
 from ..records.intervals import Intervals, read_intervals
-from ..records.layouts import read_inspections
 from ..records.likelihood import Likelihood
-from ..records.options import Options
 from ..records.transitions import Transitions, allowed_transitions
 from ..records.uncertainty import draw_rates
 from ..report.notebook import Shown
 from ..scenario.file import Rates, RatesByGroup, load_unfitted, rates_table, with_rates
 from ..scenario.schema import Scenario, provenance_of
+from .reading import read_records
 
 #: Records whose usual interval is this many times the scenario's, or this fraction, may be in another unit.
 _OTHER_UNIT = 10
@@ -248,29 +245,6 @@ def fit(
     return replace(whole, notes=(*_difference(whole, groups), *notes), reading=reading, groups=groups)
 
 
-def read_records(
-    records: str | Path | pd.DataFrame, scenario: Scenario | None, given: Mapping[str, Any]
-) -> tuple[Inspections, Options]:
-    """`given` has keywords of `fit`."""
-    plain = ("layout", "best", "split", "exact_failures", "times", "date_order", "decimal")
-    known = (*plain, "conditions", "columns", "missing", "bands", "time_unit", "encoding", "sheet")
-    if unknown := [key for key in given if key not in known]:
-        raise InputError(f"reading: unknown key '{unknown[0]}'; {suggest(unknown[0], known)}")
-    conditions = given.get("conditions")
-    conditions = scenario.conditions if conditions is None and scenario else conditions
-    options = Options(
-        conditions=None if conditions is None else [str(name) for name in _names(conditions)],
-        columns=given.get("columns") or {},
-        missing=[label(mark) for mark in _listed(given.get("missing"))],
-        bands=[_cut_point(cut) for cut in _listed(given.get("bands"))],
-        time_unit=given.get("time_unit") or (scenario.time_unit if scenario else None),
-        unit_assumed=given.get("time_unit") is None,
-        grouped=bool(scenario and scenario.groups),
-        **{key: given[key] for key in plain if key in given},
-    )
-    return read_inspections(records, options, given.get("encoding"), given.get("sheet")), options
-
-
 def drawn_fits(fitted: Fit, count: int, random: np.random.Generator) -> list[Fit]:
     """Copies with rates that the records could as well have come from, each group's on its own."""
     likelihood, names = fitted._likelihood, fitted.conditions  # noqa: SLF001
@@ -333,22 +307,6 @@ def _difference(whole: Fit, groups: Mapping[str, Fit]) -> list[str]:
     return [
         f"{verdict} (likelihood ratio, p {f'= {chance:.2g}' if chance > _CERTAIN else f'< {_CERTAIN:g}'})."
     ]
-
-
-def _names(conditions: Sequence[str]) -> Sequence[str]:
-    return _listed(conditions) if isinstance(conditions, str) and "," in conditions else conditions
-
-
-def _listed(given: Any) -> list[Any]:
-    if isinstance(given, str):
-        return [item.strip() for item in given.split(",")]
-    return [] if given is None else list(given) if isinstance(given, Iterable) else [given]
-
-
-def _cut_point(cut: Any) -> float:
-    if not math.isfinite(value := parse_number(cut, "point")):
-        raise InputError(f"bands: {cut!r} is not a number; give cut points from best to worst, such as 70,60")
-    return value
 
 
 def _unit_caution(usual: float, scenario: Scenario) -> list[str]:

@@ -14,8 +14,8 @@ from ..files.text import fold
 from ..records.latest import latest_conditions
 from ..scenario.resolved import Step, cohorts, steps, stock_columns
 from ..scenario.schema import Scenario
-from .fit import read_records
 from .models.fleet_words import State, named_counts, read_state, state_columns
+from .reading import read_records
 
 #: A unit that was last seen so many intervals before the log's end is remarked on.
 _STALE = 1.5
