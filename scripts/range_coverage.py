@@ -20,6 +20,7 @@ from scipy import linalg
 import lpsmdp
 
 FLEET = lpsmdp.load_scenario(None, {"units": 3, "demand": 75})
+_PAIRS = 300
 
 
 def synthetic_log(pairs: int, seed: int) -> pd.DataFrame:
@@ -48,9 +49,8 @@ def covered(pairs: int, seed: int) -> bool:
 
 def main(logs: int = 100) -> None:
     with ProcessPoolExecutor() as pool:
-        for pairs in (100, 1000):
-            held = sum(pool.map(partial(covered, pairs), range(logs)))
-            print(f"{pairs:,} intervals: the range holds the true cost for {held} of {logs} logs", flush=True)
+        held = sum(pool.map(partial(covered, _PAIRS), range(logs)))
+    print(f"With {_PAIRS} intervals, the range holds the true cost for {held} of {logs} logs", flush=True)
 
 
 if __name__ == "__main__":
