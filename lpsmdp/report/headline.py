@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..rules.families import failures
-from ..scenario.resolved import WAIT, plan_words
+from ..scenario.resolved import WAIT, failures, plan_words
 from .overview import decided
 from .records import Briefing, StockedThreshold, View
 from .rule_words import rule_sentences

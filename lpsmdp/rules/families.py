@@ -9,7 +9,7 @@ import numpy as np
 
 from ..fleet.periodic import Programmes
 from ..fleet.process import FleetProcess
-from ..scenario.resolved import Step, plan_words
+from ..scenario.resolved import Step, failures, plan_words
 from ..smdp.arrays import Floats, Ints, Mask
 
 EXHAUSTIVE_STATES = 100
@@ -28,10 +28,6 @@ class Family:
     order: list[int]
     #: If its rules do not use one action or treatment: the work in words, and its task in each state.
     work: tuple[str, Ints] | None = None
-
-
-def failures(level: int) -> str:
-    return f"{level} or more units have failed" if level > 1 else "a unit has failed"
 
 
 def _weights(most: int, between: bool) -> list[tuple[int, int]]:

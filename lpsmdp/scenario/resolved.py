@@ -85,6 +85,10 @@ def action_name(task: str, order: int) -> str:
     return f"{task}, order {order}" if order else task
 
 
+def failures(level: int) -> str:
+    return f"{level} or more units have failed" if level > 1 else "a unit has failed"
+
+
 def plan_words(treatments: Mapping[str, str]) -> str:
     """A treatment by condition, as "patch fair and poor, rebuild closed"."""
     works = dict.fromkeys(treatments.values())
