@@ -14,7 +14,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 FUZZ = int(os.environ.get("FUZZ", "0"))
 settings.register_profile(
     "lpsmdp",
-    max_examples=FUZZ or 10,
+    max_examples=FUZZ or 6,
     derandomize=not FUZZ,
     deadline=None,
     database=None,

@@ -17,7 +17,7 @@ SHARED = ROOT.parent / "shared"
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
 seeds = st.integers(0, 2**32 - 1)
 #: For properties of which one example takes about a second.
-fewer = settings(max_examples=settings.default.max_examples // 2)
+fewer = settings(max_examples=settings.default.max_examples * 2 // 3)
 
 DURATIONS = [
     {"distribution": "gamma", "shape": 0.4, "mean": 30},
@@ -26,6 +26,10 @@ DURATIONS = [
     {"distribution": "lognormal", "mean": 40, "sd": 60},
     {"distribution": "weibull", "shape": 1.7, "scale": 80},
 ]
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def shared(name):

@@ -17,7 +17,14 @@ WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))
 
 @pytest.mark.filterwarnings("ignore::lpsmdp.LpsmdpWarning")
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda p: p.name)
-def test_examples(page, cli, tmp_path):
+def test_examples(page, cli, tmp_path, monkeypatch):
+    for effort in (
+        "large.choice._CELLS",
+        "large.relaxation._STATES",
+        "study.advise._SAMPLES",
+        "study.briefing.SAMPLES",
+    ):
+        monkeypatch.setattr(f"lpsmdp.{effort}", 200)  # No page shows a figure that depends on these.
     names = {}
     for kind, block in BLOCK.findall(page.read_text("utf-8")):
         if kind == "toml":

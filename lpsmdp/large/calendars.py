@@ -7,7 +7,6 @@ small LP, whose columns are found by policy iteration on one unit. Caps hold in 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from ..scenario.resolved import Step
 from ..simulation.counts import Job, Part, Rule
@@ -257,6 +256,8 @@ class _Master:
 
     def solve(self, groups: Ints, columns: Floats) -> tuple[Floats, Floats]:
         """The variables, and the cost with the rows priced in."""
+        from scipy import optimize  # Its import would add a tenth to the time of a small fleet.
+
         cost, rows, shares, ranges = self._arrays(groups, columns)
         found = optimize.linprog(cost, -rows, np.zeros(len(rows)), shares, np.ones(len(shares)), ranges)
         prices = found.ineqlin.marginals @ self._rows * self._size

@@ -121,6 +121,7 @@ def test_deterministic_optimum_matches_enumeration(seed):
 @pytest.mark.parametrize(
     "limits", [{"availability": {"min": 0.95}}, {"spend": {"max": 22}, "visits": {"max": 3e-4}}]
 )
+@pytest.mark.slow
 def test_branching_on_the_lp_agrees_with_the_mixed_integer_solver(monkeypatch, limits):
     by_branching = lpsmdp.solve(scaled(4), limits, deterministic=True)
     monkeypatch.setattr("lpsmdp.lp.deterministic._NODES_IF_SMALL", 0)

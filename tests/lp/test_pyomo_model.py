@@ -1,7 +1,7 @@
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given
-from support import random_scenario, seeds, solver_objective
+from support import random_scenario, seeds, slow, solver_objective
 
 import lpsmdp
 
@@ -87,7 +87,7 @@ def test_most_availability_within_a_budget(example):
     assert result.lower_bound <= result.average_cost
 
 
-@pytest.mark.parametrize("deterministic", [False, True])
+@pytest.mark.parametrize("deterministic", [False, slow(True)])
 def test_integer_variables(lp, example, deterministic):
     m = lp.model
     m.crews = pyo.Var(within=pyo.NonNegativeIntegers, bounds=(1, 4))

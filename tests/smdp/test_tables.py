@@ -125,6 +125,7 @@ def test_an_exported_fleet_gives_the_same_answer(cli, example):
     )
 
 
+@pytest.mark.slow
 def test_a_large_sparse_table_stays_sparse():
     n = 30_000
     step = sparse.eye_array(n, k=1) + sparse.eye_array(n, k=1 - n)

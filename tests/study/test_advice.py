@@ -96,6 +96,7 @@ def test_the_forecast_of_periodic_work_has_the_exact_mean(monkeypatch, discount)
 @pytest.mark.parametrize(
     ("name", "state", "horizon"), [("salari_makis_2018", "failed=0", 1.5e5), ("tijms_maintenance", 1, 600)]
 )
+@pytest.mark.slow
 def test_a_long_forecast_tends_to_the_average_cost(monkeypatch, name, state, horizon):
     monkeypatch.setattr(advise, "_SAMPLES", 200)
     found = lpsmdp.advise(lpsmdp.example_path(name), state, horizon=horizon)

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from individuals import random_tables
-from support import fewer, seeds, shared
+from support import fewer, seeds, shared, slow
 
 import lpsmdp
 from lpsmdp.large import choice, relaxation
@@ -29,7 +29,7 @@ def quickly(monkeypatch):
     monkeypatch.setattr(bounded, "_OUTLOOK_CELLS", 100)
 
 
-@pytest.mark.parametrize(("units", "most"), [(30, 0.06), (200, 0.035), (5000, 0.002)])
+@pytest.mark.parametrize(("units", "most"), [(200, 0.035), slow(30, 0.06), slow(5000, 0.002)])
 def test_the_reference_bridges(units, most, monkeypatch):
     monkeypatch.setattr(choice, "_CELLS", 300)
     reference = shared("reference_wider.json")["bridges"]["large"][str(units)]

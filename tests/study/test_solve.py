@@ -9,6 +9,7 @@ from support import (
     random_scenario,
     scaled,
     seeds,
+    slow,
     solver_objective,
 )
 
@@ -33,7 +34,7 @@ def test_reference_figures(case, actions):
 
 
 @pytest.mark.parametrize(
-    ("units", "method"), [(12, "full"), (30, "full"), (40, "full"), (40, "auto"), (100, "auto")]
+    ("units", "method"), [(12, "full"), (30, "full"), slow(40, "full"), (40, "auto"), (100, "auto")]
 )
 def test_scaled_example(units, method):
     expected = REFERENCE["scaled_both_actions"][str(units)]

@@ -53,6 +53,7 @@ def test_an_interrupted_sweep_resumes_without_mixing_inputs(example, tmp_path, m
     assert len(solved) == 4 and (other["average_cost"] > resumed["average_cost"]).all()
 
 
+@pytest.mark.slow
 def test_a_sweep_on_a_dask_cluster(cli, example):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     with distributed.LocalCluster(

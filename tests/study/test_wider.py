@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from individuals import FEATURES, Individuals, random_tables
-from support import fewer, meets, random_table, seeds, shared
+from support import fewer, meets, random_table, seeds, shared, slow
 
 import lpsmdp
 from lpsmdp.fleet import process, visits
@@ -157,7 +157,7 @@ BANDS = {
 }
 
 
-@pytest.mark.parametrize("units", [2, 9])
+@pytest.mark.parametrize("units", [slow(2), 9])
 def test_units_that_settle_in_separate_bands(units):
     """A unit ends up good with chance 3/4 and then costs 0.2 x 5; otherwise it costs 3 + 0.4 x 10."""
     tables = BANDS | {"units": units}
