@@ -82,7 +82,9 @@ def sensitivity_parts(
             f"{inputs['input'][regret.idxmax()]}."
         )
     elif regret.max() == 0:
-        yield text("With any one input off by a quarter, today's policy is still the best.")
+        which = "any one input" + (" that has figures" if inputs["message"].notna().any() else "")
+        best = "the best found" if result.status == "bounded" else "the best"
+        yield text(f"With {which} off by a quarter, today's policy is still {best}.")
 
     def change(value: float) -> str:
         return (

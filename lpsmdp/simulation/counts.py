@@ -1,6 +1,6 @@
 """Many runs of a large fleet with periodic work, side by side. Alike units are counted, not listed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -39,6 +39,12 @@ class Rule:
     jobs: tuple[Job, ...]
     every: int = 1
     level: float = 0.0
+
+    def at_prices_of(self, scenario: Scenario) -> "Rule":
+        """A step holds its price, so a rule takes its steps anew in a scenario with other numbers."""
+        known = {(s.work, s.source): s for name in scenario.treatments or () for s in steps(scenario, name)}
+        jobs = (replace(job, step=known[job.step.work, job.step.source]) for job in self.jobs)
+        return replace(self, jobs=tuple(jobs))
 
 
 def served(wanted: Ints, cost: Floats, units: float, money: float) -> Ints:

@@ -74,7 +74,7 @@ class Elsewhere:
         watch, problem = Watch(self.time_limit), Problem(scenario, **self.problem)
         with watch.enforced():
             if isinstance(self.kept, Rule):
-                return _of_rule(problem, self.kept, watch, verdict)
+                return _of_rule(problem, self.kept.at_prices_of(scenario), watch, verdict)
             method = "auto" if self.engine != Engine() else "decomposition"
             name = choose_route(problem, method, self.engine, self.time_limit is not None)
             solution, process = (

@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from lpsmdp.large import choice, relaxation
 from lpsmdp.scenario.resolved import steps
 from lpsmdp.simulation.counts import Counts, Job, Part, Rule, served
 from lpsmdp.study import bounded
+from lpsmdp.study.inputs import inputs_of
 
 COUNTY = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 300, "capacity.units": 40})
 UNCAPPED = lpsmdp.load_scenario({k: v for k, v in COUNTY.to_dict().items() if k != "capacity"})
@@ -159,6 +162,18 @@ def test_every_command_takes_a_large_fleet(quickly, cli, tmp_path):
     assert status == 2 and "--vary limits.spend.max=" in err
     status, _, err = cli("solve", *fleet, "--availability", "99%", "--budget", "1e5")
     assert status == 3 and "spend <= 100000" in err
+
+
+def test_sensitivity_prices_todays_rule_at_the_other_prices(quickly, monkeypatch):
+    key = "treatments.seal.cost.cracked"
+    only = [each for each in inputs_of(UNCAPPED) if each.name == key]
+    monkeypatch.setattr(sys.modules[lpsmdp.sensitivity.__module__], "inputs_of", lambda _: only)
+    with ThreadPoolExecutor(1) as here:
+        found = lpsmdp.sensitivity(UNCAPPED, executor=here)
+    row, dearer = found.inputs.iloc[0], lpsmdp.load_scenario(UNCAPPED.to_dict(), {key: 1.25 * 75_000})
+    kept = lpsmdp.evaluate(dearer, found.result.policy).average_cost
+    assert row["cost_high"] + row["regret_high"] == pytest.approx(kept) and kept > found.result.average_cost
+    assert "still the best." not in str(found)
 
 
 @pytest.mark.parametrize(

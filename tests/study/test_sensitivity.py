@@ -41,6 +41,7 @@ def test_every_kind_of_fleet_has_one(here, seed):
     assert found["message"].isna().mean() > 0.8 and (found[["regret_low", "regret_high"]].fillna(0) >= 0).all(
         axis=None
     )
+    assert not any("Error" in message for message in found["message"].dropna())
 
 
 def test_chances_keep_their_sum_and_a_name_is_no_keyword():
