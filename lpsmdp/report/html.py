@@ -91,8 +91,9 @@ def _key_figures(result: View) -> str:
             )
         )
     if scenario := result.scenario:
-        visits = f"{'rounds of work' if scenario.treatments else 'visits'} {speech.period}"
         count = rounded(result.metrics["visits"] * speech.factor, 2)
+        s = "s" * (count != "1")
+        visits = f"{f'round{s} of work' if scenario.treatments else f'visit{s}'} {speech.period}"
         found += [("It takes", count, visits)] if speech.yearly else []
         found.append(("It keeps", percent(result.metrics["availability"]), "of the units working"))
     cells = (

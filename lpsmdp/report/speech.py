@@ -103,7 +103,8 @@ class Speech:
     def often(self, rate: float, what: str) -> str:
         """Such as "2.6 visits a year"."""
         if self.yearly or not rate:
-            return f"{rounded(rate * self.factor, 2)} {what}s {self.period}"
+            count = rounded(rate * self.factor, 2)
+            return f"{count} {what}{'s' * (count != '1')} {self.period}"
         return f"a {what} every {self.time(float(f'{1 / rate:.2g}'))}"
 
     def metric(self, name: str, value: float, digits: int = 3) -> str:

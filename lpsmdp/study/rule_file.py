@@ -70,7 +70,7 @@ def _numbers(data: Sheet, name: str, decimal: str | None) -> Floats:
     if name in data.wanted and (given := ~data.blank(name)).any():
         values[given] = read_numbers(data.take(given), [name], decimal)[name]
         whole = name in ("part", "units", "every")
-        if (bad := given & ((values < whole) | (whole & (values % 1 != 0)))).any():
+        if (bad := given & ((values < whole) | (whole & (values != np.floor(values))))).any():
             raise data.error(
                 bad, name, "is out of range; give " + ("a whole number from 1" if whole else "0 or more")
             )

@@ -7,7 +7,7 @@ from support import scaled
 import lpsmdp
 from lpsmdp.report.html import page
 from lpsmdp.report.overview import plane
-from lpsmdp.report.speech import rounded
+from lpsmdp.report.speech import Speech, rounded
 from lpsmdp.study.result import view_of
 
 
@@ -106,3 +106,10 @@ def test_every_result_shows_itself_in_80_columns(cli):
     assert all(
         word in out for word in ("inspection", "interval", "production", "opportunistic.", "threshold")
     )
+
+
+def test_one_visit_is_singular():
+    assert [Speech("year").often(rate, "visit") for rate in (1.0, 2.6)] == [
+        "1 visit a year",
+        "2.6 visits a year",
+    ]
