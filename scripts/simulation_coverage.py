@@ -31,6 +31,8 @@ FLEETS: dict[str, tuple[str, dict[str, Any]]] = {
     "spares": ("pumps_and_spares", {"units": 3, "demand": 3, "spares.max_stock": 2}),
     "rare failures": ("salari_makis_2018", {"rates.healthy.failed": 1e-6, "rates.warning.failed": 2e-5}),
 }
+# A metric that never varies has no standard error, and differs from the exact one in its last digits.
+_ROUND_OFF = 1e-12
 
 
 def covered(case: tuple[str, int]) -> dict[str, float]:
@@ -42,7 +44,7 @@ def covered(case: tuple[str, int]) -> dict[str, float]:
     return {
         name: np.nan
         if name in run.unreliable
-        else abs(run.metrics[name] - exact) <= 1.96 * run.standard_errors[name]
+        else abs(run.metrics[name] - exact) <= 1.96 * run.standard_errors[name] + _ROUND_OFF * abs(exact)
         for name, exact in run.exact_metrics.items()
     }
 

@@ -178,6 +178,12 @@ def _table(varied: list[Input], outcomes: list[Row], cost: float) -> pd.DataFram
     return table.sort_values("swing", ascending=False, kind="stable", ignore_index=True)
 
 
+def _range_of(costs: list[float]) -> tuple[float, float]:
+    """The range that holds a further draw 95% of the time. The usual quantiles of 40 draws hold only 90%."""
+    low, high = np.quantile(costs, (0.025, 0.975), method="weibull")
+    return float(low), float(high)
+
+
 def _uncertainty(drawn: list[Row], result: Result) -> tuple[Uncertainty | None, pd.DataFrame]:
     columns = ["cost", "kept_cost", "regret", "breaks_limit", "threshold_optimal", "threshold", "message"]
     table = pd.DataFrame(drawn, columns=columns)
@@ -195,10 +201,11 @@ def _uncertainty(drawn: list[Row], result: Result) -> tuple[Uncertainty | None, 
         return None, table.drop(columns="threshold")
     verdicts = [verdict == result.threshold_optimal for verdict in solved["threshold_optimal"]]
     same = [rule == (best and (best.action, best.level)) for rule in solved["threshold"]]
+    low, high = _range_of(solved["cost"].tolist())
     found = Uncertainty(
         len(solved),
-        cost_low=float(solved["cost"].quantile(0.025)),
-        cost_high=float(solved["cost"].quantile(0.975)),
+        cost_low=low,
+        cost_high=high,
         expected_regret=float(solved["regret"].mean()),
         verdict_holds=float(np.mean(verdicts)),
         same_threshold=float(np.mean(same)),

@@ -10,6 +10,7 @@ from range_coverage import FLEET, synthetic_log
 import lpsmdp
 from lpsmdp.study.fit import drawn_fits
 from lpsmdp.study.inputs import inputs_of, scaled
+from lpsmdp.study.sensitivity import _range_of
 
 
 @pytest.fixture
@@ -69,8 +70,16 @@ def test_the_draws_cover_the_true_rates_as_often_as_they_should():
     for seed in range(100):
         fitted = lpsmdp.fit(synthetic_log(300, seed), FLEET.conditions)
         lives = [life(each.rates) for each in drawn_fits(fitted, 200, np.random.default_rng(seed))]
-        held += np.percentile(lives, 2.5) <= life(FLEET.rates) <= np.percentile(lives, 97.5)
+        low, high = _range_of(lives)
+        held += low <= life(FLEET.rates) <= high
     assert 89 <= held <= 99
+
+
+@pytest.mark.parametrize("draws", [40, 200])
+def test_the_range_spans_95_percent_however_few_the_draws(draws):
+    """Between two numbers of the unit interval, the chance of a uniform draw is their distance."""
+    ranges = [_range_of(row) for row in np.random.default_rng(0).random((2000, draws))]
+    assert np.diff(ranges).mean() == pytest.approx(0.95, abs=0.003)
 
 
 def test_the_command_with_records_is_seeded(cli, tmp_path, here):
