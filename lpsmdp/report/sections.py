@@ -1,6 +1,6 @@
 """The tables of a result that the terminal and the report both show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -74,9 +74,14 @@ def costs(result: View) -> Table:
     return table(["Cost", speech.period if speech.yearly else "rate"], rows)
 
 
+def fleet_metrics(values: Mapping[str, float]) -> list[str]:
+    """Without those of output, if the fleet makes nothing and is asked for nothing."""
+    idle = not values["production"] and not values["shortfall"]
+    return [name for name in values if not (idle and name in _OF_OUTPUT)]
+
+
 def shown_metrics(result: View) -> list[str]:
-    idle = result.scenario and not result.scenario.demand and not result.metrics["production"]
-    return [name for name in result.metrics if not (idle and name in _OF_OUTPUT)]
+    return fleet_metrics(result.metrics) if result.scenario else list(result.metrics)
 
 
 def metrics(result: View) -> Table:

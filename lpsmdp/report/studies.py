@@ -185,7 +185,7 @@ def simulation_parts(found: Any, speech: Speech) -> Iterator[Any]:
         "dim",
     )
     rows = []
-    for name, value in found.metrics.items():
+    for name in sections.fleet_metrics(found.metrics):
         factor, words = speech.axis(name) if speech.yearly else (1.0, label(name))
         doubt = (
             "unreliable"
@@ -194,7 +194,7 @@ def simulation_parts(found: Any, speech: Speech) -> Iterator[Any]:
             if name in errors
             else ""
         )
-        both = [speech.amount(each * factor, digits=4) for each in (value, exact[name])]
+        both = [speech.amount(each * factor, digits=4) for each in (found.metrics[name], exact[name])]
         rows.append((words, both[0], doubt, both[1] if known else ""))
     yield table(["Metric", "simulated", "standard error", "exact" if known else ""], rows)
     if spread["mean"] is not None:

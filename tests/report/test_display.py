@@ -113,3 +113,10 @@ def test_one_visit_is_singular():
         "1 visit a year",
         "2.6 visits a year",
     ]
+
+
+@pytest.mark.parametrize(("example", "makes"), [("bridges", False), ("wind_farm", True)])
+def test_a_simulation_speaks_of_output_only_where_there_is_some(example, makes):
+    scenario = lpsmdp.load_scenario(lpsmdp.example_path(example), {"units": 2})
+    run = lpsmdp.simulate(scenario, seed=0, precision=0.1)
+    assert ("shortfall" in str(run)) == makes and "shortfall" in run.to_dict()["metrics"]
