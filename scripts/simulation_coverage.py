@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 import lpsmdp
+from lpsmdp.lp.tolerances import CLOSED
 
 FLEETS: dict[str, tuple[str, dict[str, Any]]] = {
     "the paper's": ("salari_makis_2018", {}),
@@ -31,8 +32,6 @@ FLEETS: dict[str, tuple[str, dict[str, Any]]] = {
     "spares": ("pumps_and_spares", {"units": 3, "demand": 3, "spares.max_stock": 2}),
     "rare failures": ("salari_makis_2018", {"rates.healthy.failed": 1e-6, "rates.warning.failed": 2e-5}),
 }
-# A metric that never varies has no standard error, and differs from the exact one in its last digits.
-_ROUND_OFF = 1e-12
 
 
 def covered(case: tuple[str, int]) -> dict[str, float]:
@@ -41,10 +40,11 @@ def covered(case: tuple[str, int]) -> dict[str, float]:
     warnings.simplefilter("ignore", lpsmdp.LpsmdpWarning)
     scenario = lpsmdp.load_scenario(lpsmdp.example_path(example), changes)
     run = lpsmdp.simulate(scenario, seed=seed, precision=0.02, method="decomposition")
+    # A metric that never varies has no standard error, and differs from the exact one in its last digits.
     return {
         name: np.nan
         if name in run.unreliable
-        else abs(run.metrics[name] - exact) <= 1.96 * run.standard_errors[name] + _ROUND_OFF * abs(exact)
+        else abs(run.metrics[name] - exact) <= 1.96 * run.standard_errors[name] + CLOSED * abs(exact)
         for name, exact in run.exact_metrics.items()
     }
 
