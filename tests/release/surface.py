@@ -1,22 +1,30 @@
 """The public surface of whichever lpsmdp is installed: names, signatures, flags and JSON keys.
 
-To freeze a release, install it and run `python surface.py > surface.json`.
+To freeze a release, install it, make a folder here named after its commit, and in that folder run
+`python ../surface.py > surface.json` and `python ../stored.py`.
 """
 
 import argparse
 import contextlib
 import dataclasses
+import functools
 import inspect
 import io
 import json
-import os
 import tempfile
+from pathlib import Path
 from unittest import mock
 
 import lpsmdp
 from lpsmdp.cli.main import main
 
 TABLE, LOG = (str(lpsmdp.example_path(name)) for name in ("tijms_maintenance", "synthetic_inspections"))
+GROUPS = [str(lpsmdp.example_path("two_makes")), "--set", "groups.old.units=2", "--set", "groups.new.units=1"]
+SPARES = [str(lpsmdp.example_path("pumps_and_spares")), "--set", "units=2", "--set", "spares.max_stock=2"]
+PERIODIC = [str(lpsmdp.example_path("bridges")), "--set", "units=2", "--discount", "0.2"]
+BOUNDED = [*PERIODIC, "--set", "capacity.units=1", "--method", "bounded"]
+ONE_UNIT = [str(lpsmdp.example_path("wind_farm")), "--set", "units=1", "--set", "demand=0"]
+RECORDS = ["--records", LOG, "--draws", "40"]
 RUNS = {
     "solve": ["solve", "--availability", "0.95", "--out", "run"],
     "deterministic": ["solve", "--set", "units=3", "--availability", "0.95", "--deterministic"],
@@ -25,6 +33,15 @@ RUNS = {
     "evaluate": ["evaluate", "--policy", "run/policy.csv"],
     "simulate": ["simulate", "--precision", "0.05"],
     "fit": ["fit", LOG, "--time-unit", "day"],
+    "groups": ["solve", *GROUPS, "--set", "demand=100", "--out", "groups"],
+    "spares": ["solve", *SPARES, "--set", "demand=1", "--out", "spares"],
+    "periodic": ["solve", *PERIODIC, "--out", "periodic"],
+    "bounded": ["solve", *BOUNDED, "--availability", "0.5", "--out", "bounded"],
+    "evaluate bounded": ["evaluate", *BOUNDED, "--policy", "bounded/policy.csv", "--out", "bounded"],
+    "simulate bounded": ["simulate", *BOUNDED, "--policy", "bounded/policy.csv", "--precision", "0.5"],
+    "advise": ["advise", "--state", "warning=2,failed=1", "--horizon", "300"],
+    "advise bounded": ["advise", *BOUNDED, "--state", "weak=1"],
+    "sensitivity": ["sensitivity", *ONE_UNIT, *RECORDS, "--workers", "1", "--out", "sensitivity"],
 }
 
 
@@ -52,6 +69,34 @@ def signatures():
         for member in members(item) if inspect.isclass(item) else ():
             if inspect.isfunction(method := getattr(item, member, None)):
                 found[f"{name}.{member}"] = parameters(method)
+    return found
+
+
+def keywords():
+    """The keywords that each question takes, also where its signature does not list them."""
+    known = [
+        "actions",
+        "metrics",
+        "bar",
+        "force",
+        "start",
+        "discount",
+        "limits",
+        "decimal",
+        "encoding",
+        "sheet",
+    ]
+    known += ["deterministic", "method", "time_limit", "solver", "rules", "progress"]
+    required = {"evaluate": [None], "frontier": ["spend"], "sweep": [{}]}
+    found = []
+    for name in ("solve", "build_lp", "export", "advise", "sensitivity", "simulate", *required):
+        for keyword in known:
+            try:
+                getattr(lpsmdp, name)(None, *required.get(name, []), **{keyword: None})
+            except lpsmdp.InputError:  # None is no model, but the keyword was taken.
+                found.append(f"{name} {keyword}")
+            except TypeError:
+                continue
     return found
 
 
@@ -94,6 +139,7 @@ def paths(value, above):
     return {path for item in value for path in paths(item, above)} if isinstance(value, list) else set()
 
 
+@functools.cache
 def outputs():
     """The keys of every JSON object, and the columns of every file."""
     found = set()
@@ -106,16 +152,15 @@ def outputs():
             main(["frontier", "--set", "units=2", "--metric", "spend", "--out", "run"])
             main(["sweep", "--vary", "units=2", "--out", "run"])
             main(["export", "--set", "units=2", "--out", "run/export.csv"])
-        for name in os.listdir("run"):
+        for path in Path().glob("*/*"):
+            name = path.as_posix().removeprefix("run/")
             found.add(name)
-            if name.endswith(".csv"):
-                with open(os.path.join("run", name), encoding="utf-8") as file:
-                    found |= {
-                        f"{name} {i} {column}" for i, column in enumerate(file.readline().strip().split(","))
-                    }
+            if path.suffix == ".csv":
+                header = path.read_text("utf-8").splitlines()[0]
+                found |= {f"{name} {i} {column}" for i, column in enumerate(header.split(","))}
     return sorted(found)
 
 
 if __name__ == "__main__":
-    surface = {"names": names(), "signatures": signatures(), "flags": flags(), "outputs": outputs()}
-    print(json.dumps(surface, indent=0))
+    parts = names, signatures, keywords, flags, outputs
+    print(json.dumps({part.__name__: part() for part in parts}, indent=0))
