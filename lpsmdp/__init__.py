@@ -6,32 +6,32 @@ The names in `__all__` are the public API. The subpackages are internal.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._version import __version__
-from .errors import InfeasibleError, InputError, LpsmdpError, LpsmdpWarning, NotCertifiedError
+from lpsmdp._version import __version__
+from lpsmdp.errors import InfeasibleError, InputError, LpsmdpError, LpsmdpWarning, NotCertifiedError
 
 if TYPE_CHECKING:
-    from .files.examples import example_path
-    from .scenario.file import load_scenario
-    from .scenario.schema import Scenario
-    from .smdp.table import Table
-    from .smdp.table_arrays import table_from_arrays
-    from .smdp.table_file import load_table
-    from .study.advise import Advice, advise
-    from .study.evaluate import Evaluation, evaluate
-    from .study.export import export
-    from .study.fit import Fit, fit
-    from .study.frontier import Frontier, frontier
-    from .study.linear_program import LinearProgram, build_lp
-    from .study.problem import per_time
-    from .study.result import Result
-    from .study.sensitivity import Sensitivity, sensitivity
-    from .study.simulate import Simulation, simulate
-    from .study.solve import solve
-    from .study.sweep import plot_sweep, sweep
+    from lpsmdp.io.examples import example_path
+    from lpsmdp.scenario.file import load_scenario
+    from lpsmdp.scenario.schema import Scenario
+    from lpsmdp.smdp.table import Table
+    from lpsmdp.smdp.table_arrays import table_from_arrays
+    from lpsmdp.smdp.table_file import load_table
+    from lpsmdp.study.advise import Advice, advise
+    from lpsmdp.study.evaluate import Evaluation, evaluate
+    from lpsmdp.study.export import export
+    from lpsmdp.study.fit import Fit, fit
+    from lpsmdp.study.frontier import Frontier, frontier
+    from lpsmdp.study.linear_program import LinearProgram, build_lp
+    from lpsmdp.study.problem import per_time
+    from lpsmdp.study.result import Result
+    from lpsmdp.study.sensitivity import Sensitivity, sensitivity
+    from lpsmdp.study.simulate import Simulation, simulate
+    from lpsmdp.study.solve import solve
+    from lpsmdp.study.sweep import plot_sweep, sweep
 
 # Imported on first use, so that `lpsmdp --help` does not wait for Pyomo and pandas.
 _HOMES = {
-    "files.examples": ("example_path",),
+    "io.examples": ("example_path",),
     "scenario.file": ("load_scenario",),
     "scenario.schema": ("Scenario",),
     "smdp.table_arrays": ("table_from_arrays",),

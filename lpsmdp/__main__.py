@@ -1,3 +1,3 @@
-from .cli.main import main
+from lpsmdp.cli.main import main
 
 raise SystemExit(main())

@@ -51,9 +51,9 @@ def scaled(units: int, conditions: int = 3) -> lpsmdp.Scenario:
 
 
 def process_of(scenario: lpsmdp.Scenario) -> Any:
-    from lpsmdp.fleet.process import FleetProcess
+    from lpsmdp.fleet.process import FleetSMDP
 
-    return FleetProcess.of(scenario)
+    return FleetSMDP.of(scenario)
 
 
 def warm_up(large: bool) -> None:
@@ -154,7 +154,7 @@ def equivalent_mdp(units: int) -> tuple[list[sparse.csr_array], np.ndarray, Call
 
     def cost_of(policy: Any) -> float:
         chosen = fleet.policy_of(pairs[np.arange(n), np.array(policy)])
-        return fleet.rates(fleet.chain(chosen).frequencies())["cost"]
+        return fleet.rates(fleet.chain(chosen).occupation())["cost"]
 
     return kernels, -(fleet.amounts["cost"] / fleet.time)[pairs], cost_of
 

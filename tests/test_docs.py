@@ -19,8 +19,8 @@ WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda p: p.name)
 def test_examples(page, cli, tmp_path, monkeypatch):
     for effort in (
-        "large.choice._CELLS",
-        "large.relaxation._STATES",
+        "solvers.weakly_coupled.search._CELLS",
+        "solvers.weakly_coupled.relaxation._STATES",
         "study.advise._SAMPLES",
         "study.briefing.SAMPLES",
     ):

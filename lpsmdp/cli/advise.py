@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import options, record_options
+from lpsmdp.cli import options, record_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with options.progress_line() as progress:
         model = options.load_model(args)
-        from ..study.advise import advise
+        from lpsmdp.study.advise import advise
 
         found = advise(
             model,

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..files.output import check_targets, csv_text, json_text, write_files
-from . import options
+from lpsmdp.cli import options
+from lpsmdp.io.output import check_targets, csv_text, json_text, write_files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..study.evaluate import evaluate
+    from lpsmdp.study.evaluate import evaluate
 
     targets = [args.out / "evaluation.json", args.out / "losses.csv"] if args.out else []
     check_targets(targets, [args.file, args.policy])

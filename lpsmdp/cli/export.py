@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from ..errors import InputError, warn
-from ..files.output import check_targets, csv_text, print_utf8, write_files
-from . import options
+from lpsmdp.cli import options
+from lpsmdp.errors import InputError, warn
+from lpsmdp.io.output import check_targets, csv_text, print_utf8, write_files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..study.export import export
+    from lpsmdp.study.export import export
 
     if args.out and args.out.suffix.lower() != ".csv":
         raise InputError("the table is written as CSV; end the name with .csv", args.out)

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from ..errors import InputError
-from ..files.output import check_targets, write_files
-from . import options, record_options
+from lpsmdp.cli import options, record_options
+from lpsmdp.errors import InputError
+from lpsmdp.io.output import check_targets, write_files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,9 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..scenario.file import load_unfitted, text_with_rates, with_rates
-    from ..scenario.programmes import too_large
-    from ..study.fit import fit, rates_for
+    from lpsmdp.scenario.file import load_unfitted, text_with_rates, with_rates
+    from lpsmdp.scenario.programmes import too_large
+    from lpsmdp.study.fit import fit, rates_for
 
     if args.out and not args.scenario:
         raise InputError("--out writes a copy of a scenario; name the scenario with --scenario")

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..files.output import check_targets
-from . import options
+from lpsmdp.cli import options
+from lpsmdp.io.output import check_targets
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..study.frontier import frontier
+    from lpsmdp.study.frontier import frontier
 
     check_targets(
         [args.out / name for name in ("frontier.csv", "frontier.png", "thresholds.csv")], [args.file]

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from ..errors import InputError
-from ..files.examples import DEFAULT, example_path, examples
-from ..files.output import write_files
+from lpsmdp.errors import InputError
+from lpsmdp.io.examples import DEFAULT, example_path, examples
+from lpsmdp.io.output import write_files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -8,10 +8,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._version import __version__
-from ..errors import LpsmdpError, LpsmdpWarning
-from ..files.text import plain
-from . import advise, evaluate, export, fit, frontier, init, sensitivity, simulate, solve, sweep
+from lpsmdp._version import __version__
+from lpsmdp.cli import advise, evaluate, export, fit, frontier, init, sensitivity, simulate, solve, sweep
+from lpsmdp.errors import LpsmdpError, LpsmdpWarning
+from lpsmdp.io.text import plain
 
 _COMMANDS = (solve, advise, sensitivity, init, evaluate, simulate, sweep, frontier, fit, export)
 #: What a command needs. Its options are listed below the usage, and would only crowd it.

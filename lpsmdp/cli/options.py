@@ -11,10 +11,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..files.output import json_text
-from ..files.quantities import TIME, Units
-from ..files.text import plain
+from lpsmdp.errors import InputError
+from lpsmdp.io.output import json_text
+from lpsmdp.io.quantities import TIME, Units
+from lpsmdp.io.text import plain
 
 _PAUSE = 5.0
 
@@ -134,11 +134,11 @@ def _import_pyomo_lightly() -> None:
 
 def load_model(args: argparse.Namespace) -> Any:
     _import_pyomo_lightly()
-    from ..scenario.file import load_scenario
-    from ..study.models.opening import is_table
+    from lpsmdp.scenario.file import load_scenario
+    from lpsmdp.study.models.opening import is_table
 
     if args.file and is_table(args.file):
-        from ..smdp.table_file import load_table
+        from lpsmdp.smdp.table_file import load_table
 
         if args.set:
             raise InputError(
@@ -167,7 +167,7 @@ def solve_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def _occasional_lines(always: bool) -> Callable[[str], None]:
     """Unless `always`, only for a run that is expected to be long, or has turned out so."""
-    from ..smdp.watch import OUTLOOK
+    from lpsmdp.smdp.monitor import OUTLOOK
 
     due, began = 0.0, time.monotonic()
 
@@ -222,8 +222,8 @@ def cluster(address: str | None) -> Iterator[Any]:
 
 def show_result(found: Any, as_json: bool, *ending: str) -> None:
     """As text, or as the one JSON object that it makes of itself."""
-    from ..report.layout import show, text
-    from ..report.notebook import parts_of
+    from lpsmdp.report.layout import show, text
+    from lpsmdp.report.notebook import parts_of
 
     if as_json:
         print(json_text(found.to_dict()), end="")

@@ -3,9 +3,9 @@
 import argparse
 from typing import Any
 
-from ..errors import InputError
-from ..records.options import CHOICES
-from . import options
+from lpsmdp.cli import options
+from lpsmdp.errors import InputError
+from lpsmdp.records.options import CHOICES
 
 _COLUMNS = (
     "unit",

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from ..files.output import check_targets
-from . import options, record_options
+from lpsmdp.cli import options, record_options
+from lpsmdp.io.output import check_targets
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with options.progress_line() as progress, options.cluster(args.scheduler) as executor:
         model = options.load_model(args)
-        from ..study.sensitivity import FILES, sensitivity
+        from lpsmdp.study.sensitivity import FILES, sensitivity
 
         check_targets([args.out / name for name in FILES] if args.out else [], [args.file, args.records])
         found = sensitivity(

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import options
+from lpsmdp.cli import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..study.simulate import simulate
+    from lpsmdp.study.simulate import simulate
 
     model = options.load_model(args)
     settings = {key: getattr(args, key) for key in ("seed", "precision", "period")}

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..errors import InfeasibleError, InputError, NotCertifiedError
-from ..files.output import check_targets, json_text, write_files
-from . import options
+from lpsmdp.cli import options
+from lpsmdp.errors import InfeasibleError, InputError, NotCertifiedError
+from lpsmdp.io.output import check_targets, json_text, write_files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,9 +30,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _solved(args: argparse.Namespace, progress: Callable[[str], None]) -> tuple[Any, dict[Path, str | bytes]]:
     """The result, and the files to write."""
     model = options.load_model(args)
-    from ..report.summary import result_files
-    from ..study.result import view_of
-    from ..study.solve import solve
+    from lpsmdp.report.summary import result_files
+    from lpsmdp.study.result import view_of
+    from lpsmdp.study.solve import solve
 
     result = solve(model, progress=progress, rules=args.rules, **options.solve_options(args))
     progress("looking for simple rules")
@@ -40,7 +40,7 @@ def _solved(args: argparse.Namespace, progress: Callable[[str], None]) -> tuple[
         progress("preparing the files")
     files = result_files(view_of(result), args.out) if args.out else {}
     if args.report:
-        from ..report.html import page
+        from lpsmdp.report.html import page
 
         files[args.report] = page(view_of(result))
     return result, files
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
         with options.progress_line() as progress:  # It shows while the libraries load, too.
             result, files = _solved(args, progress)
     except (InfeasibleError, NotCertifiedError) as error:
-        from ..report.summary import failure_summary
+        from lpsmdp.report.summary import failure_summary
 
         summary = json_text(failure_summary(error))
         if args.json:

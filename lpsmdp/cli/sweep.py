@@ -7,8 +7,8 @@ from decimal import Decimal, DecimalException
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from . import options
+from lpsmdp.cli import options
+from lpsmdp.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -79,9 +79,9 @@ def _values(key: str, text: str) -> Iterator[Any]:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..report.layout import frame_table, show, text
-    from ..report.speech import Speech
-    from ..study.sweep import sweep
+    from lpsmdp.report.layout import frame_table, show, text
+    from lpsmdp.report.speech import NumberFormat
+    from lpsmdp.study.sweep import sweep
 
     stated = [options.assignment("--vary", item, "units=4,6,8") for item in args.vary]
     vary = {key: _values(key, values) for key, values in stated}
@@ -103,7 +103,7 @@ def run(args: argparse.Namespace) -> int:
     if table["relative_gap"].notna().any():
         who = "The best rule found" if (table["status"] == "bounded").any() else "The optimum"
         headline += f" {who} saves at most {table['relative_gap'].max():.1%} over the best one."
-    speech = Speech(table.attrs["time_unit"], table.attrs["currency"])
+    speech = NumberFormat(table.attrs["time_unit"], table.attrs["currency"])
     costs = {"average_cost": "cost", "threshold_cost": "best threshold", "gap": "saving"}
     shown = table[[*vary, "status"]].assign(
         **{name: table[key].map(speech.rate, na_action="ignore") for key, name in costs.items()}

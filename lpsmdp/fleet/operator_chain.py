@@ -9,12 +9,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ..errors import NotCertifiedError
-from ..smdp.arrays import Floats, Ints, Mask
-from ..smdp.krylov import Operator, improve_roughly, solve_iteratively
-from ..smdp.process import Chain, Values
-from ..smdp.structure import Support
-from .policy_operator import Flows, Pairs, PolicyOperator
+from lpsmdp.errors import NotCertifiedError
+from lpsmdp.fleet.policy_operator import Flows, Pairs, PolicyOperator
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
+from lpsmdp.smdp.krylov import Operator, improve_roughly, solve_iteratively
+from lpsmdp.smdp.process import Chain, Values
+from lpsmdp.smdp.structure import Support
 
 #: A policy that takes longer than the inverse of this many decisions to leave some states has values past
 #: what GMRES resolves. Restarting it that often still shows which of its regimes is the cheaper.
@@ -190,11 +190,11 @@ class OperatorChain:
             visits[self.classes < 0] = 0.0
         return self._policy * visits[self._process.state]
 
-    def frequencies(self) -> Floats:
+    def occupation(self) -> Floats:
         try:
             return np.maximum(self._spread(np.zeros(len(self._time)), self._absorption()), 0.0)
         except _Stalled:
-            return self._or_exactly().frequencies()
+            return self._or_exactly().occupation()
 
     def response(self, shift: Floats) -> Floats:
         process = self._process

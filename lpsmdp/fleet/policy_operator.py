@@ -12,11 +12,11 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from ..smdp.arrays import Floats, Ints
-from .factors import factorized
-from .groups import Fleet
-from .sweep import Sweep, Waits
-from .work import Work
+from lpsmdp.fleet.maintenance.transition import Transition
+from lpsmdp.fleet.numerics.back_substitution import BackSubstitution, Waits
+from lpsmdp.fleet.state.components import factorized
+from lpsmdp.fleet.state.groups import Fleet
+from lpsmdp.smdp.arrays import Floats, Ints
 
 #: 1 / (1 - exp(-x)) - 1 / x runs from 1/2 for slow wear to 1 for fast wear. This constant stands for it.
 _REMAINDER = 0.6
@@ -24,7 +24,7 @@ _REMAINDER = 0.6
 
 class Pairs(Protocol):
     fleet: Fleet
-    works: tuple[Work, ...]
+    works: tuple[Transition, ...]
     state: Ints
     after: Ints
     row: Ints
@@ -97,7 +97,7 @@ class Flows:
 
 
 class _Exact:
-    def __init__(self, sweep: Sweep, waits: _Onward, lost: float) -> None:
+    def __init__(self, sweep: BackSubstitution, waits: _Onward, lost: float) -> None:
         onward = None if waits.onward is None else waits.onward * (1 - lost)
         self._sweep, self._waits = sweep, Waits(1 - waits.staying + waits.staying * lost, onward)
         self._wanted = waits.reached > 0

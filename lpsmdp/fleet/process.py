@@ -7,46 +7,47 @@ from there. So the process has a *row* per work and state, and each pair points 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
-from ..scenario.resolved import action_name, metrics_of
-from ..scenario.schema import Scenario
-from ..smdp.arrays import Floats, Ints, Mask
-from ..smdp.discounting import discounted_time
-from ..smdp.evaluation import MatrixChain, without_self_loops
-from ..smdp.process import Chain, Process
-from ..smdp.structure import Support
-from .costs import Accrued, part_names
-from .groups import Fleet
-from .menu import Menu, Visits
-from .operator_chain import OperatorChain
-from .periodic import Programmes
-
-if TYPE_CHECKING:
-    import pandas as pd
+from lpsmdp.fleet.maintenance.base import Maintenance, VisitMaintenance
+from lpsmdp.fleet.maintenance.costs import Accrued, part_names
+from lpsmdp.fleet.maintenance.periodic import PeriodicMaintenance
+from lpsmdp.fleet.operator_chain import OperatorChain
+from lpsmdp.fleet.state.groups import Fleet
+from lpsmdp.scenario.resolved import action_name, metrics_of
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
+from lpsmdp.smdp.discounting import discounted_time
+from lpsmdp.smdp.evaluation import MatrixChain, without_self_loops
+from lpsmdp.smdp.hints import SearchHints
+from lpsmdp.smdp.process import SMDP, Chain
+from lpsmdp.smdp.structure import Support
 
 _DIRECT_STATES = 250
 _FALLBACK_STATES = 6000
 _MOST_ENTRIES = 1e7
 
 
-class FleetProcess(Process):
+class FleetSMDP(SMDP):
     """`task` is a pair's maintenance, `order` its order, and `after` the state that it leaves."""
 
-    def __init__(self, menu: Menu) -> None:
-        self.menu, self.fleet, self.works = menu, menu.fleet, menu.works
-        fleet, scenario, made = menu.fleet, menu.fleet.scenario, menu.decisions()
-        self.n_states, self.start, self.unichain = fleet.size, fleet.start, menu.unichain or fleet.force > 0
+    def __init__(self, maintenance: Maintenance) -> None:
+        self.maintenance, self.fleet, self.works = maintenance, maintenance.fleet, maintenance.works
+        fleet, scenario, made = maintenance.fleet, maintenance.fleet.scenario, maintenance.decisions()
+        self.n_states, self.start, self.unichain = (
+            fleet.size,
+            fleet.start,
+            maintenance.unichain or fleet.force > 0,
+        )
         self.state, self.task, self.order, self.after = made.state, made.task, made.order, made.after
         self.row = made.work * fleet.size + made.after
         #: Whether any decision changes the state at once. If none does, each pair has a row of its own.
         self.instant = made.after is not made.state
         if fleet.force:
             # Periodic work pays each interval at its start, and so does a level rate.
-            idle = menu.idle
+            idle = maintenance.idle
             self.level = fleet.force * float(
                 discounted_time(np.array(idle.undisturbed), fleet.force) / idle.time[0]
             )
@@ -65,11 +66,10 @@ class FleetProcess(Process):
             at_once |= Accrued({"orders": orders}, {"order": scenario.spares.order * orders})
         self._add_up(at_once)
         self._direct = self.n_states <= _DIRECT_STATES
-        self.joinable = not self.unichain and self.n_states <= _FALLBACK_STATES
 
     @classmethod
-    def of(cls, scenario: Scenario, start: Sequence[int] | None = None) -> "FleetProcess":
-        return cls((Programmes if scenario.treatments else Visits)(Fleet(scenario, start)))
+    def of(cls, scenario: Scenario, start: Sequence[int] | None = None) -> "FleetSMDP":
+        return cls((PeriodicMaintenance if scenario.treatments else VisitMaintenance)(Fleet(scenario, start)))
 
     def _inspection(self) -> Floats:
         return self.fleet.scenario.costs.inspection * (self.fleet.units - self.fleet.failed)
@@ -82,7 +82,7 @@ class FleetProcess(Process):
         #: The task and the order of each action.
         self.action_task, self.action_order = np.divmod(np.flatnonzero(present), width)
         listed = zip(self.action_task.tolist(), self.action_order.tolist(), strict=True)
-        self.actions = tuple(action_name(self.menu.tasks[task], order) for task, order in listed)
+        self.actions = tuple(action_name(self.maintenance.tasks[task], order) for task, order in listed)
 
     def _add_up(self, at_once: Accrued) -> None:
         fleet, none = self.fleet, np.zeros(self.n_states)
@@ -106,7 +106,7 @@ class FleetProcess(Process):
             del work.accrued  # On a large fleet the second copy would be a quarter of the memory.
 
     def _never_maintained(self, amounts: dict[str, Floats]) -> dict[str, float]:
-        fleet, idle = self.fleet, self.menu.idle
+        fleet, idle = self.fleet, self.maintenance.idle
         visits = np.eye(1, fleet.size, fleet.start if fleet.force else fleet.dead).T
         visits = (idle.occupancy(visits) if fleet.force else visits)[:, 0]
         return {name: float(amount @ visits / (idle.time @ visits)) for name, amount in amounts.items()}
@@ -119,9 +119,9 @@ class FleetProcess(Process):
         """Works by states: the sum over the pairs that have each row."""
         return np.bincount(self.row, by_pair, len(self.works) * self.n_states).reshape(len(self.works), -1)
 
-    def cost_parts(self, frequency: Floats) -> dict[str, float]:
+    def cost_parts(self, occupation: Floats) -> dict[str, float]:
         at_once, later = self._parts
-        flows = [(at_once, frequency), *zip(later, self.by_work(frequency), strict=True)]
+        flows = [(at_once, occupation), *zip(later, self.by_work(occupation), strict=True)]
         return {
             name: sum(float(parts[name] @ flow) for parts, flow in flows if name in parts) + 0.0
             for name in part_names(self.fleet.scenario, "downtime" in later[0])
@@ -136,26 +136,23 @@ class FleetProcess(Process):
     def going(self, work: str) -> Ints:
         """The task in each state of a rule that calls for this action or treatment there."""
         if work not in self._going:
-            self._going[work] = self.menu.going(work)
+            self._going[work] = self.maintenance.going(work)
         return self._going[work]
 
     @cached_property
-    def _sensible(self) -> Floats:
-        """How far each pair is from doing as much as possible once a fifth have failed, with full shelves."""
-        fleet, menu = self.fleet, self.menu
-        widest = max(menu.cures, key=menu.reach)
+    def distance_from_default(self) -> Floats:
+        """How far each pair is from doing as much as possible once a fifth have failed, with a full store."""
+        fleet = self.fleet
+        widest = max(self.maintenance.cures, key=self.maintenance.reach)
         wanted = np.where(5 * fleet.failed >= fleet.units, self.going(widest), 0)
-        off = 2.0 * (self.task != wanted[self.state])
-        return off + (self.position + self.order < fleet.supply.max_stock) if fleet.supply else off
+        distance = 2.0 * (self.task != wanted[self.state])
+        if fleet.supply:
+            distance += self.position + self.order < fleet.supply.max_stock
+        return distance
 
-    def retreats(self) -> Iterator[Mask]:
-        """Let so many units fail for good, and keep the rest. Only periodic work can pick which to treat."""
-        found, left = self.fleet.failed[self.state], self.fleet.failed[self.after]
-        for lost in range(1, self.fleet.units if self.fleet.scenario.treatments else 0):
-            yield np.where(found < lost, self.task == 0, left >= lost)
-
-    def first_guess(self, allowed: Mask) -> Ints:
-        return self.smallest(np.where(allowed, self._sensible, np.inf))
+    @property
+    def hints(self) -> SearchHints:
+        return _FleetHints(self)
 
     def drift(self, values: Floats) -> Floats:
         if self._direct:
@@ -226,10 +223,28 @@ class FleetProcess(Process):
     def matrix_chain(self, policy: Floats) -> Chain | None:
         return MatrixChain(self, policy) if self.n_states <= _FALLBACK_STATES else None
 
-    def labels(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(self.fleet.counts, columns=self.fleet.columns, copy=True)
-
     def state_keys(self) -> list[Hashable]:
         return [tuple(counts) for counts in self.fleet.counts.tolist()]
+
+
+class _FleetHints(SearchHints):
+    def __init__(self, process: FleetSMDP) -> None:
+        self._process = process
+        self.can_join_classes = not process.unichain and process.n_states <= _FALLBACK_STATES
+
+    def initial_preference(self) -> Floats:
+        return self._process.distance_from_default
+
+    def restrictions(self) -> Iterator[Mask]:
+        """Yield masks of allowed state-action pairs; the k-th leaves k units failed.
+
+        Only periodic work can choose which units to treat, so visits have none.
+        """
+        process = self._process
+        fleet = process.fleet
+        if not fleet.scenario.treatments:
+            return
+        failed_before = fleet.failed[process.state]
+        failed_after = fleet.failed[process.after]
+        for abandoned in range(1, fleet.units):
+            yield np.where(failed_before < abandoned, process.task == 0, failed_after >= abandoned)

@@ -10,16 +10,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import NotAttainedError, NotCertifiedError
-from ..smdp.arrays import Floats
-from ..smdp.iteration import BestPolicy, optimize
-from ..smdp.watch import Watch
-from .certifying import certified_optimum
-from .decomposition import Unreachable
-from .incumbent import Search
-from .program import Program
-from .solution import Solution
-from .tolerances import CLOSED
+from lpsmdp.errors import NotAttainedError, NotCertifiedError
+from lpsmdp.lp.certifying import certified_optimum
+from lpsmdp.lp.decomposition import Unreachable
+from lpsmdp.lp.incumbent import Search
+from lpsmdp.lp.program import Program
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.lp.tolerances import CLOSED
+from lpsmdp.smdp.arrays import Floats
+from lpsmdp.smdp.iteration import BestPolicy, optimize
+from lpsmdp.smdp.monitor import Monitor
 
 
 def relaxed(program: Program) -> Program:
@@ -31,11 +31,11 @@ class _Node:
     program: Program
     start: BestPolicy
     #: None where the LP's optimum is known but no stationary policy attains it.
-    solution: Solution | None
+    solution: LPSolution | None
 
 
 class Tree:
-    def __init__(self, search: Search, root: Solution | None, bound: float, deterministic: bool) -> None:
+    def __init__(self, search: Search, root: LPSolution | None, bound: float, deterministic: bool) -> None:
         self._search, self._deterministic, self._serial = search, deterministic, itertools.count()
         self._integer = search.program.extras.integer
         node = _Node(relaxed(search.program), search.priced.optimum, root)
@@ -53,9 +53,11 @@ class Tree:
     def grow(self, nodes: float) -> float:
         """Split up to so many nodes, best bound first, until the search may stop; returns the bound."""
         search = self._search
-        while nodes > 0 and self._open and not search.may_stop(self._open[0][0]) and not search.watch.expired:
+        while (
+            nodes > 0 and self._open and not search.may_stop(self._open[0][0]) and not search.monitor.expired
+        ):
             nodes, (bound, _, node) = nodes - 1, heapq.heappop(self._open)
-            search.watch.say(f"branch and bound: between {bound:.8g} and {search.value:.8g}")
+            search.monitor.say(f"branch and bound: between {bound:.8g} and {search.value:.8g}")
             parts = self._split(node)
             for part in parts:
                 self._add(part, node.start, bound)
@@ -66,8 +68,8 @@ class Tree:
     def _add(self, program: Program, start: BestPolicy, bound: float) -> None:
         solution = None
         try:
-            start = optimize(program.process, program.cost, program.allowed, Watch(), start)
-            solution = certified_optimum(program, start, Watch())
+            start = optimize(program.process, program.cost, program.allowed, Monitor(), start)
+            solution = certified_optimum(program, start, Monitor())
             bound = max(bound, solution.bound)
             self._learn(solution)
         except Unreachable:
@@ -82,7 +84,7 @@ class Tree:
         off = np.abs(extra - np.round(extra))
         return np.where(self._integer & (off > CLOSED * np.abs(np.round(extra))), off, 0.0)
 
-    def _learn(self, solution: Solution) -> None:
+    def _learn(self, solution: LPSolution) -> None:
         if self._deterministic:
             self._search.settle(solution)
         elif not self._fractional(solution.extra).any():
@@ -103,6 +105,6 @@ class Tree:
         several = used & (process.per_state(used.astype(int))[process.state] > 1)
         if not several.any():
             return []
-        pair = int(np.argmax(np.where(several, (found or node.start).frequency, -1.0)))
+        pair = int(np.argmax(np.where(several, (found or node.start).occupation, -1.0)))
         mine, only = process.state == process.state[pair], np.arange(process.n_pairs) == pair
         return [replace(program, allowed=program.allowed & mask) for mask in (~only, only | ~mine)]

@@ -4,27 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import Conflict, InfeasibleError, LpsmdpError, listing
-from ..smdp.arrays import Floats
-from ..smdp.iteration import BestPolicy, optimize
-from ..smdp.watch import Watch
-from .decomposition import Master, Unreachable
-from .program import Program
-from .tolerances import FEASIBILITY
+from lpsmdp.errors import Conflict, InfeasibleError, LpsmdpError, listing
+from lpsmdp.lp.decomposition import Master, Unreachable
+from lpsmdp.lp.program import Program
+from lpsmdp.lp.tolerances import FEASIBILITY
+from lpsmdp.smdp.arrays import Floats
+from lpsmdp.smdp.iteration import BestPolicy, optimize
+from lpsmdp.smdp.monitor import Monitor
 
 _MOST_EXPLAINED = 12
 
 
-def explain(program: Program, prices: Floats, start: BestPolicy, watch: Watch) -> InfeasibleError:
+def explain(program: Program, prices: Floats, start: BestPolicy, monitor: Monitor) -> InfeasibleError:
     """The error for a program that `prices` proves infeasible."""
-    watch.say("finding the limits in conflict")
+    monitor.say("finding the limits in conflict")
     rows = [int(i) for i in np.flatnonzero(prices)]
     if len(rows) > _MOST_EXPLAINED:
         named = [_conflict(program, i, prices[i], None, None) for i in rows]
         return InfeasibleError(f"these cannot hold together: {listing(c.metric for c in named)}", named)
     for row in list(rows):
         rest = [i for i in rows if i != row]
-        if rest and _unreachable(program.only(rest), start, watch):
+        if rest and _unreachable(program.only(rest), start, monitor):
             rows = rest
     # Rows that are out of reach even alone are named too, so that one run shows all that must change.
     others = [i for i in range(len(program.names)) if i not in rows][:_MOST_EXPLAINED]
@@ -32,8 +32,8 @@ def explain(program: Program, prices: Floats, start: BestPolicy, watch: Watch) -
     for row in sorted(rows + others):
         side = prices[row] if row in rows else 1.0 if np.isfinite(program.lower[row]) else -1.0
         rest = [i for i in rows if i != row and row in rows]
-        alone = _reach(program, row, side, [], start, watch)
-        together = _reach(program, row, side, rest, start, watch) if rest else None
+        alone = _reach(program, row, side, [], start, monitor)
+        together = _reach(program, row, side, rest, start, monitor) if rest else None
         conflict = _conflict(program, row, side, alone, together)
         if row in rows or (
             alone is not None and side * (conflict.bound - alone) > FEASIBILITY * program.row_size[row]
@@ -55,9 +55,9 @@ def _conflict(
     return Conflict(program.names[row], sense, float(bound), alone, together)
 
 
-def _unreachable(program: Program, start: BestPolicy, watch: Watch) -> bool:
+def _unreachable(program: Program, start: BestPolicy, monitor: Monitor) -> bool:
     try:
-        Master(program, start, watch).find_feasible()
+        Master(program, start, monitor).find_feasible()
     except Unreachable:
         return True
     except LpsmdpError:
@@ -66,7 +66,7 @@ def _unreachable(program: Program, start: BestPolicy, watch: Watch) -> bool:
 
 
 def _reach(
-    program: Program, row: int, side: float, rest: list[int], start: BestPolicy, watch: Watch
+    program: Program, row: int, side: float, rest: list[int], start: BestPolicy, monitor: Monitor
 ) -> float | None:
     """The most (side > 0) or the least that `row` can be while the `rest` hold."""
     sign = -float(np.sign(side))
@@ -74,14 +74,14 @@ def _reach(
     extras = replace(aim.extras, cost=sign * program.extras.columns[[row]].toarray()[0])
     aim = replace(aim, cost=sign * program.rows[[row]].toarray()[0], extras=extras, offset=0.0)
     try:
-        best = optimize(aim.process, aim.cost, aim.allowed, watch, start)
+        best = optimize(aim.process, aim.cost, aim.allowed, monitor, start)
         value = float(best.gain[aim.process.start])
         if not aim.plain:
-            point, _ = Master(aim, best, watch).minimize()
-            value = aim.objective(point.frequency, point.extra)
+            point, _ = Master(aim, best, monitor).minimize()
+            value = aim.objective(point.occupation, point.extra)
     except (Unreachable, LpsmdpError):
         return None
-    return None if watch.expired else sign * value + 0.0
+    return None if monitor.expired else sign * value + 0.0
 
 
 def _words(conflict: Conflict) -> str:

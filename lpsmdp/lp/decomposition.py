@@ -11,14 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, NotCertifiedError, TimeLimitError
-from ..smdp.arrays import Floats, Ints
-from ..smdp.iteration import BestPolicy, Start, optimize
-from ..smdp.watch import Watch
-from .program import Point, Program
-from .rational import MOST_ROWS
-from .restating import zero_rows
-from .tolerances import CLOSED, FEASIBILITY, MOST_SLACK, OPTIMALITY, SAME_BOUND
+from lpsmdp.errors import InputError, NotCertifiedError, TimeLimitError
+from lpsmdp.lp.program import Point, Program
+from lpsmdp.lp.rational import MOST_ROWS
+from lpsmdp.lp.reformulation import zero_rows
+from lpsmdp.lp.tolerances import CLOSED, FEASIBILITY, MOST_SLACK, OPTIMALITY, SAME_BOUND
+from lpsmdp.smdp.arrays import Floats, Ints
+from lpsmdp.smdp.iteration import BestPolicy, Start, optimize
+from lpsmdp.smdp.monitor import Monitor
 
 _MOST_ROUNDS = 1000
 # While no mixture is feasible, pricing gives the cost these falling weights. The policies it finds stay
@@ -54,14 +54,14 @@ def price(
     prices: Floats,
     extra: Floats,
     start: Start,
-    watch: Watch,
+    monitor: Monitor,
     weight: float = 1.0,
     scale: float | None = None,
 ) -> Priced:
     """`scale` is the size of what the bound will be compared with: by default, the objective."""
     prices = program.usable(prices)
     cost = weight * program.cost - program.rows.T @ prices
-    best = optimize(program.process, cost, program.allowed, watch, start, scale or program.cost_size)
+    best = optimize(program.process, cost, program.allowed, monitor, start, scale or program.cost_size)
     least = best.gain[program.process.start] - best.gap
     return Priced(prices, best, float(least + program.priced_constant(prices, extra, weight)))
 
@@ -69,8 +69,8 @@ def price(
 class Master:
     """The restricted master problem and the policies generated so far."""
 
-    def __init__(self, program: Program, start: BestPolicy, watch: Watch) -> None:
-        self._program, self._watch, self._last = program, watch, start
+    def __init__(self, program: Program, start: BestPolicy, monitor: Monitor) -> None:
+        self._program, self._monitor, self._last = program, monitor, start
         self._columns: list[Floats] = []
         self._effects: list[Floats] = []
         self._seen: set[int] = set()
@@ -78,7 +78,7 @@ class Master:
         #: The policies in the last mixture, with their weights.
         self.mixture: list[tuple[float, Ints]] = []
         if not program.allowed[start.choice].all():
-            start = optimize(program.process, program.cost, program.allowed, watch, start)
+            start = optimize(program.process, program.cost, program.allowed, monitor, start)
         self._add(start)
 
     def _add(self, best: BestPolicy) -> bool:
@@ -87,8 +87,8 @@ class Master:
             return False
         self._seen.add(key)
         self._choices.append(best.choice)
-        self._columns.append(best.frequency)
-        self._effects.append(self._program.project(best.frequency))
+        self._columns.append(best.occupation)
+        self._effects.append(self._program.project(best.occupation))
         return True
 
     def _solve(self, elastic: bool, slack: float = 0.0) -> Point:
@@ -124,22 +124,22 @@ class Master:
         zeros = program.rows[np.flatnonzero(zero_rows(program))]
         for step in range(_MOST_ROUNDS):
             point = self._solve(elastic=True)
-            violation = program.violation(point.frequency, point.extra)
+            violation = program.violation(point.occupation, point.extra)
             # A row of zero has no round-off: the least use of its pairs can change the cost entirely.
-            if violation <= CLOSED and not (zeros @ point.frequency).any():
+            if violation <= CLOSED and not (zeros @ point.occupation).any():
                 return violation
-            if self._watch.expired:
+            if self._monitor.expired:
                 raise TimeLimitError(
                     "time ran out before a policy within the limits was found; allow more time"
                 )
-            self._watch.say(f"decomposition, round {step + 1}: looking for a policy within the limits")
+            self._monitor.say(f"decomposition, round {step + 1}: looking for a policy within the limits")
             weight = _SEARCH_WEIGHTS[step] / program.cost_size if step < len(_SEARCH_WEIGHTS) else 0.0
             priced = price(
                 program,
                 point.prices,
                 point.extra,
                 self._last,
-                self._watch,
+                self._monitor,
                 weight,
                 1.0 if weight else min(1.0, violation / FEASIBILITY),
             )
@@ -163,15 +163,15 @@ class Master:
         steadying = len(program.names) > 1
         for step in range(_MOST_ROUNDS):
             point = self._solve(False, slack)
-            scale = program.tolerance(point.frequency, point.extra) / OPTIMALITY
+            scale = program.tolerance(point.occupation, point.extra) / OPTIMALITY
             prices = point.prices
             if best and steadying:
                 prices = _STEADY * best.prices + (1 - _STEADY) * prices
-            priced = price(program, prices, point.extra, self._last, self._watch, scale=scale)
+            priced = price(program, prices, point.extra, self._last, self._monitor, scale=scale)
             best = priced if best is None or priced.bound >= best.bound else best
-            gap = (program.objective(point.frequency, point.extra) - priced.bound) / scale
-            self._watch.say(f"decomposition, round {step + 1}: gap {max(gap, 0.0):.1e}")
-            if self._watch.expired:
+            gap = (program.objective(point.occupation, point.extra) - priced.bound) / scale
+            self._monitor.say(f"decomposition, round {step + 1}: gap {max(gap, 0.0):.1e}")
+            if self._monitor.expired:
                 break
             if gap <= CLOSED or not self._add(priced.optimum):
                 if prices is point.prices:

@@ -15,24 +15,24 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..errors import InfeasibleError, LpsmdpError, NotAttainedError, NotCertifiedError, TimeLimitError
-from ..smdp.arrays import Floats, Ints, Mask
-from ..smdp.evaluation import MatrixChain
-from ..smdp.iteration import BestPolicy
-from ..smdp.structure import reachable
-from ..smdp.watch import Watch
-from .branching import Tree, relaxed
-from .decomposition import Unreachable, price
-from .engine import Engine
-from .full import ScaledLP
-from .incumbent import Search
-from .linear import BOOST, Linear
-from .program import Flow, Program
-from .randomized import solve_randomized
-from .restating import zero_rows
-from .solution import Solution
-from .solvers import solve_linear
-from .stationary import importance
+from lpsmdp.errors import InfeasibleError, LpsmdpError, NotAttainedError, NotCertifiedError, TimeLimitError
+from lpsmdp.lp.backends.dispatch import solve_linear
+from lpsmdp.lp.backends.linear import BOOST, Linear
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.lp.branching import Tree, relaxed
+from lpsmdp.lp.decomposition import Unreachable, price
+from lpsmdp.lp.full import ScaledLP
+from lpsmdp.lp.incumbent import Search
+from lpsmdp.lp.program import Flow, Program
+from lpsmdp.lp.randomized import solve_randomized
+from lpsmdp.lp.reformulation import zero_rows
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.lp.stationary import importance
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
+from lpsmdp.smdp.evaluation import MatrixChain
+from lpsmdp.smdp.iteration import BestPolicy
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.smdp.structure import reachable
 
 #: Up to so many pairs the solver is quick, and gets its turn after fewer nodes.
 _SOLVER_PAIRS, _NODES_IF_SMALL, _NODES = 200, 300, 3000
@@ -92,11 +92,11 @@ def _deciding(program: Program, choice: Ints) -> Ints:
 
 
 def _randomized(
-    flow: Flow | None, program: Program, start: BestPolicy, watch: Watch, engine: Engine
-) -> tuple[Solution | None, float]:
+    flow: Flow | None, program: Program, start: BestPolicy, monitor: Monitor, backend: Backend
+) -> tuple[LPSolution | None, float]:
     """The optimum with randomization, if a stationary policy attains it, and its bound."""
     try:
-        found = solve_randomized(flow, program, start, watch, engine)
+        found = solve_randomized(flow, program, start, monitor, backend)
     except NotAttainedError as error:
         assert error.lower_bound is not None
         return None, error.lower_bound
@@ -104,10 +104,10 @@ def _randomized(
 
 
 def solve_deterministic(
-    flow: Flow | None, program: Program, start: BestPolicy, watch: Watch, engine: Engine
-) -> Solution:
+    flow: Flow | None, program: Program, start: BestPolicy, monitor: Monitor, backend: Backend
+) -> LPSolution:
     """Without the `flow` rows of the full LP, there is only the branching."""
-    lp, floor = _randomized(flow, relaxed(program), start, watch, engine)
+    lp, floor = _randomized(flow, relaxed(program), start, monitor, backend)
     if lp and program.plain:
         return replace(lp, relaxation=lp.objective)
     if lp and not lp.eased:  # Rows that pin frequencies at zero may have barred pairs.
@@ -117,7 +117,7 @@ def solve_deterministic(
     )
     # The prices of a row of zero can be astronomical, and the bars have done their work.
     prices = np.where(zero_rows(program) & program.process.unichain, 0.0, prices)
-    search = Search(program, price(program, prices, extra, start, watch), watch, engine)
+    search = Search(program, price(program, prices, extra, start, monitor), monitor, backend)
     if lp:
         with suppress(TimeLimitError):  # What it has found so far stands.
             search.round(lp)
@@ -125,10 +125,10 @@ def solve_deterministic(
     bound, independent = tree.grow(_NODES_IF_SMALL if small else _NODES), True
 
     def is_open() -> bool:
-        return bound < math.inf and not search.may_stop(bound) and not watch.expired
+        return bound < math.inf and not search.may_stop(bound) and not monitor.expired
 
     if is_open() and flow is not None:
-        claimed = _branch_and_bound(ScaledLP(flow, program), search, floor, engine)
+        claimed = _branch_and_bound(ScaledLP(flow, program), search, floor, backend)
         bound, independent = max(bound, claimed), claimed <= bound
     if is_open():
         bound, independent = tree.grow(math.inf), True
@@ -147,31 +147,31 @@ def solve_deterministic(
         raise TimeLimitError("time ran out before a deterministic policy within the limits was found", bound)
     if program.extras.integer.any():
         try:
-            lp, _ = _randomized(flow, program, start, watch, engine)
+            lp, _ = _randomized(flow, program, start, monitor, backend)
         except (LpsmdpError, Unreachable):
             lp = None
     relaxation = lp.objective if lp and lp.status == "optimal" else None
     return replace(search.conclude(bound, independent), relaxation=relaxation)
 
 
-def _branch_and_bound(scaled: ScaledLP, search: Search, floor: float, engine: Engine) -> float:
+def _branch_and_bound(scaled: ScaledLP, search: Search, floor: float, backend: Backend) -> float:
     """Improve `search`, and return a bound on every deterministic policy that it has not seen."""
-    watch = search.watch
-    watch.say("deterministic policy: tightening the mixed-integer program")
+    monitor = search.monitor
+    monitor.say("deterministic policy: tightening the mixed-integer program")
     ceilings = search.ceilings(search.priced.bound)
     bounds: list[float] = []
-    for boost, options in _SETTINGS if engine.name == "highs" else ((1.0, {}),):
+    for boost, options in _SETTINGS if backend.name == "highs" else ((1.0, {}),):
         began = time.monotonic()
-        allowance = Watch(min(watch.remaining, 2 * _QUICK_SECONDS)) if bounds else watch
+        allowance = Monitor(min(monitor.remaining, 2 * _QUICK_SECONDS)) if bounds else monitor
         bound = _cutting_loop(
-            scaled, search, ceilings, floor, boost, engine.with_defaults(options), allowance
+            scaled, search, ceilings, floor, boost, backend.with_defaults(options), allowance
         )
         if bound is not None:
             bounds.append(bound)
         # A bound above a policy that the solver was free to pick shows that its arithmetic failed.
         bounds = [b for b in bounds if not search.refutes(b)]
         # A proof that came quickly is repeated with other settings, which would expose such a failure.
-        if watch.expired or len(bounds) == 2 or (bounds and time.monotonic() - began > _QUICK_SECONDS):
+        if monitor.expired or len(bounds) == 2 or (bounds and time.monotonic() - began > _QUICK_SECONDS):
             break
     return max(bounds, default=floor)
 
@@ -182,29 +182,33 @@ def _cutting_loop(
     ceilings: tuple[Floats, Mask],
     bound: float,
     boost: float,
-    engine: Engine,
-    watch: Watch,
+    backend: Backend,
+    monitor: Monitor,
 ) -> float | None:
     """Solve, evaluate exactly and cut, until the bound meets the best policy. None if the solver fails."""
     program = search.program
     process, n = program.process, program.process.n_pairs
     cuts: list[Ints] = []
-    while not watch.expired and not search.may_stop(bound):
-        search.watch.say(f"deterministic policy: branch and bound between {bound:.8g} and {search.value:.8g}")
+    while not monitor.expired and not search.may_stop(bound):
+        search.monitor.say(
+            f"deterministic policy: branch and bound between {bound:.8g} and {search.value:.8g}"
+        )
         linear = _with_binaries(scaled, program, *ceilings, cuts, boost)
-        best, start, tuned = search.best, None, engine.scaled(scaled.cost_scale)
+        best, start, tuned = search.best, None, backend.scaled(scaled.cost_scale)
         if best and not any(np.isin(cut, search.choice).all() for cut in cuts):
             start = np.r_[np.zeros(len(linear.cost) - n - len(best.extra)), best.extra, best.policy]
-        if best and engine.name == "highs":
-            gap = _SOLVER_GAP * program.tolerance(best.frequency, best.extra) * scaled.cost_scale
+        if best and backend.name == "highs":
+            gap = _SOLVER_GAP * program.tolerance(best.occupation, best.extra) * scaled.cost_scale
             tuned = tuned.with_defaults({"mip_abs_gap": gap})
-        answer = solve_linear(linear, tuned, time_limit=watch.remaining, start=start)
+        answer = solve_linear(linear, tuned, time_limit=monitor.remaining, start=start)
         if answer.status == "infeasible" and start is None:
             return search.value
         if answer.values is None or len(cuts) >= _MOST_CUTS:
             return bound if answer.status == "time_limit" else None
         choice = process.smallest(-answer.values[-n:])
-        seen = process.per_state(importance(process, np.maximum(scaled.point(answer).frequency, 0.0))) > _SEEN
+        seen = (
+            process.per_state(importance(process, np.maximum(scaled.point(answer).occupation, 0.0))) > _SEEN
+        )
         search.offer(np.where(seen, choice, search.priced.optimum.choice))
         search.offer(choice)
         claimed = scaled.objective(answer.bound)

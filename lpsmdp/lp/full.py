@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..smdp.arrays import Mask
-from ..smdp.iteration import BestPolicy
-from ..smdp.tolerances import ROUND_OFF
-from ..smdp.watch import Watch
-from .certifying import certified_optimum
-from .engine import Engine
-from .linear import BOOST, Answer, Linear
-from .program import Flow, Point, Program
-from .solution import Solution
-from .solvers import solve_linear
+from lpsmdp.lp.backends.dispatch import solve_linear
+from lpsmdp.lp.backends.linear import BOOST, Answer, Linear
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.lp.certifying import certified_optimum
+from lpsmdp.lp.program import Flow, Point, Program
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.smdp.arrays import Mask
+from lpsmdp.smdp.iteration import BestPolicy
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.smdp.tolerances import ROUND_OFF
 
 
 class ScaledLP:
@@ -77,22 +77,26 @@ class ScaledLP:
         return scaled / self.cost_scale + self._program.offset
 
 
-def solve_full(flow: Flow, program: Program, start: BestPolicy, watch: Watch, engine: Engine) -> Solution:
+def solve_full(
+    flow: Flow, program: Program, start: BestPolicy, monitor: Monitor, backend: Backend
+) -> LPSolution:
     """Solve a model without integer variables. `start` is the optimum without the side rows."""
     process = program.process
     scaled = ScaledLP(flow, program)
     hint, one_class = None, process.unichain or (flow.n_sums and start.chain.classes.max() == 0)
     # A solve that fails from a starting basis may well succeed from nothing.
     for basis in [scaled.basis(start), None] if one_class else [None]:
-        if watch.expired:
+        if monitor.expired:
             break
-        watch.say(
+        monitor.say(
             f"solving the LP: {process.n_pairs:,} frequencies, {scaled.linear.matrix.nnz:,} coefficients"
         )
-        answer = solve_linear(scaled.linear, engine, time_limit=watch.remaining, basis=basis)
+        answer = solve_linear(scaled.linear, backend, time_limit=monitor.remaining, basis=basis)
         if answer.status == "optimal":
             hint = scaled.point(answer)
         if answer.status != "failed":
             break
-    solution = certified_optimum(program, start, watch, hint)
-    return replace(solution, solver_objective=program.objective(hint.frequency, hint.extra) if hint else None)
+    solution = certified_optimum(program, start, monitor, hint)
+    return replace(
+        solution, solver_objective=program.objective(hint.occupation, hint.extra) if hint else None
+    )

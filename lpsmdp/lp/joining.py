@@ -10,18 +10,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..smdp.arrays import Floats, Ints
-from ..smdp.evaluation import MatrixChain
-from ..smdp.process import Process
-from .stationary import normalized
-from .tolerances import CLOSED
+from lpsmdp.lp.stationary import normalized
+from lpsmdp.lp.tolerances import CLOSED
+from lpsmdp.smdp.arrays import Floats, Ints
+from lpsmdp.smdp.evaluation import MatrixChain
+from lpsmdp.smdp.process import SMDP
 
 
-def joined(process: Process, mixture: Sequence[tuple[float, Ints]]) -> tuple[Floats, Floats]:
+def joined(process: SMDP, mixture: Sequence[tuple[float, Ints]]) -> tuple[Floats, Floats]:
     """From weights on deterministic policies, one policy and its own frequencies."""
 
     def frequencies(policy: Floats) -> Floats:
-        return MatrixChain(process, policy, without_subtraction=True).frequencies()
+        return MatrixChain(process, policy, without_subtraction=True).occupation()
 
     parts = [process.policy_of(choice) for _, choice in mixture]
     flow = CLOSED * frequencies(np.mean(parts, axis=0))

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..smdp.arrays import Floats, Ints, Mask
-from ..smdp.process import Process
-from ..smdp.tolerances import TINY
-from .limits import Limit
-from .linear import BOOST, Answer, Linear
-from .rational import solve_small
-from .tolerances import FEASIBILITY, OPTIMALITY, SMALLEST_OBJECTIVE, SMALLEST_ROW, ZERO_REDUCED
+from lpsmdp.lp.backends.linear import BOOST, Answer, Linear
+from lpsmdp.lp.rational import solve_small
+from lpsmdp.lp.tolerances import FEASIBILITY, OPTIMALITY, SMALLEST_OBJECTIVE, SMALLEST_ROW, ZERO_REDUCED
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
+from lpsmdp.smdp.limits import Limit
+from lpsmdp.smdp.process import SMDP
+from lpsmdp.smdp.tolerances import TINY
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Flow:
 class Point:
     """Frequencies, extra variables and row prices that are optimal, or nearly so."""
 
-    frequency: Floats
+    occupation: Floats
     extra: Floats
     prices: Floats
 
@@ -51,7 +51,7 @@ class Point:
 class Program:
     """Minimise cost x + extras.cost y + offset, subject to lower <= rows x + extras.columns y <= upper."""
 
-    process: Process
+    process: SMDP
     cost: Floats
     allowed: Mask
     names: tuple[str, ...]
@@ -65,7 +65,7 @@ class Program:
 
     @classmethod
     def from_limits(
-        cls, process: Process, cost: Floats, limits: Sequence[Limit], allowed: Mask, typical: Floats
+        cls, process: SMDP, cost: Floats, limits: Sequence[Limit], allowed: Mask, typical: Floats
     ) -> "Program":
         rows = np.array([process.amounts[limit.metric] for limit in limits]).reshape(-1, process.n_pairs)
         return cls(
@@ -123,24 +123,24 @@ class Program:
         rate = max(self.process.magnitude(self.cost, self.typical), float(np.abs(self.cost) @ self.typical))
         return max(rate, SMALLEST_ROW * extra)
 
-    def objective(self, frequency: Floats, extra: Floats) -> float:
-        return float(self.cost @ frequency + self.extras.cost @ extra + self.offset)
+    def objective(self, occupation: Floats, extra: Floats) -> float:
+        return float(self.cost @ occupation + self.extras.cost @ extra + self.offset)
 
-    def tolerance(self, frequency: Floats, extra: Floats) -> float:
+    def tolerance(self, occupation: Floats, extra: Floats) -> float:
         """How far objective and bound may be apart at this point."""
         size = (
-            self.process.magnitude(self.cost, frequency)
+            self.process.magnitude(self.cost, occupation)
             if self.cost.any()
             else SMALLEST_OBJECTIVE * self.cost_size
         )
-        return OPTIMALITY * max(abs(self.objective(frequency, extra)), size)
+        return OPTIMALITY * max(abs(self.objective(occupation, extra)), size)
 
-    def activity(self, frequency: Floats, extra: Floats) -> Floats:
-        return self.rows @ frequency + self.extras.columns @ extra
+    def activity(self, occupation: Floats, extra: Floats) -> Floats:
+        return self.rows @ occupation + self.extras.columns @ extra
 
-    def violation(self, frequency: Floats, extra: Floats) -> float:
+    def violation(self, occupation: Floats, extra: Floats) -> float:
         """By what share of its size the worst row is out."""
-        activity = self.activity(frequency, extra)
+        activity = self.activity(occupation, extra)
         return float(
             (np.maximum(self.lower - activity, activity - self.upper) / self.row_size).max(initial=0.0)
         )
@@ -208,9 +208,9 @@ class Program:
             np.add.at(prices, row, duals * factor / (BOOST if elastic else cost_scale))
         return answer, np.maximum(values[:n], 0.0), values[n:-1] * unit, prices
 
-    def project(self, frequency: Floats) -> Floats:
-        """The objective and then the rows, at `frequency`."""
-        return np.r_[self.cost @ frequency, self.rows @ frequency]
+    def project(self, occupation: Floats) -> Floats:
+        """The objective and then the rows, at `occupation`."""
+        return np.r_[self.cost @ occupation, self.rows @ occupation]
 
 
 @dataclass(frozen=True)

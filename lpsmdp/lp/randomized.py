@@ -1,21 +1,21 @@
 """The best policy that may randomize, by whichever method suits the program."""
 
-from ..smdp.iteration import BestPolicy
-from ..smdp.watch import Watch
-from .certifying import certified_optimum
-from .engine import Engine
-from .full import solve_full
-from .integers import solve_with_integers
-from .program import Flow, Program
-from .solution import Solution
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.lp.certifying import certified_optimum
+from lpsmdp.lp.full import solve_full
+from lpsmdp.lp.integers import solve_with_integers
+from lpsmdp.lp.program import Flow, Program
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.smdp.iteration import BestPolicy
+from lpsmdp.smdp.monitor import Monitor
 
 
 def solve_randomized(
-    flow: Flow | None, program: Program, start: BestPolicy, watch: Watch, engine: Engine
-) -> Solution:
+    flow: Flow | None, program: Program, start: BestPolicy, monitor: Monitor, backend: Backend
+) -> LPSolution:
     """`flow` has the rows of the full LP, if there is one."""
     if program.extras.integer.any():
-        return solve_with_integers(flow, program, start, watch, engine)
+        return solve_with_integers(flow, program, start, monitor, backend)
     if flow is None:
-        return certified_optimum(program, start, watch)
-    return solve_full(flow, program, start, watch, engine)
+        return certified_optimum(program, start, monitor)
+    return solve_full(flow, program, start, monitor, backend)

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ..smdp.tolerances import ROUND_OFF
-from .engine import Engine
-from .linear import BOOST, Answer, Linear
-from .solvers import solve_linear
-from .tolerances import CLOSED
+from lpsmdp.lp.backends.dispatch import solve_linear
+from lpsmdp.lp.backends.linear import BOOST, Answer, Linear
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.lp.tolerances import CLOSED
+from lpsmdp.smdp.tolerances import ROUND_OFF
 
 MOST_ROWS = 30
 _MOST_ENTRIES = 20_000
@@ -24,7 +24,7 @@ _MOST_ENTRIES = 20_000
 
 def solve_small(linear: Linear) -> Answer:
     """For an LP whose rows and costs are of the size BOOST."""
-    answer = solve_linear(linear, Engine(options={"presolve": "off"}))
+    answer = solve_linear(linear, Backend(options={"presolve": "off"}))
     rows, columns = linear.matrix.shape
     discrete = linear.integer is not None and linear.integer.any()
     if discrete or rows > MOST_ROWS or rows * columns > _MOST_ENTRIES or _holds_up(linear, answer):

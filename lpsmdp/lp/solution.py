@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 
-from ..smdp.arrays import Floats
-from .decomposition import Priced
-from .program import Program
+from lpsmdp.lp.decomposition import Priced
+from lpsmdp.lp.program import Program
+from lpsmdp.smdp.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Solution:
+class LPSolution:
     """A stationary policy that meets the program's rows. Everything in it is evaluated exactly."""
 
     status: str
     policy: Floats
-    frequency: Floats
+    occupation: Floats
     extra: Floats
     objective: float
     bound: float
@@ -38,4 +38,4 @@ class Solution:
     @property
     def gap(self) -> float:
         """The distance between objective and bound, as a multiple of what is allowed."""
-        return abs(self.objective - self.bound) / self.program.tolerance(self.frequency, self.extra)
+        return abs(self.objective - self.bound) / self.program.tolerance(self.occupation, self.extra)

@@ -5,43 +5,43 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ..smdp.arrays import Floats, Mask
-from ..smdp.iteration import BestPolicy
-from ..smdp.process import Process
-from ..smdp.watch import Watch
-from .linear import BOOST, Linear
-from .program import Point, Program
-from .solvers import solve_linear
-from .tolerances import CLEARLY_WORSE, CLOSED, FAINT, MOST_SLACK, NOISE, SAME_RATE, ZERO_REDUCED
+from lpsmdp.lp.backends.dispatch import solve_linear
+from lpsmdp.lp.backends.linear import BOOST, Linear
+from lpsmdp.lp.program import Point, Program
+from lpsmdp.lp.tolerances import CLEARLY_WORSE, CLOSED, FAINT, MOST_SLACK, NOISE, SAME_RATE, ZERO_REDUCED
+from lpsmdp.smdp.arrays import Floats, Mask
+from lpsmdp.smdp.iteration import BestPolicy
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.smdp.process import SMDP
 
 #: The share of the decisions that may be spread over tied pairs to join classes: small, so that all get some.
 _THIN_SPREAD = 1e-3
 
 
-def importance(process: Process, frequency: Floats) -> Floats:
+def importance(process: SMDP, occupation: Floats) -> Floats:
     """Each pair's share of the time or of the decisions, whichever is larger."""
-    return np.maximum(frequency * process.time, frequency / frequency.sum())
+    return np.maximum(occupation * process.time, occupation / occupation.sum())
 
 
-def normalized(process: Process, flow: Floats, fallback: Floats) -> Floats:
+def normalized(process: SMDP, flow: Floats, fallback: Floats) -> Floats:
     """Play each pair in proportion to `flow`, and `fallback` in states without any."""
     total = process.per_state(flow)[process.state]
     return np.where(total > 0, flow / np.where(total > 0, total, 1.0), fallback)
 
 
-def classes_of(process: Process, frequency: Floats) -> int:
+def classes_of(process: SMDP, occupation: Floats) -> int:
     """The number of separate classes that these frequencies are spread over."""
-    policy = normalized(process, frequency, process.policy_of(process.first))
-    return len(np.unique(process.chain(policy).classes[process.per_state(frequency) > 0]))
+    policy = normalized(process, occupation, process.policy_of(process.first))
+    return len(np.unique(process.chain(policy).classes[process.per_state(occupation) > 0]))
 
 
 def candidates(
-    program: Program, point: Point, priced: BestPolicy, watch: Watch
+    program: Program, point: Point, priced: BestPolicy, monitor: Monitor
 ) -> Iterator[tuple[Floats, Point]]:
     """Policies that may attain `point`, the tidiest first. The caller evaluates each exactly."""
     process = program.process
     greedy = process.policy_of(priced.choice)
-    flow = np.where(program.allowed, np.maximum(point.frequency, 0.0), 0.0)
+    flow = np.where(program.allowed, np.maximum(point.occupation, 0.0), 0.0)
     share = importance(process, flow)
     # What a solver does in states under its tolerance is arbitrary; the optimality equation decides there.
     noise = (share < NOISE) | ((share < FAINT) & (priced.reduced > CLEARLY_WORSE * priced.size))
@@ -49,13 +49,13 @@ def candidates(
         policy = normalized(process, kept, greedy)
         if not process.unichain:
             policy = _steered(program, kept, policy)
-        yield from _vertex(program, policy, watch)
+        yield from _vertex(program, policy, monitor)
         yield policy, point
     if not process.unichain and process.writable and (widest := _widest(program, point, priced)) is not None:
-        yield _steered(program, widest.frequency, normalized(process, widest.frequency, greedy)), widest
+        yield _steered(program, widest.occupation, normalized(process, widest.occupation, greedy)), widest
 
 
-def _vertex(program: Program, policy: Floats, watch: Watch) -> Iterator[tuple[Floats, Point]]:
+def _vertex(program: Program, policy: Floats, monitor: Monitor) -> Iterator[tuple[Floats, Point]]:
     """Re-optimise the probabilities of `policy`, with exact coefficients, over the pairs it mixes.
 
     Flow balance is eliminated by one linear solve per mixed pair, which leaves an LP so small that it
@@ -63,14 +63,14 @@ def _vertex(program: Program, policy: Floats, watch: Watch) -> Iterator[tuple[Fl
     """
     process = program.process
     chain = process.chain(policy)
-    frequency = chain.frequencies()
-    visits = process.per_state(frequency)
+    occupation = chain.occupation()
+    visits = process.per_state(occupation)
     mixed = np.flatnonzero((policy > 0) & (policy < 1) & (visits[process.state] > 0))
     states, row = np.unique(process.state[mixed], return_inverse=True)
     # Variable j is the frequency of pair mixed[j], in units of its state's present frequency.
     effects, links = np.zeros((len(program.names) + 1, len(mixed))), np.zeros((len(states), len(mixed)))
     for i, state in enumerate(states):
-        if watch.expired:
+        if monitor.expired:
             return
         members = np.flatnonzero(row == i)
         members = members[np.argsort(policy[mixed[members]])]
@@ -88,18 +88,18 @@ def _vertex(program: Program, policy: Floats, watch: Watch) -> Iterator[tuple[Fl
     links[row, np.arange(len(mixed))] += 1.0
     for slack in (0.0, CLOSED, MOST_SLACK):
         answer, flow, extra, prices = program.solve_restricted(
-            program.project(frequency), effects, links, np.ones(len(states)), slack=slack
+            program.project(occupation), effects, links, np.ones(len(states)), slack=slack
         )
         if answer.status == "optimal":
             weights = np.zeros(process.n_pairs)
             weights[mixed] = np.where(flow > CLOSED, flow, 0.0)
             purest = process.policy_of(process.smallest(-policy))
             rest = np.where(np.isin(process.state, states), purest, policy)
-            yield normalized(process, weights, rest), Point(frequency, extra, prices)
+            yield normalized(process, weights, rest), Point(occupation, extra, prices)
             return
 
 
-def _net_outflow(process: Process) -> sparse.csr_array:
+def _net_outflow(process: SMDP) -> sparse.csr_array:
     """States by pairs: what a decision takes out of each state, less what it puts in."""
     own = sparse.csr_array((np.ones(process.n_pairs), (process.state, np.arange(process.n_pairs))))
     return sparse.csr_array(own - process.matrix().T)
@@ -112,7 +112,7 @@ def _steered(program: Program, flow: Floats, policy: Floats) -> Floats:
     if chain.classes.max() == 0:
         return policy
     share = process.per_state(flow * process.time)
-    if np.abs(process.per_state(chain.frequencies() * process.time) - share).sum() < FAINT:
+    if np.abs(process.per_state(chain.occupation() * process.time) - share).sum() < FAINT:
         return policy
     recurrent = chain.classes >= 0
     mass = np.bincount(chain.classes[recurrent], share[recurrent])
@@ -139,15 +139,15 @@ def _steered(program: Program, flow: Floats, policy: Floats) -> Floats:
 def _widest(program: Program, point: Point, priced: BestPolicy) -> Point | None:
     """The optimum that uses the most pairs: it may join classes that a vertex leaves apart."""
     process = program.process
-    component = process.components(program.allowed)
-    tied: Mask = (component >= 0) & ((priced.reduced <= ZERO_REDUCED * priced.size) | (point.frequency > 0))
+    component = process.end_components_of(program.allowed)
+    tied: Mask = (component >= 0) & ((priced.reduced <= ZERO_REDUCED * priced.size) | (point.occupation > 0))
     pairs = np.flatnonzero(tied)
-    n, unit = len(pairs), point.frequency.sum()
+    n, unit = len(pairs), point.occupation.sum()
     membership = sparse.csr_array((process.time[pairs], (component[pairs], np.arange(n))))
-    mass = membership @ point.frequency[pairs]
+    mass = membership @ point.occupation[pairs]
     rows = sparse.diags_array(1 / program.row_size) @ program.rows[:, pairs]
     fixed = program.extras.columns @ point.extra
-    value = program.cost @ point.frequency / program.cost_size
+    value = program.cost @ point.occupation / program.cost_size
     cost = sparse.csr_array(program.cost[pairs][None] / program.cost_size)
     # The second block of variables is min(x, a small cap): its sum is largest when every usable pair is used.
     flows = sparse.vstack([_net_outflow(process)[:, pairs] / unit, membership, rows, cost]) * unit
@@ -165,6 +165,6 @@ def _widest(program: Program, point: Point, priced: BestPolicy) -> Point | None:
     )
     if answer.values is None:
         return None
-    frequency = np.zeros(process.n_pairs)
-    frequency[pairs] = np.where(answer.values[:n] > SAME_RATE, answer.values[:n], 0.0) * unit
-    return Point(frequency, point.extra, point.prices)
+    occupation = np.zeros(process.n_pairs)
+    occupation[pairs] = np.where(answer.values[:n] > SAME_RATE, answer.values[:n], 0.0) * unit
+    return Point(occupation, point.extra, point.prices)

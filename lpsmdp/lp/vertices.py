@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..smdp.arrays import Floats, Ints
-from ..smdp.iteration import BestPolicy, optimize
-from ..smdp.watch import Watch
-from .certifying import certified_optimum
-from .program import Program
-from .solution import Solution
-from .tolerances import SAME_RATE
+from lpsmdp.lp.certifying import certified_optimum
+from lpsmdp.lp.program import Program
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.lp.tolerances import SAME_RATE
+from lpsmdp.smdp.arrays import Floats, Ints
+from lpsmdp.smdp.iteration import BestPolicy, optimize
+from lpsmdp.smdp.monitor import Monitor
 
 
 @dataclass(frozen=True)
@@ -33,21 +33,26 @@ class Vertex:
 
 
 def trace(
-    program: Program, metric: str, directions: list[int], solution: Solution, tolerance: float, watch: Watch
+    program: Program,
+    metric: str,
+    directions: list[int],
+    solution: LPSolution,
+    tolerance: float,
+    monitor: Monitor,
 ) -> tuple[list[Vertex], bool]:
     """Vertices from `solution` to the metric's end in each direction, and whether none is missing."""
     process, amount = program.process, program.process.amounts[metric]
     last: BestPolicy = solution.priced.optimum
     complete = True
 
-    def vertex(found: Solution) -> Vertex:
-        rates, pairs = process.rates(found.frequency), np.flatnonzero(found.policy)
+    def vertex(found: LPSolution) -> Vertex:
+        rates, pairs = process.rates(found.occupation), np.flatnonzero(found.policy)
         return Vertex(rates[metric], rates, pairs, found.policy[pairs])
 
     def best(cost: Floats) -> Vertex:
         nonlocal last
-        last = optimize(process, cost, program.allowed, Watch(), last)
-        return vertex(certified_optimum(replace(program, cost=cost), last, Watch()))
+        last = optimize(process, cost, program.allowed, Monitor(), last)
+        return vertex(certified_optimum(replace(program, cost=cost), last, Monitor()))
 
     vertices = [vertex(solution)]
     vertices += [best(-direction * amount) for direction in directions]
@@ -61,9 +66,9 @@ def trace(
 
     for end in vertices[1:]:
         open_chord(vertices[0], end)
-    while chords and (complete := not watch.expired):
+    while chords and (complete := not monitor.expired):
         *_, a, b = heapq.heappop(chords)
-        watch.say(f"frontier: {len(vertices)} vertices, {len(chords)} segments to check")
+        monitor.say(f"frontier: {len(vertices)} vertices, {len(chords)} segments to check")
         slope = (b.cost - a.cost) / (b.value - a.value)
         found = best(program.cost - slope * amount)
         depth = a.cost + slope * (found.value - a.value) - found.cost

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..errors import listing
+from lpsmdp.errors import listing
 
 LAYOUTS = {
     "inspections": "a row per inspection",

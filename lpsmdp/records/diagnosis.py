@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
-from ..smdp.arrays import Floats
-from ..smdp.tolerances import TINY
-from .estimate import Estimate
-from .intervals import Intervals
-from .likelihood import exponentials
+from lpsmdp.records.estimate import Estimate
+from lpsmdp.records.intervals import Intervals
+from lpsmdp.records.likelihood import exponentials
+from lpsmdp.smdp.arrays import Floats
+from lpsmdp.smdp.tolerances import TINY
 
 #: A misfit is reported if chance would give it less often than this.
 _SIGNIFICANT = 1e-3

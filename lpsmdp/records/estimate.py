@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from ..smdp.arrays import Floats, Mask
-from ..smdp.tolerances import ROUND_OFF, TINY
-from .intervals import Intervals
-from .likelihood import Likelihood, exponentials
+from lpsmdp.records.intervals import Intervals
+from lpsmdp.records.likelihood import Likelihood, exponentials
+from lpsmdp.smdp.arrays import Floats, Mask
+from lpsmdp.smdp.tolerances import ROUND_OFF, TINY
 
 _Z = 1.959963984540054
 #: What the log-likelihood may lose inside a 95% interval.

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..files.cells import without_zero_decimals
-from ..files.habits import fill_blocks
-from ..files.sheet import Sheet
-from ..smdp.arrays import Ints
+from lpsmdp.io.cells import without_zero_decimals
+from lpsmdp.io.habits import fill_blocks
+from lpsmdp.io.sheet import Sheet
+from lpsmdp.smdp.arrays import Ints
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..files.sheet import INDEX, Sheet
-from ..smdp.arrays import Ints, Mask
-from .grouping import Grouping
-from .times import Times
+from lpsmdp.io.sheet import INDEX, Sheet
+from lpsmdp.records.grouping import Grouping
+from lpsmdp.records.times import Times
+from lpsmdp.smdp.arrays import Ints, Mask
 
 
 @dataclass(frozen=True)

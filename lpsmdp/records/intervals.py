@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError, listing, warn
-from ..files.sheet import Sheet
-from ..smdp.arrays import Floats, Ints, Mask
-from .account import REASONS, Reading
-from .inspections import Inspections
-from .marks import uninspected
-from .options import Options
-from .scale import Changes, Scale, lopsided, read_scale
-from .spans import LIFETIME_CONDITIONS
+from lpsmdp.errors import InputError, listing, warn
+from lpsmdp.io.sheet import Sheet
+from lpsmdp.records.account import REASONS, Reading
+from lpsmdp.records.inspections import Inspections
+from lpsmdp.records.marks import uninspected
+from lpsmdp.records.options import Options
+from lpsmdp.records.scale import Changes, Scale, lopsided, read_scale
+from lpsmdp.records.spans import LIFETIME_CONDITIONS
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
 
 #: Improvements are called many above this share of the intervals.
 _MANY = 0.05

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from .inspections import Inspections
-from .intervals import marks_follow, ranked, successive
-from .options import Options
+from lpsmdp.errors import InputError
+from lpsmdp.records.inspections import Inspections
+from lpsmdp.records.intervals import marks_follow, ranked, successive
+from lpsmdp.records.options import Options
 
 
 def latest_conditions(log: Inspections, options: Options) -> pd.DataFrame:

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import InputError, listing, suggest
-from ..files.headers import Columns, Shape
-from ..files.sheet import read_sheet
-from .inspections import Inspections
-from .log import read_log
-from .options import Options
-from .periods import Wide
-from .spans import read_lifetimes, read_pairs
-from .wide import read_wide
+from lpsmdp.errors import InputError, listing, suggest
+from lpsmdp.io.headers import Columns, Shape
+from lpsmdp.io.sheet import read_sheet
+from lpsmdp.records.inspections import Inspections
+from lpsmdp.records.log import read_log
+from lpsmdp.records.options import Options
+from lpsmdp.records.periods import Wide
+from lpsmdp.records.spans import read_lifetimes, read_pairs
+from lpsmdp.records.wide import read_wide
 
 _UNIT_TIMES = ("years", "months", "weeks", "days", "hours")
 #: The headers that each column may have, the best first.

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from ..smdp.arrays import Floats, Ints
-from .intervals import Intervals
+from lpsmdp.records.intervals import Intervals
+from lpsmdp.smdp.arrays import Floats, Ints
 
 _NODES, _PANEL, _MOST_LENGTHS = 14, 0.5, 400
 #: The least probability that counts, so that an impossible record has a finite cost.

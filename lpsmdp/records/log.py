@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
-from ..files.cells import label, without_zero_decimals
-from ..files.dates import is_date
-from ..files.habits import fill_blocks, without_totals
-from ..files.sheet import Sheet
-from ..files.text import fold
-from ..smdp.arrays import Ints
-from .grouping import read_grouping
-from .inspections import Inspections, unused_columns
-from .marks import renewals, uninspected
-from .options import Options
-from .times import Times, read_times
+from lpsmdp.errors import InputError, listing
+from lpsmdp.io.cells import label, without_zero_decimals
+from lpsmdp.io.dates import is_date
+from lpsmdp.io.habits import fill_blocks, without_totals
+from lpsmdp.io.sheet import Sheet
+from lpsmdp.io.text import fold
+from lpsmdp.records.grouping import read_grouping
+from lpsmdp.records.inspections import Inspections, unused_columns
+from lpsmdp.records.marks import renewals, uninspected
+from lpsmdp.records.options import Options
+from lpsmdp.records.times import Times, read_times
+from lpsmdp.smdp.arrays import Ints
 
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", re.IGNORECASE)
 

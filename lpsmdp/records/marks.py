@@ -5,12 +5,12 @@ import unicodedata
 
 import numpy as np
 
-from ..files.cells import without_zero_decimals
-from ..files.numbers import either_number
-from ..files.sheet import Sheet
-from ..files.text import fold
-from ..smdp.arrays import Mask
-from .options import Options
+from lpsmdp.io.cells import without_zero_decimals
+from lpsmdp.io.numbers import either_number
+from lpsmdp.io.sheet import Sheet
+from lpsmdp.io.text import fold
+from lpsmdp.records.options import Options
+from lpsmdp.smdp.arrays import Mask
 
 _MISSING = frozenset(("", "na", "n/a", "n.a", "#n/a", "<na>", "nan", "null", "-", "--", "\u2013", "\u2014"))
 _YES = ("1", "true", "yes", "y", "x", "wahr", "ja")

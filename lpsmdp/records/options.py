@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..errors import InputError, suggest
-from .account import LAYOUTS
+from lpsmdp.errors import InputError, suggest
+from lpsmdp.records.account import LAYOUTS
 
 CHOICES = {"layout": tuple(LAYOUTS), "best": ("high", "low"), "times": ("numbers", "years", "serials")}
 

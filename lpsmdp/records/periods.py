@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..files.cells import is_blank, label
-from ..files.dates import is_date
-from ..files.headers import Columns, Match, Rows
-from ..files.numbers import either_number
-from ..files.text import fold
-from ..files.units import time_unit_named
-from .times import SERIALS, YEARS
+from lpsmdp.io.cells import is_blank, label
+from lpsmdp.io.dates import is_date
+from lpsmdp.io.headers import Columns, Match, Rows
+from lpsmdp.io.numbers import either_number
+from lpsmdp.io.text import fold
+from lpsmdp.io.units import time_unit_named
+from lpsmdp.records.times import SERIALS, YEARS
 
 _WITH_YEAR = re.compile(r"(\D*?)[\s_(\[-]*((?:19|20)\d\d)[\s_)\]-]*(\D*)")
 _WITH_DATE = re.compile(r"(\D+?)[\s_(\[]+(\d.*?\d)[)\]]?")

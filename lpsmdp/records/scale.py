@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..errors import InputError, listing, suggest
-from ..files.numbers import read_numbers
-from ..files.sheet import Sheet
-from ..scenario.checks import MOST_CONDITIONS
-from ..smdp.arrays import Floats, Ints
-from .marks import identity
-from .options import Options
+from lpsmdp.errors import InputError, listing, suggest
+from lpsmdp.io.numbers import read_numbers
+from lpsmdp.io.sheet import Sheet
+from lpsmdp.records.marks import identity
+from lpsmdp.records.options import Options
+from lpsmdp.scenario.checks import MOST_CONDITIONS
+from lpsmdp.smdp.arrays import Floats, Ints
 
 _BEST_WORDS = ("new", "good", "ok", "healthy", "working", "up", "excellent")
 _WORST_WORDS = ("failed", "fail", "failure", "down", "broken", "dead", "poor", "bad", "closed")

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
-from ..files import extent
-from ..files.habits import without_totals
-from ..files.numbers import read_numbers
-from ..files.sheet import Sheet
-from ..smdp.arrays import Mask
-from .grouping import read_grouping
-from .inspections import Inspections, stacked, unused_columns
-from .marks import failures, renewals, uninspected
-from .options import Options
-from .times import Times, read_lengths, read_times
+from lpsmdp.errors import InputError, listing
+from lpsmdp.io import extent
+from lpsmdp.io.habits import without_totals
+from lpsmdp.io.numbers import read_numbers
+from lpsmdp.io.sheet import Sheet
+from lpsmdp.records.grouping import read_grouping
+from lpsmdp.records.inspections import Inspections, stacked, unused_columns
+from lpsmdp.records.marks import failures, renewals, uninspected
+from lpsmdp.records.options import Options
+from lpsmdp.records.times import Times, read_lengths, read_times
+from lpsmdp.smdp.arrays import Mask
 
 LIFETIME_CONDITIONS = "working", "failed"
 

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-from ..errors import InputError, warn
-from ..files.dates import read_dates
-from ..files.headers import split_unit
-from ..files.numbers import looks_numeric, read_numbers
-from ..files.sheet import Sheet
-from ..files.text import fold
-from ..files.units import TIME_UNITS, days_in, time_unit_named
-from ..smdp.arrays import Floats
-from .options import Options
+from lpsmdp.errors import InputError, warn
+from lpsmdp.io.dates import read_dates
+from lpsmdp.io.headers import split_unit
+from lpsmdp.io.numbers import looks_numeric, read_numbers
+from lpsmdp.io.sheet import Sheet
+from lpsmdp.io.text import fold
+from lpsmdp.io.units import TIME_UNITS, days_in, time_unit_named
+from lpsmdp.records.options import Options
+from lpsmdp.smdp.arrays import Floats
 
 YEARS = 1900, 2100
 #: The serial numbers of 1930 to 2100, under a header that says they are dates.

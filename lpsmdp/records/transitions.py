@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import InputError, listing
-from .intervals import Intervals
-from .marks import identity
+from lpsmdp.errors import InputError, listing
+from lpsmdp.records.intervals import Intervals
+from lpsmdp.records.marks import identity
 
 Transitions = str | Sequence[str | tuple[str, str]]
 _ADJACENT = "adjacent"

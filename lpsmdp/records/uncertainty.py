@@ -6,8 +6,8 @@ likelihood is nearly a parabola however small the count, so a rate of zero needs
 
 import numpy as np
 
-from ..smdp.arrays import Floats
-from .likelihood import Likelihood
+from lpsmdp.records.likelihood import Likelihood
+from lpsmdp.smdp.arrays import Floats
 
 #: The step for the curvature, as a share of a root; and the least root to take it of, as one of the largest.
 _STEP, _LEAST = 1e-3, 1e-2

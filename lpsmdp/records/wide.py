@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
-from ..files.cells import label
-from ..files.habits import without_totals
-from ..files.sheet import INDEX, Sheet
-from ..files.text import fold
-from .grouping import read_grouping
-from .inspections import Inspections, stacked, unused_columns
-from .options import Options
-from .periods import Series, series_in
-from .times import read_times
+from lpsmdp.errors import InputError, listing
+from lpsmdp.io.cells import label
+from lpsmdp.io.habits import without_totals
+from lpsmdp.io.sheet import INDEX, Sheet
+from lpsmdp.io.text import fold
+from lpsmdp.records.grouping import read_grouping
+from lpsmdp.records.inspections import Inspections, stacked, unused_columns
+from lpsmdp.records.options import Options
+from lpsmdp.records.periods import Series, series_in
+from lpsmdp.records.times import read_times
 
 
 def _chosen_series(data: Sheet, options: Options) -> Series:

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .drawing import COLOURS, INK, MARKERS, NEUTRAL, in_words, new_figure, styled
-from .records import ANSWERED, View
-from .speech import Speech
-from .words import speech_of
+from lpsmdp.report.drawing import COLOURS, INK, MARKERS, NEUTRAL, in_words, new_figure, styled
+from lpsmdp.report.records import ANSWERED, View
+from lpsmdp.report.speech import NumberFormat
+from lpsmdp.report.words import speech_of
 
 _MOST_PANELS, _MOST_INPUTS = 12, 15
 #: The colour scale reaches at least this far, so that round-off is not painted as a saving.
@@ -92,7 +92,7 @@ def sweep_figure(table: pd.DataFrame) -> Figure:
         if len(keys) == 1:
             figure, speech, costs = (
                 new_figure(6.6, 4.2),
-                Speech(time_unit, currency),
+                NumberFormat(time_unit, currency),
                 ["average_cost", "threshold_cost", "lower_bound"],
             )
             axes = figure.add_subplot(xlabel=labels[0], ylabel=f"cost, {speech.unit}")

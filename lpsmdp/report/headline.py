@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..scenario.resolved import WAIT, failures, plan_words
-from .overview import decided
-from .records import Briefing, StockedThreshold, View
-from .rule_words import rule_sentences
-from .speech import number, percent, percent_of
-from .words import (
+from lpsmdp.report.overview import decided
+from lpsmdp.report.records import Briefing, StockedThreshold, View
+from lpsmdp.report.rule_words import rule_sentences
+from lpsmdp.report.speech import number, percent, percent_of
+from lpsmdp.report.words import (
     forecast_words,
     present_value_words,
     shown_parts,
@@ -20,6 +19,7 @@ from .words import (
     threshold_words,
     versus,
 )
+from lpsmdp.scenario.resolved import WAIT, failures, plan_words
 
 #: A simple rule is the advice if it has this share of the optimum's saving, and is no further above its cost
 #: than the last; or in any case if it is near.

@@ -10,12 +10,12 @@ from typing import Any
 import tomlkit
 from matplotlib.figure import Figure
 
-from .._version import __version__
-from . import headline, overview, plots, sections, supply_words, words
-from .drawing import image
-from .layout import as_html, table, text
-from .records import Briefing, View
-from .speech import label, number, percent, percent_of, rounded
+from lpsmdp._version import __version__
+from lpsmdp.report import headline, overview, plots, sections, supply_words, words
+from lpsmdp.report.drawing import image
+from lpsmdp.report.layout import as_html, table, text
+from lpsmdp.report.records import Briefing, View
+from lpsmdp.report.speech import label, number, percent, percent_of, rounded
 
 _MOST_ROWS, _CARD_ROWS, _LOSSES, _COMMONEST = 200, 60, 6, 10
 _CSS = """

@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..files.text import plain
-from .speech import number
+from lpsmdp.io.text import plain
+from lpsmdp.report.speech import number
 
 WIDTH, _GUTTER = 80, 2
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..smdp.arrays import Ints
-from .overview import Plane
-from .speech import percent
+from lpsmdp.report.overview import Plane
+from lpsmdp.report.speech import percent
+from lpsmdp.smdp.arrays import Ints
 
 
 @dataclass(frozen=True)

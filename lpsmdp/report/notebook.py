@@ -13,12 +13,12 @@ class Shown(ABC):
         """Lines and tables, as `terminal` makes them."""
 
     def __str__(self) -> str:
-        from .layout import as_text
+        from lpsmdp.report.layout import as_text
 
         return as_text(self._parts())
 
     def _repr_html_(self) -> str:
-        from .layout import as_html
+        from lpsmdp.report.layout import as_html
 
         return as_html(self._parts())
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..scenario.resolved import WAIT, cohorts, steps
-from ..scenario.schema import Scenario
-from ..smdp.arrays import Floats, Ints, Mask
-from .records import View
+from lpsmdp.report.records import View
+from lpsmdp.scenario.resolved import WAIT, steps, unit_groups
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
 
 #: The weight of a state that the fleet is never in: it settles only the cells that have no other.
 _UNSEEN = 1e-15
@@ -29,7 +29,7 @@ def is_plain(scenario: Scenario) -> bool:
 def totals(result: View) -> pd.DataFrame:
     """For each row of the policy, the units in each condition over all groups."""
     assert result.scenario is not None
-    counts = sum(result.policy[list(group.columns)].to_numpy() for group in cohorts(result.scenario))
+    counts = sum(result.policy[list(group.columns)].to_numpy() for group in unit_groups(result.scenario))
     return pd.DataFrame(counts, columns=result.scenario.conditions)
 
 

@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ..smdp.arrays import Floats, Mask
-from .drawing import COLOURS, INK, NEUTRAL, WIDTH, new_figure
-from .lookup import marks
-from .overview import Plane, plane
-from .records import View
+from lpsmdp.report.drawing import COLOURS, INK, NEUTRAL, WIDTH, new_figure
+from lpsmdp.report.lookup import marks
+from lpsmdp.report.overview import Plane, plane
+from lpsmdp.report.records import View
+from lpsmdp.smdp.arrays import Floats, Mask
 
 #: The share of the largest cell's time that is still coloured.
 _FAINTEST = 1e-4

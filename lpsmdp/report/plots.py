@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from . import planes
-from .drawing import COLOURS, INK, MARKERS, WIDTH, in_words, new_figure, styled
-from .records import View
-from .words import shown_parts, speech_of
+from lpsmdp.report import planes
+from lpsmdp.report.drawing import COLOURS, INK, MARKERS, WIDTH, in_words, new_figure, styled
+from lpsmdp.report.records import View
+from lpsmdp.report.words import shown_parts, speech_of
 
 #: The figure of thresholds goes up to so many times the best one's gap, or this share of the cost.
 _GAPS, _SHARE, _FEWEST_LEVELS = 4, 0.3, 6

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from ..scenario.schema import Scenario
+from lpsmdp.scenario.schema import Scenario
 
 T = TypeVar("T")
 #: The statuses of a solve that did all that can be done.

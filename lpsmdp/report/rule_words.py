@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ..errors import listing
-from ..scenario.resolved import WAIT, plan_words
-from .records import View
-from .speech import number
-from .words import speech_of
+from lpsmdp.errors import listing
+from lpsmdp.report.records import View
+from lpsmdp.report.speech import number
+from lpsmdp.report.words import speech_of
+from lpsmdp.scenario.resolved import WAIT, plan_words
 
 _MOST_PLANS = 6
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from rich.table import Table
 
-from . import lookup, overview, supply_words, words
-from .layout import frame_table, table, text
-from .records import View
-from .speech import label, number, percent, rounded
-from .words import speech_of
+from lpsmdp.report import lookup, overview, supply_words, words
+from lpsmdp.report.layout import frame_table, table, text
+from lpsmdp.report.records import View
+from lpsmdp.report.speech import label, number, percent, rounded
+from lpsmdp.report.words import speech_of
 
 #: Losses that come this near to the gap add up to it: the rest would not show in four digits.
 _ADDS_UP = 1e-6

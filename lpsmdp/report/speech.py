@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from ..files.units import days_in
-from ..scenario.checks import SHARES
+from lpsmdp.io.units import days_in
+from lpsmdp.scenario.checks import SHARES
 
 _YEAR = 365.25
 #: A larger share would be rounded to 100%, and says nothing.
@@ -54,7 +54,7 @@ def label(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Speech:
+class NumberFormat:
     time_unit: str | None = None
     currency: str | None = None
 

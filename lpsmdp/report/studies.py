@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import listing
-from . import sections
-from .layout import heading, table, text
-from .records import Counsel, Uncertainty, View
-from .speech import Speech, label, percent_of
-from .words import forecast_words, present_value_words, speech_of, threshold_words
+from lpsmdp.errors import listing
+from lpsmdp.report import sections
+from lpsmdp.report.layout import heading, table, text
+from lpsmdp.report.records import Counsel, Uncertainty, View
+from lpsmdp.report.speech import NumberFormat, label, percent_of
+from lpsmdp.report.words import forecast_words, present_value_words, speech_of, threshold_words
 
 _ALTERNATIVES, _INPUTS, _LOSSES, _NAMED, _VERTICES = 8, 15, 8, 40, 25
 
 
-def advice_parts(advice: Counsel, speech: Speech) -> Iterator[Any]:
+def advice_parts(advice: Counsel, speech: NumberFormat) -> Iterator[Any]:
     nothing = ", and order nothing" if advice.order == 0 else ""
     yield text(f"Today: {advice.action}{nothing}.", "bold")
     counts = (f"{count} {name.replace('_', ' ')}" for name, count in advice.state.items() if count)
@@ -169,7 +169,7 @@ def frontier_parts(result: View, metric: str, curve: pd.DataFrame, complete: boo
         yield text(f"These are {len(shown)} of them, evenly spaced.", "dim")
 
 
-def simulation_parts(found: Any, speech: Speech) -> Iterator[Any]:
+def simulation_parts(found: Any, speech: NumberFormat) -> Iterator[Any]:
     exact, spread, errors = found.exact_metrics, found.period_spend, found.standard_errors
     error = "unreliable" if "cost" in found.unreliable else f"standard error {speech.rate(errors['cost'], 2)}"
     known = "" if math.isnan(exact["cost"]) else f"; exact {speech.rate(exact['cost'])}"

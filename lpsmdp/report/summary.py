@@ -4,10 +4,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..errors import InfeasibleError, NotCertifiedError
-from ..files.output import FORMAT, csv_text, finite_only, json_text
-from .records import View
-from .rule_words import rule_sentences
+from lpsmdp.errors import InfeasibleError, NotCertifiedError
+from lpsmdp.io.output import FORMAT, csv_text, finite_only, json_text
+from lpsmdp.report.records import View
+from lpsmdp.report.rule_words import rule_sentences
 
 
 def summary(result: View) -> dict[str, Any]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from .records import View
-from .words import speech_of, stock_rule_words, versus
+from lpsmdp.report.records import View
+from lpsmdp.report.words import speech_of, stock_rule_words, versus
 
 #: A saving under this share of the cost is no reason to find more shelf space.
 _HARDLY = 1e-4

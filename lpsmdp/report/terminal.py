@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from rich.text import Text
 
-from . import headline, overview, sections, supply_words, words
-from .layout import heading, side_by_side, text
-from .lookup import marks
-from .records import View
+from lpsmdp.report import headline, overview, sections, supply_words, words
+from lpsmdp.report.layout import heading, side_by_side, text
+from lpsmdp.report.lookup import marks
+from lpsmdp.report.records import View
 
 _MOST_ROWS, _WIDEST_MAP, _COMMONEST, _TABLE_ROWS = 10, 16, 5, 25
 

@@ -5,13 +5,21 @@ import re
 
 import pandas as pd
 
-from ..files.units import days_in
-from ..lp.tolerances import BINDING, OPTIMALITY
-from ..scenario.checks import SHARES
-from ..scenario.resolved import cohorts, stock_columns
-from .overview import is_plain
-from .records import FixedRule, Forecast, LimitResult, StockedThreshold, StockRule, View, state_columns
-from .speech import Speech, label, number, per_time, rounded
+from lpsmdp.io.units import days_in
+from lpsmdp.lp.tolerances import BINDING, OPTIMALITY
+from lpsmdp.report.overview import is_plain
+from lpsmdp.report.records import (
+    FixedRule,
+    Forecast,
+    LimitResult,
+    StockedThreshold,
+    StockRule,
+    View,
+    state_columns,
+)
+from lpsmdp.report.speech import NumberFormat, label, number, per_time, rounded
+from lpsmdp.scenario.checks import SHARES
+from lpsmdp.scenario.resolved import stock_columns, unit_groups
 
 #: One point of a share, and the digits to which a limit is repeated.
 _POINT, _STATED = 0.01, 6
@@ -39,8 +47,10 @@ def shown_parts(result: View) -> dict[str, float]:
     return {PART_NAMES[name]: v for name, v in result.cost_parts.items() if abs(v) > _NO_PART * gross}
 
 
-def speech_of(result: View) -> Speech:
-    return Speech(result.scenario.time_unit, result.about.currency) if result.scenario else Speech()
+def speech_of(result: View) -> NumberFormat:
+    return (
+        NumberFormat(result.scenario.time_unit, result.about.currency) if result.scenario else NumberFormat()
+    )
 
 
 def certificate_words(result: View) -> str:
@@ -56,7 +66,7 @@ def certificate_words(result: View) -> str:
     )
 
 
-def forecast_words(speech: Speech, ahead: Forecast, mean: float | None = None) -> str:
+def forecast_words(speech: NumberFormat, ahead: Forecast, mean: float | None = None) -> str:
     """`mean` is for when it is known better than the forecast has it."""
     low, high = rounded(ahead.low), rounded(ahead.high)
     about = rounded(ahead.mean if mean is None else mean)
@@ -189,7 +199,7 @@ def state_words(result: View, row: dict) -> str:
         return ", ".join(f"{row[c]} {c}" for c in scenario.conditions)
     parts = [
         f"{row[column]} {f'{group.name} ' if group.name else ''}{condition}"
-        for group in cohorts(scenario)
+        for group in unit_groups(scenario)
         for column, condition in zip(group.columns[1:], scenario.conditions[1:], strict=True)
         if row[column]
     ] or [f"all {scenario.conditions[0]}"]

@@ -6,14 +6,14 @@ The checks read the raw tables and skip what has the wrong type, so one run repo
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ..errors import InputError, suggest
-from ..files.quantities import AMOUNT, MONEY_RATE, OUTPUT_RATE, SHARE, Kind, Units
-from ..files.text import fold
-from ..lp.limits import read_limits
-from .probabilities import chance_problems
-from .raw import Tables, condition_names, name_problems, number_in, table_in, wear_owners
-from .size import MOST_CONDITIONS, shape_of
-from .work_checks import kind_problems, work_problems
+from lpsmdp.errors import InputError, suggest
+from lpsmdp.io.quantities import AMOUNT, MONEY_RATE, OUTPUT_RATE, SHARE, Kind, Units
+from lpsmdp.io.text import fold
+from lpsmdp.scenario.probabilities import chance_problems
+from lpsmdp.scenario.raw import Tables, condition_names, name_problems, number_in, table_in, wear_owners
+from lpsmdp.scenario.size import MOST_CONDITIONS, shape_of
+from lpsmdp.scenario.work_checks import kind_problems, work_problems
+from lpsmdp.smdp.limits import read_limits
 
 FORMAT = 1
 _EVENTS = Kind('0.01 or "3/year"', per_time=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..files.quantities import (
+from lpsmdp.io.quantities import (
     INTEREST,
     MONEY,
     MONEY_RATE,

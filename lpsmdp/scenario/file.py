@@ -7,11 +7,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, warn
-from ..files.examples import example_path
-from ..files.text import decode, read_bytes
-from .raw import condition_names
-from .schema import Origin, Scenario, make_scenario, provenance_of, tables_as_typed
+from lpsmdp.errors import InputError, warn
+from lpsmdp.io.examples import example_path
+from lpsmdp.io.text import decode, read_bytes
+from lpsmdp.scenario.raw import condition_names
+from lpsmdp.scenario.schema import Origin, Scenario, make_scenario, provenance_of, tables_as_typed
 
 _MOST_BYTES = 10**7
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, suggest
-from ..files.rounding import EXACT_SUM, rounding_allowance
+from lpsmdp.errors import InputError, suggest
+from lpsmdp.io.rounding import EXACT_SUM, rounding_allowance
 
 Chances = Mapping[str, Mapping[str, float]]
 #: A matrix logarithm is exact to about this share of a row's largest entry; anything smaller is zero.

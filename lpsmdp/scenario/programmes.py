@@ -7,11 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..smdp.arrays import Floats, Ints, fan_out
-from .resolved import WAIT, Step, cohorts, setup_of, shape, steps
-from .schema import Scenario
-from .size import MOST_PAIRS, MOST_STATES, MOST_UNITS, Shape, shape_words, size_problems, what_fits
-from .work_checks import AT_THE_CAP
+from lpsmdp.scenario.resolved import WAIT, Step, setup_of, shape, steps, unit_groups
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.scenario.size import (
+    MOST_PAIRS,
+    MOST_STATES,
+    MOST_UNITS,
+    Shape,
+    shape_words,
+    size_problems,
+    what_fits,
+)
+from lpsmdp.scenario.work_checks import AT_THE_CAP
+from lpsmdp.smdp.arrays import Floats, Ints, fan_out
 
 
 @dataclass(frozen=True)
@@ -45,7 +53,7 @@ def slots(scenario: Scenario) -> list[Slot]:
             f"{group.name or ''} {scenario.conditions[step.source]}".lstrip(),
         )
         for name in scenario.treatments or ()
-        for g, group in enumerate(cohorts(scenario))
+        for g, group in enumerate(unit_groups(scenario))
         for step in reversed(steps(scenario, name))
     ]
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..files.quantities import Kind
-from ..smdp.arrays import Floats
-from .checks import METRICS, SUPPLY_METRICS, count_column, supply_columns
-from .probabilities import stated_matrix
-from .schema import Action, Group, Scenario, Treatment
-from .size import DEFAULT_STAGES, Shape
+from lpsmdp.io.quantities import Kind
+from lpsmdp.scenario.checks import METRICS, SUPPLY_METRICS, count_column, supply_columns
+from lpsmdp.scenario.probabilities import stated_matrix
+from lpsmdp.scenario.schema import Action, Group, Scenario, Treatment
+from lpsmdp.scenario.size import DEFAULT_STAGES, Shape
+from lpsmdp.smdp.arrays import Floats
 
 WAIT = "wait"
 
 
 @dataclass(frozen=True, eq=False)
-class Cohort:
+class UnitGroup:
     """Identical units. Arrays run over the conditions; `name` is None in a fleet without groups."""
 
     name: str | None
@@ -41,18 +41,18 @@ class Step:
     renews: bool
 
 
-def cohorts(scenario: Scenario) -> list[Cohort]:
+def unit_groups(scenario: Scenario) -> list[UnitGroup]:
     names = scenario.conditions
 
     def listed(table: Mapping[str, float]) -> Floats:
         return np.array([table.get(name, 0.0) for name in names])
 
-    def cohort(name: str | None, group: Group) -> Cohort:
+    def cohort(name: str | None, group: Group) -> UnitGroup:
         wear = group if group.rates or group.probabilities else scenario
         chances = (
             stated_matrix(wear.probabilities, names) if scenario.treatments and wear.probabilities else None
         )
-        return Cohort(
+        return UnitGroup(
             name,
             group.units,
             group.price,

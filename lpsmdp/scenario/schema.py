@@ -17,14 +17,14 @@ from pydantic import (
     ValidationError,
 )
 
-from ..errors import InputError, listing, suggest, warn
-from ..files.quantities import Units
-from .checks import FORMAT, describe, meaning_problems
-from .conversion import Key, convert, restore
-from .probabilities import named_rows, nearest_rates
-from .raw import condition_names, wear_owners
-from .size import size_problems
-from .work_checks import work_problems
+from lpsmdp.errors import InputError, listing, suggest, warn
+from lpsmdp.io.quantities import Units
+from lpsmdp.scenario.checks import FORMAT, describe, meaning_problems
+from lpsmdp.scenario.conversion import Key, convert, restore
+from lpsmdp.scenario.probabilities import named_rows, nearest_rates
+from lpsmdp.scenario.raw import condition_names, wear_owners
+from lpsmdp.scenario.size import size_problems
+from lpsmdp.scenario.work_checks import work_problems
 
 
 def _representable(value: float) -> float:
@@ -290,7 +290,7 @@ def _spell_out(prefix: str, owner: dict[str, Any], conditions: list[str], origin
     if isinstance(output := owner.get("production"), str | int | float):
         owner["production"] = dict.fromkeys(conditions[:-1], output)
     if isinstance(rows := owner.get("probabilities"), str):
-        from ..files.matrix import read_matrix
+        from lpsmdp.io.matrix import read_matrix
 
         rows = read_matrix(origin.folder / rows, conditions, origin.decimal, origin.encoding, origin.sheet)
     if isinstance(rows, list):

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from .raw import Tables, condition_names, number_in, table_in
+from lpsmdp.scenario.raw import Tables, condition_names, number_in, table_in
 
 MOST_STATES = 2_000_000
 #: For work with many choices in a state. Each pair takes about 250 bytes while it is solved.

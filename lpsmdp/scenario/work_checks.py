@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..errors import suggest
-from .raw import Tables, name_problems, names_in, number_in, table_in
-from .size import MOST_STAGES
+from lpsmdp.errors import suggest
+from lpsmdp.scenario.raw import Tables, name_problems, names_in, number_in, table_in
+from lpsmdp.scenario.size import MOST_STAGES
 
 #: Spend within this share of a cap is under it, so that a change of units cannot tip it either way.
 AT_THE_CAP = 1e-12

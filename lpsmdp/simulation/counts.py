@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..scenario.programmes import caps
-from ..scenario.resolved import Step, cohorts, steps
-from ..scenario.schema import Scenario
-from ..smdp.arrays import Floats, Ints
-from .periodic import chances_of
+from lpsmdp.scenario.programmes import caps
+from lpsmdp.scenario.resolved import Step, steps, unit_groups
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.simulation.periodic import chances_of
+from lpsmdp.smdp.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Counts:
     """`levels` has an entry per run, in place of the rule's own."""
 
     def __init__(self, scenario: Scenario, rule: Rule, levels: Floats, seed: int) -> None:
-        groups, self._caps = cohorts(scenario), caps(scenario)
+        groups, self._caps = unit_groups(scenario), caps(scenario)
         own, width = [groups[part.group] for part in rule.parts], len(scenario.conditions)
         cures = [
             Job(p, step)

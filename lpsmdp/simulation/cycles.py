@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..smdp.arrays import Floats, Mask
-from ..smdp.watch import Watch
-from .units import Run, State
+from lpsmdp.simulation.units import Run, State
+from lpsmdp.smdp.arrays import Floats, Mask
+from lpsmdp.smdp.monitor import Monitor
 
 _PILOT_STEPS, _PILOT_DECISIONS = 20_000, 200
 _FEWEST_CYCLES, _USABLE_CYCLES = 500, 30
@@ -42,7 +42,7 @@ class Expected:
 
     rates: Floats
     #: Decisions of each kind per unit time, and by how much one departs from each metric's rate.
-    frequency: Floats
+    occupation: Floats
     departures: Floats
 
 
@@ -74,7 +74,7 @@ def _estimates(run: Run, marks: list[tuple[float, ...]], expected: Expected) -> 
     off, alike = np.abs(rates - expected.rates), errors <= _ALIKE * np.abs(rates)
     skewness = np.abs(((spread / np.where(alike, 1.0, size)) ** 3).sum(axis=0))
     heavy = (
-        np.where(expected.departures > _HEAVY * size[:, None], expected.departures, 0.0) @ expected.frequency
+        np.where(expected.departures > _HEAVY * size[:, None], expected.departures, 0.0) @ expected.occupation
     )
     missed = (heavy > _HEAVY * errors) | (off > ASTRAY * errors)
     lacking = np.maximum((skewness / _SKEWNESS) ** 2, np.where(missed, 2.0, 0.0))
@@ -105,7 +105,7 @@ def _longer(found: Estimates, steps: int, precision: float) -> float:
     return max(precise, for_cost, others.max(initial=0.0))
 
 
-def run_cycles(run: Run, expected: Expected, precision: float, watch: Watch) -> Estimates:
+def run_cycles(run: Run, expected: Expected, precision: float, monitor: Monitor) -> Estimates:
     """Run until the cost's standard error is within `precision` of it, and every figure is reliable or
     cannot soon be made so. `run.decisions` ends up counting the decisions since the first cycle began.
     """
@@ -113,7 +113,7 @@ def run_cycles(run: Run, expected: Expected, precision: float, watch: Watch) -> 
     marks: list[tuple[float, ...]] = []
     while True:
         pause = min(_MOST_STEPS, max(_PATIENCE, 5 * run.steps))
-        while len(marks) <= wanted and run.steps < pause and not watch.expired:
+        while len(marks) <= wanted and run.steps < pause and not monitor.expired:
             if run.histories > last if run.discounted else run.counts == home and run.changes > last:
                 if not marks:
                     run.decisions.clear()
@@ -121,8 +121,10 @@ def run_cycles(run: Run, expected: Expected, precision: float, watch: Watch) -> 
                 marks.append((run.clock, *run.totals.values()))
             run.decide()
         found = _estimates(run, marks, expected)
-        watch.say(f"simulating: {found.cycles:,} cycles, cost {found.rates[0]:.6g} +- {found.errors[0]:.2g}")
+        monitor.say(
+            f"simulating: {found.cycles:,} cycles, cost {found.rates[0]:.6g} +- {found.errors[0]:.2g}"
+        )
         factor = _longer(found, run.steps, precision)
-        if factor <= 1 or run.steps >= _MOST_STEPS or watch.expired:
+        if factor <= 1 or run.steps >= _MOST_STEPS or monitor.expired:
             return found
         wanted = max(_FEWEST_CYCLES, int(found.cycles * min(_SPARE * factor, 4)))

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..smdp.arrays import Floats
-from ..smdp.watch import Watch
-from .cycles import ASTRAY, Estimates
-from .units import Run, State
+from lpsmdp.simulation.cycles import ASTRAY, Estimates
+from lpsmdp.simulation.units import Run, State
+from lpsmdp.smdp.arrays import Floats
+from lpsmdp.smdp.monitor import Monitor
 
 _TRIALS, _MOST_STEPS = 100_000, 2_000_000
 #: The fewest trials that must miss the commonest class, for their spread to be known.
@@ -16,14 +16,14 @@ _ENOUGH = 100
 
 
 def settle(
-    run: Run, class_of: Callable[[State], int], several: bool, watch: Watch
+    run: Run, class_of: Callable[[State], int], several: bool, monitor: Monitor
 ) -> list[tuple[State, int]]:
     """Run from the start until the fleet is in a class, many times if there are `several`.
 
     Returns a state of each class that was reached and how often it was, the commonest first.
     """
     reached, states = Counter[int](), {}
-    while reached.total() < (_TRIALS if several else 1) and run.steps < _MOST_STEPS and not watch.expired:
+    while reached.total() < (_TRIALS if several else 1) and run.steps < _MOST_STEPS and not monitor.expired:
         if (found := class_of(tuple(run.counts))) < 0:
             run.decide()
         else:

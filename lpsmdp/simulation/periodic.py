@@ -6,12 +6,12 @@ import math
 import numpy as np
 from scipy import linalg
 
-from ..scenario.resolved import Cohort, setup_of
-from ..smdp.arrays import Floats
-from .units import Decision, Run
+from lpsmdp.scenario.resolved import UnitGroup, setup_of
+from lpsmdp.simulation.units import Decision, Run
+from lpsmdp.smdp.arrays import Floats
 
 
-def chances_of(group: Cohort, interval: float) -> Floats:
+def chances_of(group: UnitGroup, interval: float) -> Floats:
     """Where a unit is after one interval."""
     if group.chances is not None:
         return group.chances

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..errors import warn
-from ..smdp.arrays import Floats
-from .units import Run
+from lpsmdp.errors import warn
+from lpsmdp.simulation.units import Run
+from lpsmdp.smdp.arrays import Floats
 
 _MOST_PERIODS = 5_000_000
 

@@ -10,9 +10,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ..scenario.programmes import Slot
-from ..scenario.resolved import cohorts, lead_stages, metrics_of, stock_columns
-from ..scenario.schema import Scenario
+from lpsmdp.scenario.programmes import Slot
+from lpsmdp.scenario.resolved import lead_stages, metrics_of, stock_columns, unit_groups
+from lpsmdp.scenario.schema import Scenario
 
 State = tuple[int, ...]
 
@@ -48,7 +48,7 @@ class Run(ABC):
         self._scenario, self._policy, self._period, self.start = scenario, policy, period, start
         self._random, self._groups, self._width = (
             random.Random(seed),
-            cohorts(scenario),
+            unit_groups(scenario),
             len(scenario.conditions),
         )
         self._force = math.log(1 + (scenario.discount or 0.0)) or (scenario.discount or 0.0)

@@ -8,11 +8,11 @@ from functools import cache
 import numpy as np
 from scipy import integrate, linalg, special
 
-from ..scenario.resolved import setup_of, steps
-from ..scenario.schema import Duration, Scenario
-from ..smdp.arrays import Floats
-from ..smdp.tolerances import TINY
-from .units import Decision, Policy, Run, State
+from lpsmdp.scenario.resolved import setup_of, steps
+from lpsmdp.scenario.schema import Duration, Scenario
+from lpsmdp.simulation.units import Decision, Policy, Run, State
+from lpsmdp.smdp.arrays import Floats
+from lpsmdp.smdp.tolerances import TINY
 
 #: The range of -log(chance) over which a duration is integrated, and the accuracy: far finer than any run.
 _QUANTILES, _INTEGRATED = (1e-12, 60), 1e-7

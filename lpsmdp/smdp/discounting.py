@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats
+from lpsmdp.smdp.arrays import Floats
 
 
 def force_of(discount: float | None) -> float:

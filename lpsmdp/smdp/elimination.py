@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from .arrays import Floats
-from .watch import checkpoint
+from lpsmdp.smdp.arrays import Floats
+from lpsmdp.smdp.monitor import checkpoint
 
 _BLOCK = 48
 

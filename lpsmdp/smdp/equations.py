@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .arrays import Floats, Ints
-from .krylov import solve_iteratively
-from .structure import reachable
-from .tolerances import TINY
+from lpsmdp.smdp.arrays import Floats, Ints
+from lpsmdp.smdp.krylov import solve_iteratively
+from lpsmdp.smdp.structure import reachable
+from lpsmdp.smdp.tolerances import TINY
 
 _MOST_FACTORED = 800
 #: Relative values are measured from a state that is visited at least this share as often as any other. From

@@ -7,12 +7,12 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from ..errors import NotCertifiedError
-from .arrays import Floats, Ints
-from .elimination import DenseElimination, SparseElimination, TooCostly
-from .equations import Anchored, Bordered, Equations, Structure
-from .process import Process, Values
-from .structure import recurrent_classes
+from lpsmdp.errors import NotCertifiedError
+from lpsmdp.smdp.arrays import Floats, Ints
+from lpsmdp.smdp.elimination import DenseElimination, SparseElimination, TooCostly
+from lpsmdp.smdp.equations import Anchored, Bordered, Equations, Structure
+from lpsmdp.smdp.process import SMDP, Values
+from lpsmdp.smdp.structure import recurrent_classes
 
 _ALWAYS_DENSE, _MOST_DENSE, _MOST_SPARSE_WORK = 400, 8000, 2e6
 #: Above this share of nonzeros, a sparse factor fills in to a dense one anyway.
@@ -65,7 +65,7 @@ class MatrixChain:
 
     iterative = False
 
-    def __init__(self, process: Process, policy: Floats, without_subtraction: bool = False) -> None:
+    def __init__(self, process: SMDP, policy: Floats, without_subtraction: bool = False) -> None:
         self._process, self._policy, self._careful = process, policy, without_subtraction
         used = np.flatnonzero(policy)
         self.moves = process.moves(used)
@@ -87,7 +87,7 @@ class MatrixChain:
             gain, bias = self._equations.values(self.per_state(cost))
         return _finite(gain), _finite(bias)
 
-    def frequencies(self) -> Floats:
+    def occupation(self) -> Floats:
         own, count = self.classes[self._process.start], self.classes.max() + 1
         with _in_range():
             if count == 1 or own >= 0:

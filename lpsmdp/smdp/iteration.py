@@ -14,13 +14,13 @@ from itertools import islice
 
 import numpy as np
 
-from .arrays import Floats, Ints, Mask
-from .elimination import TooCostly
-from .evaluation import MatrixChain
-from .precise import appraise_precisely
-from .process import Appraisal, Chain, Process, Values
-from .tolerances import ENOUGH, GAIN_TIE, MARGINS, ROUND_OFF, SHARP_BOUND, TIE, TINY
-from .watch import Watch
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
+from lpsmdp.smdp.elimination import TooCostly
+from lpsmdp.smdp.evaluation import MatrixChain
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.smdp.precise import appraise_precisely
+from lpsmdp.smdp.process import SMDP, Appraisal, Chain, Values
+from lpsmdp.smdp.tolerances import ENOUGH, GAIN_TIE, MARGINS, ROUND_OFF, SHARP_BOUND, TIE, TINY
 
 _MOST_ROUNDS, _ROUGH_ROUNDS = 2000, 25
 #: Entries of the kernel up to which a round in many digits takes a fraction of a second, and a few seconds.
@@ -44,8 +44,8 @@ class BestPolicy:
     finished: bool
 
     @cached_property
-    def frequency(self) -> Floats:
-        return self.chain.frequencies()
+    def occupation(self) -> Floats:
+        return self.chain.occupation()
 
 
 @dataclass(frozen=True)
@@ -64,19 +64,19 @@ class Estimate:
 Start = BestPolicy | Estimate | Ints | None
 
 
-def _opening(process: Process, allowed: Mask, start: Start) -> tuple[Ints, Values | None]:
+def _opening(process: SMDP, allowed: Mask, start: Start) -> tuple[Ints, Values | None]:
     if not isinstance(start, BestPolicy | Estimate):
         guess, wanted = None, start
     else:
         guess, wanted = (start.gain, start.bias), start.choice
     if wanted is not None and allowed[wanted].all():
         return wanted, guess
-    other = process.first_guess(allowed)
+    other = process.smallest(np.where(allowed, process.hints.initial_preference(), np.inf))
     return other if wanted is None else np.where(allowed[wanted], wanted, other), guess
 
 
 def _rough_rounds(
-    process: Process, cost: Floats, allowed: Mask, choice: Ints, guess: Values | None, chain: Chain | None
+    process: SMDP, cost: Floats, allowed: Mask, choice: Ints, guess: Values | None, chain: Chain | None
 ) -> Iterator[Estimate]:
     """Policy iteration that does not wait for each policy's equations to be solved to the last digit."""
     bound, lasting = -np.inf, process.time.min() > 0
@@ -94,16 +94,16 @@ def _rough_rounds(
         choice, guess, chain = better, (found.gain, found.bias), chain if settled else None
 
 
-def estimates(process: Process, cost: Floats, allowed: Mask, start: Start) -> Iterator[Estimate]:
+def estimates(process: SMDP, cost: Floats, allowed: Mask, start: Start) -> Iterator[Estimate]:
     """Ever better estimates of the best policy over the `allowed` pairs, for when a bound will do."""
     return _rough_rounds(process, cost, allowed, *_opening(process, allowed, start), None)
 
 
 def optimize(
-    process: Process,
+    process: SMDP,
     cost: Floats,
     allowed: Mask,
-    watch: Watch,
+    monitor: Monitor,
     start: Start = None,
     scale: float | None = None,
 ) -> BestPolicy:
@@ -111,7 +111,7 @@ def optimize(
 
     The bound is made sharp against `scale`, or by default against the gain itself.
     """
-    search = _Search(process, allowed, watch)
+    search = _Search(process, allowed, monitor)
     best = search.iterate(cost, start)
     if not best.finished:
         return best
@@ -128,18 +128,18 @@ def optimize(
     return best
 
 
-def _entries(process: Process, best: BestPolicy) -> float:
+def _entries(process: SMDP, best: BestPolicy) -> float:
     return process.entries if isinstance(best.chain, MatrixChain) else np.inf
 
 
-def _gap(process: Process, reduced: Floats, lasting: Mask) -> float:
+def _gap(process: SMDP, reduced: Floats, lasting: Mask) -> float:
     losing = lasting & (reduced < 0)
     with np.errstate(divide="ignore", over="ignore"):
         return float((-reduced[losing] / process.time[losing]).max(initial=0.0))
 
 
 def _appraise(
-    process: Process, chain: Chain, cost: Floats, guess: Values | None, rough: bool = False
+    process: SMDP, chain: Chain, cost: Floats, guess: Values | None, rough: bool = False
 ) -> Appraisal:
     gain, bias = chain.values(cost, guess, rough)
     drift, charge = process.drift(bias), gain[process.state] * process.time
@@ -149,12 +149,12 @@ def _appraise(
 
 
 class _Search:
-    def __init__(self, process: Process, allowed: Mask, watch: Watch) -> None:
-        self._process, self._allowed, self._watch = process, allowed, watch
+    def __init__(self, process: SMDP, allowed: Mask, monitor: Monitor) -> None:
+        self._process, self._allowed, self._monitor = process, allowed, monitor
 
     @cached_property
     def _lasting(self) -> Mask:
-        return self._process.components(self._allowed) >= 0
+        return self._process.end_components_of(self._allowed) >= 0
 
     def _gap(self, reduced: Floats, gain: Floats) -> float:
         """With one gain for all states, every allowed pair may as well count: that spares a large search."""
@@ -178,7 +178,7 @@ class _Search:
         margin times the pair's frequency.
         """
         for margin in MARGINS:
-            if best.gap <= goal or self._watch.expired:
+            if best.gap <= goal or self._monitor.expired:
                 break
             cushion = margin * (best.size + self._process.leave * best.size[best.choice].mean())
             eased = self.iterate(cost - cushion, best)
@@ -192,7 +192,7 @@ class _Search:
         return best
 
     def iterate(self, cost: Floats, start: Start, precise: bool = False) -> BestPolicy:
-        process, allowed, watch = self._process, self._allowed, self._watch
+        process, allowed, monitor = self._process, self._allowed, self._monitor
         choice, guess = _opening(process, allowed, start)
         same = isinstance(start, BestPolicy) and np.array_equal(choice, start.choice)
         chain = start.chain if isinstance(start, BestPolicy) and same else None
@@ -200,8 +200,8 @@ class _Search:
             for near in islice(_rough_rounds(process, cost, allowed, choice, guess, chain), _ROUGH_ROUNDS):
                 chain = chain if np.array_equal(near.choice, choice) else None
                 choice, guess = near.choice, (near.gain, near.bias)
-                watch.say(f"policy iteration: about {near.gain[process.start]:.6g}")
-                if near.settled or watch.expired:
+                monitor.say(f"policy iteration: about {near.gain[process.start]:.6g}")
+                if near.settled or monitor.expired:
                     break
         seen: set[int] = set()
         while True:
@@ -216,17 +216,17 @@ class _Search:
             gap = self._gap(found.reduced, found.gain) + (0.0 if sound else float(np.ptp(found.gain)))
             finished = hash(better.tobytes()) in seen or len(seen) >= _MOST_ROUNDS
             # The policy's frequencies are still to come, and take about as long as a round.
-            if finished or watch.stop_unless_room_for(2 * (time.monotonic() - began)):
+            if finished or monitor.stop_unless_room_for(2 * (time.monotonic() - began)):
                 return BestPolicy(
                     choice, chain, found.gain, found.bias, found.reduced, found.size, gap, finished
                 )
-            watch.say(
+            monitor.say(
                 f"policy iteration, round {len(seen)}: {np.count_nonzero(better != choice):,} states change"
             )
             choice, chain, guess = better, None, (found.gain, found.bias)
 
 
-def _improve(process: Process, choice: Ints, allowed: Mask, found: Appraisal) -> tuple[Ints, bool]:
+def _improve(process: SMDP, choice: Ints, allowed: Mask, found: Appraisal) -> tuple[Ints, bool]:
     """The next policy, and whether no pair leads to a lower gain."""
     if found.slope is not None:
         slope = found.slope / np.maximum(process.leave, TINY)
@@ -240,7 +240,7 @@ def _improve(process: Process, choice: Ints, allowed: Mask, found: Appraisal) ->
     return np.where(found.reduced[best] < -noise[best], best, choice), True
 
 
-def break_ties(process: Process, best: BestPolicy, allowed: Mask) -> BestPolicy:
+def break_ties(process: SMDP, best: BestPolicy, allowed: Mask) -> BestPolicy:
     """Among equally good actions take the first, so that the policy does not depend on round-off."""
     if np.ptp(best.gain) > 0 or not best.finished:
         return best

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from .arrays import Floats
-from .watch import checkpoint
+from lpsmdp.smdp.arrays import Floats
+from lpsmdp.smdp.monitor import checkpoint
 
 Operator = Callable[[Floats], Floats]
 

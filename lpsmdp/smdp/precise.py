@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from .arrays import Floats
-from .elimination import SparseElimination
-from .equations import Anchored
-from .evaluation import MatrixChain
-from .process import Appraisal, Process
+from lpsmdp.smdp.arrays import Floats
+from lpsmdp.smdp.elimination import SparseElimination
+from lpsmdp.smdp.equations import Anchored
+from lpsmdp.smdp.evaluation import MatrixChain
+from lpsmdp.smdp.process import SMDP, Appraisal
 
 _DIGITS = 90
 #: The digits that must be left of a cost after relative values cancel, and the share of them that counts.
@@ -26,9 +26,7 @@ def _exactly(values: Floats) -> Floats:
     return np.array(list(map(Decimal, values.tolist())), dtype=object)
 
 
-def appraise_precisely(
-    process: Process, chain: MatrixChain, cost: Floats, digits: int = _DIGITS
-) -> Appraisal:
+def appraise_precisely(process: SMDP, chain: MatrixChain, cost: Floats, digits: int = _DIGITS) -> Appraisal:
     """Raises TooCostly if the chain is too large for it."""
     moves = process.moves(np.arange(process.n_pairs)).tocoo()
     with localcontext(prec=digits):

@@ -7,20 +7,18 @@ deterministic policy, given as one pair per state.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Ints, Mask
-from .structure import end_components
-from .tolerances import CANCELLED, NO_CHARGES, UNCHARGED
-
-if TYPE_CHECKING:
-    import pandas as pd
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
+from lpsmdp.smdp.hints import SearchHints
+from lpsmdp.smdp.structure import end_components
+from lpsmdp.smdp.tolerances import CANCELLED, NO_CHARGES, UNCHARGED
 
 Values = tuple[Floats, Floats]
 
@@ -43,7 +41,7 @@ class Chain(Protocol):
         A `rough` one need only be a good deal better than the `guess`.
         """
 
-    def frequencies(self) -> Floats:
+    def occupation(self) -> Floats:
         """Long-run decisions per unit time of each pair, from the process's start state."""
 
     def response(self, shift: Floats) -> Floats:
@@ -66,7 +64,7 @@ class Appraisal:
     gain_tie: float
 
 
-class Process(ABC):
+class SMDP(ABC):
     """State-action pairs with their times, metrics and transition kernel."""
 
     n_states: int
@@ -82,8 +80,6 @@ class Process(ABC):
     leave: Floats
     #: True when every policy is known to have a single recurrent class.
     unichain: bool = False
-    #: Whether an optimum that is split between classes may be attained by very rare moves between them.
-    joinable: bool = False
     #: For a process that stands for a discounted one, a level rate per unit of its present value.
     level: float | None = None
 
@@ -117,14 +113,10 @@ class Process(ABC):
     def chain(self, policy: Floats) -> Chain: ...
 
     @abstractmethod
-    def labels(self) -> "pd.DataFrame":
-        """A row per state, as users see it."""
-
-    @abstractmethod
     def state_keys(self) -> list[Hashable]:
         """Each state as it is written in the index of the Pyomo model."""
 
-    def components(self, allowed: Mask) -> Ints:
+    def end_components_of(self, allowed: Mask) -> Ints:
         """The maximal end component of each pair, or -1 for a pair that no policy uses for ever."""
         if self.unichain:
             return np.where(allowed, 0, -1)
@@ -155,13 +147,10 @@ class Process(ABC):
         """Change to a slower way of evaluating policies that keeps more digits. False if there is none."""
         return False
 
-    def retreats(self) -> Iterator[Mask]:
-        """Sets of pairs that give up more and more. They may hold good policies that no price leads to."""
-        return iter(())
-
-    def first_guess(self, allowed: Mask) -> Ints:
-        """A policy to start iterating from."""
-        return self.smallest(np.where(allowed, 0.0, 1.0))
+    @property
+    def hints(self) -> SearchHints:
+        """What this kind of process knows that can shorten a search. No answer's validity rests on it."""
+        return SearchHints()
 
     @property
     def n_pairs(self) -> int:
@@ -186,12 +175,12 @@ class Process(ABC):
         policy[choice] = 1.0
         return policy
 
-    def rates(self, frequency: Floats) -> dict[str, float]:
+    def rates(self, occupation: Floats) -> dict[str, float]:
         """The long-run rate of every metric."""
-        rates = {name: float(amount @ frequency) for name, amount in self.amounts.items()}
+        rates = {name: float(amount @ occupation) for name, amount in self.amounts.items()}
         return rates | {share: min(rates[share], 1.0) for share in self.complements}
 
-    def magnitude(self, amount: Floats, frequency: Floats) -> float:
+    def magnitude(self, amount: Floats, occupation: Floats) -> float:
         """The size against which an error in a long-run rate is judged.
 
         It is the rate itself, with a floor for a rate that is near zero because gains cancel costs or
@@ -199,6 +188,6 @@ class Process(ABC):
         """
         sizes = np.abs(amount)
         typical = np.median(sizes[sizes > 0]) / self.time.mean() if sizes.any() else 1.0
-        gross = float(sizes @ frequency)
+        gross = float(sizes @ occupation)
         floor = CANCELLED * gross if gross > NO_CHARGES * typical else UNCHARGED * typical
-        return max(abs(float(amount @ frequency)), float(floor))
+        return max(abs(float(amount @ occupation)), float(floor))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components, dijkstra
 
-from .arrays import Ints, Mask
+from lpsmdp.smdp.arrays import Ints, Mask
 
 
 def recurrent_classes(moves: sparse.csr_array) -> Ints:

@@ -2,21 +2,17 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError, listing, warn
-from ..files.rounding import EXACT_SUM, rounding_allowance
-from .arrays import Floats, Ints
-from .discounting import Restart, discounted_time, force_of
-from .evaluation import MatrixChain, without_self_loops
-from .process import Chain, Process
-from .structure import end_components
-
-if TYPE_CHECKING:
-    import pandas as pd
+from lpsmdp.errors import InputError, listing, warn
+from lpsmdp.io.rounding import EXACT_SUM, rounding_allowance
+from lpsmdp.smdp.arrays import Floats, Ints
+from lpsmdp.smdp.discounting import Restart, discounted_time, force_of
+from lpsmdp.smdp.evaluation import MatrixChain, without_self_loops
+from lpsmdp.smdp.process import SMDP, Chain
+from lpsmdp.smdp.structure import end_components
 
 
 @dataclass(frozen=True)
@@ -111,7 +107,7 @@ def build_table(
     )
 
 
-class TableProcess(Process):
+class TableSMDP(SMDP):
     def __init__(self, table: Table, start: int, discount: float | None = None) -> None:
         self._table, self.start = table, start
         self.n_states, self.actions = len(table.states), table.actions
@@ -135,11 +131,6 @@ class TableProcess(Process):
 
     def chain(self, policy: Floats) -> Chain:
         return MatrixChain(self, policy)
-
-    def labels(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame({"state": list(self._table.states)})
 
     def state_keys(self) -> list[Hashable]:
         return list(self._table.states)

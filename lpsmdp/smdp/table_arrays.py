@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..errors import InputError, listing
-from .arrays import Floats, Ints
-from .table import Origin, Table, build_table
+from lpsmdp.errors import InputError, listing
+from lpsmdp.smdp.arrays import Floats, Ints
+from lpsmdp.smdp.table import Origin, Table, build_table
 
 
 def _matrices(transitions: Any) -> list[sparse.coo_array]:

@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, warn
-from ..files.cells import without_zero_decimals
-from ..files.habits import fill_blocks, fill_groups, without_totals
-from ..files.headers import Columns, split_unit
-from ..files.numbers import as_shares, looks_numeric, read_numbers
-from ..files.rounding import EXACT_SUM
-from ..files.sheet import INDEX, Sheet, read_sheet, refuse_twins
-from ..files.text import fold
-from ..files.units import is_money, time_unit_named
-from .table import Origin, Table, build_table
+from lpsmdp.errors import InputError, listing, warn
+from lpsmdp.io.cells import without_zero_decimals
+from lpsmdp.io.habits import fill_blocks, fill_groups, without_totals
+from lpsmdp.io.headers import Columns, split_unit
+from lpsmdp.io.numbers import as_shares, looks_numeric, read_numbers
+from lpsmdp.io.rounding import EXACT_SUM
+from lpsmdp.io.sheet import INDEX, Sheet, read_sheet, refuse_twins
+from lpsmdp.io.text import fold
+from lpsmdp.io.units import is_money, time_unit_named
+from lpsmdp.smdp.table import Origin, Table, build_table
 
 _LABELS = ("state", "action", "next_state")
 _ACCRUED = ("time", "cost", "reward")

@@ -9,26 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, NotCertifiedError
-from ..files.output import FORMAT, finite_only
-from ..fleet.periodic import Programmes
-from ..fleet.process import FleetProcess
-from ..large.today import first_programme
-from ..lp.limits import Limits
-from ..report.notebook import Shown
-from ..report.records import Counsel
-from ..report.speech import Speech
-from ..scenario.programmes import programme_names
-from ..smdp.tolerances import SAME_GAIN
-from ..smdp.watch import Watch
-from . import forecast
-from .models.fleet_words import State, state_columns
-from .models.opening import Model
-from .optimum import Optimum, optimum
-from .problem import Problem
-from .routes import single_threaded
-from .solve import Settings, prepare
-from .today import Today, read_today, units_for, visit_work
+from lpsmdp.errors import InputError, NotCertifiedError
+from lpsmdp.fleet.maintenance.periodic import PeriodicMaintenance
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.io.output import FORMAT, finite_only
+from lpsmdp.report.notebook import Shown
+from lpsmdp.report.records import Counsel
+from lpsmdp.report.speech import NumberFormat
+from lpsmdp.scenario.programmes import programme_names
+from lpsmdp.smdp.limits import Limits
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.smdp.tolerances import SAME_GAIN
+from lpsmdp.solvers.weakly_coupled.today import first_programme
+from lpsmdp.study import forecast
+from lpsmdp.study.models.fleet_words import State, state_columns
+from lpsmdp.study.models.opening import Model
+from lpsmdp.study.optimum import Optimum, optimum
+from lpsmdp.study.problem import Problem
+from lpsmdp.study.routes import single_threaded
+from lpsmdp.study.solve import Settings, prepare
+from lpsmdp.study.today import Today, read_today, units_for, visit_work
 
 _SAMPLES = 10_000
 _AT_PRICES = (
@@ -42,7 +42,7 @@ _AT_PRICES = (
 class Advice(Counsel, Shown):
     """Today's action. `alternatives` has the other open ones, cheapest first, each with its `extra_cost`."""
 
-    _speech: Speech
+    _speech: NumberFormat
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `advise --json` prints."""
@@ -53,7 +53,7 @@ class Advice(Counsel, Shown):
         return finite_only(found | {"notes": list(self.notes)})
 
     def _parts(self) -> Iterator[Any]:
-        from ..report.studies import advice_parts
+        from lpsmdp.report.studies import advice_parts
 
         return advice_parts(self, self._speech)
 
@@ -103,7 +103,7 @@ def advise(
         notes += ("Extra costs are present values. The forecast is of money as it is paid, undiscounted.",)
     return Advice(
         **vars(replace(found, notes=(*found.notes, *notes))),
-        _speech=Speech(problem.model.units.time_unit, problem.model.units.currency),
+        _speech=NumberFormat(problem.model.units.time_unit, problem.model.units.currency),
     )
 
 
@@ -112,17 +112,17 @@ def _alternatives(names: Any, extra: Any) -> pd.DataFrame:
     return table.sort_values("extra_cost", kind="stable", ignore_index=True)
 
 
-def _solved(problem: Problem, settings: Settings, watch: Watch) -> Optimum:
-    found = optimum(problem, settings.route(problem, watch), watch, settings.engine)
+def _solved(problem: Problem, settings: Settings, monitor: Monitor) -> Optimum:
+    found = optimum(problem, settings.route(problem, monitor), monitor, settings.backend)
     if found.solution.status != "optimal":
         raise NotCertifiedError("time ran out before the policy was proved optimal; allow more time")
     return found
 
 
 def _by_policy(problem: Problem, settings: Settings, today: Today, horizon: float, seed: int) -> Counsel:
-    watch = settings.watch()
-    with watch.enforced():
-        found = _solved(problem, settings, watch)
+    monitor = settings.monitor()
+    with monitor.enforced():
+        found = _solved(problem, settings, monitor)
     process, solution, best = problem.process, found.solution, found.solution.priced.optimum
     pairs = np.flatnonzero((process.state == process.start) & problem.allowed)
     chosen, names = (
@@ -141,23 +141,25 @@ def _by_policy(problem: Problem, settings: Settings, today: Today, horizon: floa
             "An alternative with no figure would raise the long-run cost for good, or break a limit of zero."
         )
     units, order, scenario = None, None, problem.model.scenario
-    watch.say("simulating the coming year")
-    if isinstance(process, FleetProcess) and scenario:
-        ahead = forecast.of_fleet(process, solution.policy, process.start, horizon, _SAMPLES, seed, watch)
-        order, menu, task = (
+    monitor.say("simulating the coming year")
+    if isinstance(process, FleetSMDP) and scenario:
+        ahead = forecast.of_fleet(process, solution.policy, process.start, horizon, _SAMPLES, seed, monitor)
+        order, maintenance, task = (
             int(process.order[chosen]) if scenario.spares else None,
-            process.menu,
+            process.maintenance,
             process.task[chosen],
         )
-        if today.units is not None and isinstance(menu, Programmes):
+        if today.units is not None and isinstance(maintenance, PeriodicMaintenance):
             work = [
                 (slot.group, slot.step, n)
-                for slot, n in zip(menu.slots, menu.table[task].tolist(), strict=True)
+                for slot, n in zip(maintenance.slots, maintenance.table[task].tolist(), strict=True)
             ]
             units = units_for(scenario, today.units, work)
         elif today.units is not None:
             units = units_for(
-                scenario, today.units, visit_work(scenario, today.counts, menu.tasks[task]) if task else []
+                scenario,
+                today.units,
+                visit_work(scenario, today.counts, maintenance.tasks[task]) if task else [],
             )
             notes += (
                 ["The crew treats units as it finds them at the end of its visit, so these may change."]

@@ -11,25 +11,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InfeasibleError, InputError, NotCertifiedError, TimeLimitError, listing
-from ..files.units import days_in
-from ..large.calendars import Calendar
-from ..large.choice import Search
-from ..large.figures import Figures, Rows, Stated
-from ..large.relaxation import PAIRS, Bound, Relaxation
-from ..large.trials import Runs, Trial
-from ..lp.engine import Engine
-from ..lp.limits import period_hints
-from ..lp.solvers import check_engine
-from ..lp.tolerances import BINDING
-from ..report.records import Briefing, LimitResult, OnRequest, Threshold
-from ..simulation.counts import Rule
-from ..smdp.watch import Watch
-from .briefing import SAMPLES
-from .forecast import of_rule, read_period
-from .problem import Problem
-from .result import Result
-from .rule_file import rule_frame
+from lpsmdp.errors import InfeasibleError, InputError, NotCertifiedError, TimeLimitError, listing
+from lpsmdp.io.units import days_in
+from lpsmdp.lp.backends.dispatch import check_backend
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.lp.tolerances import BINDING
+from lpsmdp.report.records import Briefing, LimitResult, OnRequest, Threshold
+from lpsmdp.simulation.counts import Rule
+from lpsmdp.smdp.limits import period_hints
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows, Stated
+from lpsmdp.solvers.weakly_coupled.fixed_interval import FixedIntervalPlanner
+from lpsmdp.solvers.weakly_coupled.relaxation import PAIRS, Bound, LPRelaxation
+from lpsmdp.solvers.weakly_coupled.search import Search
+from lpsmdp.solvers.weakly_coupled.trials import Runs, Trial
+from lpsmdp.study.briefing import SAMPLES
+from lpsmdp.study.forecast import of_rule, read_period
+from lpsmdp.study.problem import Problem
+from lpsmdp.study.result import Result
+from lpsmdp.study.rule_file import rule_frame
 
 NAME = "bounded"
 #: Under a time limit the samples get so many pairs for each second of it.
@@ -42,7 +42,7 @@ _YEARS, _OUTLOOK_CELLS, _OUTLOOK_SEED = 30, 20_000, 3
 class Bounded:
     """A result with what it was made from, for the studies that go on from it."""
 
-    figures: Figures
+    figures: FleetAverages
     rows: Rows
     bound: Bound
     trial: Trial
@@ -54,7 +54,7 @@ def wanted(problem: Problem, method: str) -> bool:
     return method == NAME or (method == "auto" and problem.model.needs_bounds)
 
 
-def figures_of(problem: Problem) -> Figures:
+def figures_of(problem: Problem) -> FleetAverages:
     if problem.by_state:
         raise InputError(
             f"{listing(problem.by_state)}: these go by states, and this fleet has too many to list; write "
@@ -64,45 +64,45 @@ def figures_of(problem: Problem) -> Figures:
     return problem.model.figures()
 
 
-def limits_of(problem: Problem, figures: Figures) -> list[Stated]:
+def limits_of(problem: Problem, figures: FleetAverages) -> list[Stated]:
     return [Stated(limit, figures.metrics[limit.metric], True) for limit in problem.limits]
 
 
-def solve_bounded(problem: Problem, watch: Watch, engine: Engine) -> Bounded:
-    watch.expect(_SECONDS)
-    watch.say("building the bound's LP")
+def solve_bounded(problem: Problem, monitor: Monitor, backend: Backend) -> Bounded:
+    monitor.expect(_SECONDS)
+    monitor.say("building the bound's LP")
     figures = figures_of(problem)
-    relaxation = Relaxation(figures, min(PAIRS, _PAIRS_PER_SECOND * watch.remaining))
-    return answer(problem, relaxation, limits_of(problem, figures), watch, engine, may_shrink=True)
+    relaxation = LPRelaxation(figures, min(PAIRS, _PAIRS_PER_SECOND * monitor.remaining))
+    return answer(problem, relaxation, limits_of(problem, figures), monitor, backend, may_shrink=True)
 
 
 def answer(
     problem: Problem,
-    relaxation: Relaxation,
+    relaxation: LPRelaxation,
     stated: Sequence[Stated],
-    watch: Watch,
-    engine: Engine,
+    monitor: Monitor,
+    backend: Backend,
     may_shrink: bool = False,
 ) -> Bounded:
     figures = relaxation.figures
     rows, hints = Rows.of(figures, stated), _hints(problem, figures)
     try:
-        check_engine(engine)
-        watch.say("solving the bound's LP")
-        bound = (relaxation.bound_soon if may_shrink else relaxation.bound)(rows, engine, watch)
-        search, thresholds = Search(figures, rows, watch), None
+        check_backend(backend)
+        monitor.say("solving the bound's LP")
+        bound = (relaxation.bound_soon if may_shrink else relaxation.bound)(rows, backend, monitor)
+        search, thresholds = Search(figures, rows, monitor), None
         search.explore()
         with suppress(TimeLimitError):
             thresholds = search.thresholds()
         if (trial := search.best()) is None:
-            raise _no_rule(watch, bound)
+            raise _no_rule(monitor, bound)
     except (InfeasibleError, NotCertifiedError) as error:
         error.method, error.args = NAME, ("\n".join([error.args[0], *hints]),)
         raise
     rival = search.best_threshold(list(itertools.chain(*(thresholds or {}).values())))
     metrics, notes = (
         figures.named(trial.figures),
-        [*hints, *problem.model.notes, *_notes(trial, thresholds, watch)],
+        [*hints, *problem.model.notes, *_notes(trial, thresholds, monitor)],
     )
     errors = {name: float(trial.error(function)) for name, function in figures.metrics.items()}
     lower = min(bound.value, metrics["cost"])
@@ -139,26 +139,28 @@ def answer(
     return Bounded(figures, rows, bound, trial, result, hints)
 
 
-def _briefing(figures: Figures, rule: Rule, horizon: float) -> Briefing:
+def _briefing(figures: FleetAverages, rule: Rule, horizon: float) -> Briefing:
     return Briefing(of_rule(figures, rule, horizon, SAMPLES, 0), True)
 
 
-def present_value(figures: Figures, rate: float) -> float | None:
+def present_value(figures: FleetAverages, rate: float) -> float | None:
     return rate * figures.interval / (1 - figures.worth) if figures.worth < 1 else None
 
 
-def _hints(problem: Problem, figures: Figures) -> tuple[str, ...]:
+def _hints(problem: Problem, figures: FleetAverages) -> tuple[str, ...]:
     if not problem.limits:
         return ()
-    usual = figures.named(Calendar(figures, 1).design(Rows.of(figures, []), np.zeros(0), 1.0).figures)
+    usual = figures.named(
+        FixedIntervalPlanner(figures, 1).design(Rows.of(figures, []), np.zeros(0), 1.0).figures
+    )
     suspects = [
         limit for limit in problem.limits if problem.model.may_be_mistaken(limit, usual[limit.metric])
     ]
     return tuple(period_hints(suspects, usual, figures.scenario.time_unit))
 
 
-def _no_rule(watch: Watch, bound: Bound) -> NotCertifiedError:
-    if watch.expired:
+def _no_rule(monitor: Monitor, bound: Bound) -> NotCertifiedError:
+    if monitor.expired:
         return TimeLimitError(
             "time ran out before a rule within the limits was found; allow more time", bound.value
         )
@@ -170,8 +172,8 @@ def _no_rule(watch: Watch, bound: Bound) -> NotCertifiedError:
     )
 
 
-def _notes(trial: Trial, thresholds: object, watch: Watch) -> Iterator[str]:
-    if watch.expired:
+def _notes(trial: Trial, thresholds: object, monitor: Monitor) -> Iterator[str]:
+    if monitor.expired:
         yield "Time ran out in the search for a rule" + (
             ", before thresholds were priced." if thresholds is None else "."
         )
@@ -204,7 +206,11 @@ def _limits(
 
 
 def _compared(
-    figures: Figures, rows: Rows, trial: Trial, rival: Trial | None, thresholds: dict[str, list[Trial]] | None
+    figures: FleetAverages,
+    rows: Rows,
+    trial: Trial,
+    rival: Trial | None,
+    thresholds: dict[str, list[Trial]] | None,
 ) -> dict[str, Any]:
     if thresholds is None:
         return {}
@@ -224,12 +230,12 @@ def _compared(
     return found
 
 
-def inspections_in_a_year(figures: Figures) -> int:
+def inspections_in_a_year(figures: FleetAverages) -> int:
     days = days_in(figures.scenario.time_unit)
     return max(1, round(365.25 / days / figures.interval)) if days else 1
 
 
-def _outlook(figures: Figures, rule: Rule) -> pd.DataFrame | None:
+def _outlook(figures: FleetAverages, rule: Rule) -> pd.DataFrame | None:
     """By year, or by inspection if those are rarer: the mix at its start, and its spend and cost."""
     count, rows = inspections_in_a_year(figures), []
     runs = int(np.clip(_OUTLOOK_CELLS / len(rule.parts) / figures.found.shape[1] / count, 100, 2000))

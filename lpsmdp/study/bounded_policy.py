@@ -5,38 +5,38 @@ import math
 
 import numpy as np
 
-from ..large.calendars import Calendar
-from ..large.figures import Figures
-from ..large.trials import Runs, Trial, long_run
-from ..simulation.counts import Rule
-from ..simulation.periods import spread_of
-from ..smdp.watch import Watch
+from lpsmdp.simulation.counts import Rule
+from lpsmdp.simulation.periods import spread_of
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages
+from lpsmdp.solvers.weakly_coupled.fixed_interval import FixedIntervalPlanner
+from lpsmdp.solvers.weakly_coupled.trials import Runs, Trial, long_run
 
 _CELLS, _MOST_CELLS, _FEWEST_RUNS = 2000, 60_000, 30
 _WARM_UP, _PERIODS = 100, 100
 
 
-def simulated(figures: Figures, rule: Rule, seed: int, precision: float, watch: Watch) -> Trial:
+def simulated(figures: FleetAverages, rule: Rule, seed: int, precision: float, monitor: Monitor) -> Trial:
     """With enough runs for a standard error within `precision` of the cost, up to some seconds' worth."""
     cells, cost = len(rule.parts) * figures.found.shape[1], figures.metrics["cost"]
     runs, most = (max(_FEWEST_RUNS, count // cells) for count in (_CELLS, _MOST_CELLS))
     while True:
-        watch.say(f"simulating {runs:,} runs")
-        trial = long_run(figures, rule, np.full(runs, rule.level), seed, 4, watch)
+        monitor.say(f"simulating {runs:,} runs")
+        trial = long_run(figures, rule, np.full(runs, rule.level), seed, 4, monitor)
         error, goal = float(trial.error(cost)), precision * abs(cost @ trial.figures)
-        if error <= goal or runs >= most or watch.expired:
+        if error <= goal or runs >= most or monitor.expired:
             return trial
         runs = min(most, math.ceil(1.2 * runs * (error / goal) ** 2)) if goal else most
 
 
-def exact_metrics(figures: Figures, rule: Rule) -> dict[str, float]:
+def exact_metrics(figures: FleetAverages, rule: Rule) -> dict[str, float]:
     """NaN for a rule that can only be simulated."""
-    exact = Calendar(figures, rule.every).exactly(rule)
+    exact = FixedIntervalPlanner(figures, rule.every).exactly(rule)
     return figures.named(np.full(figures.size, np.nan) if exact is None else exact)
 
 
 def spend_by_period(
-    figures: Figures, rule: Rule, seed: int, period: float, budget: float | None
+    figures: FleetAverages, rule: Rule, seed: int, period: float, budget: float | None
 ) -> dict[str, float | None]:
     """In periods of a whole number of inspections, once the start has been left behind."""
     count = max(1, round(period / figures.interval))

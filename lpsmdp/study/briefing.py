@@ -4,17 +4,17 @@ from contextlib import suppress
 
 import pandas as pd
 
-from ..errors import LpsmdpError, TimeLimitError
-from ..fleet.process import FleetProcess
-from ..lp.engine import Engine
-from ..report.records import Briefing
-from ..smdp.watch import Watch
-from .forecast import of_fleet, read_period
-from .inputs import broad_inputs
-from .optimum import Optimum
-from .problem import Problem
-from .regret import QUARTER, Elsewhere, Kept
-from .routes import single_threaded
+from lpsmdp.errors import LpsmdpError, TimeLimitError
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.report.records import Briefing
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.study.forecast import of_fleet, read_period
+from lpsmdp.study.inputs import broad_inputs
+from lpsmdp.study.optimum import Optimum
+from lpsmdp.study.problem import Problem
+from lpsmdp.study.regret import QUARTER, Elsewhere, Kept
+from lpsmdp.study.routes import single_threaded
 
 SAMPLES = 2000
 #: Other scenarios are solved only for a fleet with so few states and pairs; a limit counts as some solves
@@ -23,30 +23,30 @@ _STATES, _PAIRS, _SOLVES_PER_LIMIT = 12_000, 250_000, 3
 
 
 def briefing(problem: Problem, found: Optimum, seconds: float) -> Briefing:
-    process, solution, watch = problem.process, found.solution, Watch(seconds)
-    assert isinstance(process, FleetProcess)
+    process, solution, monitor = problem.process, found.solution, Monitor(seconds)
+    assert isinstance(process, FleetSMDP)
     from_start, forecast, shifts = bool(process.start or process.level), None, None
-    start = process.start if from_start else process.per_state(solution.frequency * process.time)
-    with single_threaded(problem), watch.enforced(), suppress(TimeLimitError):
+    start = process.start if from_start else process.per_state(solution.occupation * process.time)
+    with single_threaded(problem), monitor.enforced(), suppress(TimeLimitError):
         horizon = read_period(problem.model, None, "horizon")
-        forecast = of_fleet(process, solution.policy, start, horizon, SAMPLES, 0, watch)
+        forecast = of_fleet(process, solution.policy, start, horizon, SAMPLES, 0, monitor)
         solves = 1 + _SOLVES_PER_LIMIT * len(problem.limits)
         small = process.n_states * solves <= _STATES and process.n_pairs * solves <= _PAIRS
         as_stated = tuple(found.statement.limits.values()) == problem.limits and not found.statement.own_rows
         if small and as_stated and not found.statement.own_objective:
-            shifts = _shifts(problem, Kept.of(process, solution.policy), watch)
+            shifts = _shifts(problem, Kept.of(process, solution.policy), monitor)
     return Briefing(forecast, from_start, shifts)
 
 
-def _shifts(problem: Problem, kept: Kept, watch: Watch) -> pd.DataFrame | None:
+def _shifts(problem: Problem, kept: Kept, monitor: Monitor) -> pd.DataFrame | None:
     scenario, rows = problem.model.require_scenario(""), []
     for varied in broad_inputs(scenario):
         for factor in QUARTER.values():
-            if watch.expired:
+            if monitor.expired:
                 return None
             row = {"input": varied.name, "factor": factor}
             with suppress(LpsmdpError):  # Such as a limit that can no longer be met.
-                row |= Elsewhere(problem.options, kept, Engine(), watch.remaining).off_by(
+                row |= Elsewhere(problem.options, kept, Backend(), monitor.remaining).off_by(
                     scenario, varied, factor
                 )
             rows.append(row)

@@ -2,22 +2,22 @@
 
 import math
 
-from ..lp.program import Statement
-from ..lp.solution import Solution
-from ..smdp.iteration import optimize
-from ..smdp.watch import Watch
+from lpsmdp.lp.program import Statement
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.smdp.iteration import optimize
+from lpsmdp.smdp.monitor import Monitor
 
 
-def cost_bound(statement: Statement, solution: Solution, watch: Watch) -> float:
+def cost_bound(statement: Statement, solution: LPSolution, monitor: Monitor) -> float:
     """Under the analyst's own objective, all that is known of the cost is its least without any row."""
     if not statement.own_objective:
         return solution.proved
     program, process = statement.program, statement.program.process
-    free = optimize(process, process.amounts["cost"], program.allowed, watch, solution.priced.optimum)
+    free = optimize(process, process.amounts["cost"], program.allowed, monitor, solution.priced.optimum)
     return float(free.gain[process.start] - free.gap)
 
 
-def certificate(statement: Statement, solution: Solution, deterministic: bool) -> str:
+def certificate(statement: Statement, solution: LPSolution, deterministic: bool) -> str:
     if not math.isfinite(solution.proved):
         return "No bound was reached."
     who = "No deterministic policy" if deterministic else "No policy"

@@ -6,20 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from ..files.output import FORMAT, finite_only
-from ..large.choice import Search
-from ..lp.limits import Limit, Limits
-from ..lp.tolerances import OPTIMALITY
-from ..report.notebook import Shown
-from .bounded import figures_of, present_value
-from .frames import loss_frame, policy_frame
-from .models.opening import Model
-from .policy_file import FILE_OPTIONS, Policy, read_policy
-from .problem import Problem
-from .result import Result, view_of
-from .routes import single_threaded
-from .rule_file import read_rule, rule_frame
-from .solve import Settings, prepare
+from lpsmdp.io.output import FORMAT, finite_only
+from lpsmdp.lp.tolerances import OPTIMALITY
+from lpsmdp.report.notebook import Shown
+from lpsmdp.smdp.limits import Limit, Limits
+from lpsmdp.solvers.weakly_coupled.search import Search
+from lpsmdp.study.bounded import figures_of, present_value
+from lpsmdp.study.frames import loss_frame, policy_frame
+from lpsmdp.study.models.opening import Model
+from lpsmdp.study.policy_file import FILE_OPTIONS, Policy, read_policy
+from lpsmdp.study.problem import Problem
+from lpsmdp.study.result import Result, view_of
+from lpsmdp.study.routes import single_threaded
+from lpsmdp.study.rule_file import read_rule, rule_frame
+from lpsmdp.study.solve import Settings, prepare
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,7 +61,7 @@ class Evaluation(Shown):
         return finite_only(summary | {"losses": self.losses.head(20).to_dict("records")})
 
     def _parts(self) -> Iterator[Any]:
-        from ..report.studies import evaluation_parts
+        from lpsmdp.report.studies import evaluation_parts
 
         return evaluation_parts(self, view_of(self.optimum), self._level)
 
@@ -83,15 +83,15 @@ def evaluate(model: Model, policy: Policy, limits: Limits | None = None, **optio
         chances = read_policy(problem, policy, **reading)
     solved = settings.solve_for_study(problem)
     optimum, program, best, labels = solved.result, solved.program, solved.solution, problem.model.labels
-    frequency = problem.process.chain(chances).frequencies()
-    metrics = problem.process.rates(frequency)
+    occupation = problem.process.chain(chances).occupation()
+    metrics = problem.process.rates(occupation)
     broken = [
         _words(limit)
-        for limit, held in zip(problem.limits, program.within(program.rows @ frequency), strict=False)
+        for limit, held in zip(problem.limits, program.within(program.rows @ occupation), strict=False)
         if not held
     ]
     broken += ["a barred action"] if chances[~problem.allowed].any() else []
-    losses = loss_frame(problem.process, labels, frequency, best.priced.optimum)
+    losses = loss_frame(problem.process, labels, occupation, best.priced.optimum)
     gap = metrics["cost"] - optimum.average_cost
     return Evaluation(
         metrics["cost"],
@@ -99,9 +99,9 @@ def evaluate(model: Model, policy: Policy, limits: Limits | None = None, **optio
         gap,
         tuple(broken),
         losses,
-        policy_frame(problem.process, labels, chances, frequency),
+        policy_frame(problem.process, labels, chances, occupation),
         optimum,
-        bool(abs(gap) <= program.tolerance(best.frequency, best.extra)),
+        bool(abs(gap) <= program.tolerance(best.occupation, best.extra)),
         problem.process.present_value(metrics["cost"]),
     )
 
@@ -111,7 +111,7 @@ def _of_rule(problem: Problem, settings: Settings, policy: Policy, reading: dict
     rule = read_rule(figures_of(problem), policy, **reading)
     best = settings.bound(problem, for_study=True)
     figures, rows = best.figures, best.rows
-    trial = Search(figures, rows, settings.watch()).confirmed(rule)
+    trial = Search(figures, rows, settings.monitor()).confirmed(rule)
     metrics, error = figures.named(trial.figures), float(trial.error(figures.metrics["cost"]))
     gap = metrics["cost"] - best.result.average_cost
     return Evaluation(

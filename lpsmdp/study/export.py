@@ -5,10 +5,10 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn
-from ..files.extent import MOST_ROWS
-from .models.opening import Model
-from .problem import ModelOptions, Problem
+from lpsmdp.errors import InputError, warn
+from lpsmdp.io.extent import MOST_ROWS
+from lpsmdp.study.models.opening import Model
+from lpsmdp.study.problem import ModelOptions, Problem
 
 
 def export(model: Model, **options: Unpack[ModelOptions]) -> pd.DataFrame:

@@ -11,22 +11,22 @@ import pandas as pd
 import tomlkit
 from scipy import special
 
-from ..errors import InputError, listing, suggest, warn
-from ..files.output import FORMAT, finite_only
-from ..files.text import fold
-from ..files.units import TIME_UNITS, days_in
-from ..records.account import Reading
-from ..records.diagnosis import ageing, expected_counts, poor_fit
-from ..records.estimate import Estimate, estimate
-from ..records.inspections import Inspections
-from ..records.intervals import Intervals, read_intervals
-from ..records.likelihood import Likelihood
-from ..records.transitions import Transitions, allowed_transitions
-from ..records.uncertainty import draw_rates
-from ..report.notebook import Shown
-from ..scenario.file import Rates, RatesByGroup, load_unfitted, rates_table, with_rates
-from ..scenario.schema import Scenario, provenance_of
-from .reading import read_records
+from lpsmdp.errors import InputError, listing, suggest, warn
+from lpsmdp.io.output import FORMAT, finite_only
+from lpsmdp.io.text import fold
+from lpsmdp.io.units import TIME_UNITS, days_in
+from lpsmdp.records.account import Reading
+from lpsmdp.records.diagnosis import ageing, expected_counts, poor_fit
+from lpsmdp.records.estimate import Estimate, estimate
+from lpsmdp.records.inspections import Inspections
+from lpsmdp.records.intervals import Intervals, read_intervals
+from lpsmdp.records.likelihood import Likelihood
+from lpsmdp.records.transitions import Transitions, allowed_transitions
+from lpsmdp.records.uncertainty import draw_rates
+from lpsmdp.report.notebook import Shown
+from lpsmdp.scenario.file import Rates, RatesByGroup, load_unfitted, rates_table, with_rates
+from lpsmdp.scenario.schema import Scenario, provenance_of
+from lpsmdp.study.reading import read_records
 
 #: Records whose usual interval is this many times the scenario's, or this fraction, may be in another unit.
 _OTHER_UNIT = 10
@@ -76,7 +76,7 @@ class Fit(Shown):
         return with_rates(scenario, rates_for(self, scenario))
 
     def _parts(self) -> Iterator[Any]:
-        from ..report.studies import fit_parts
+        from lpsmdp.report.studies import fit_parts
 
         return fit_parts(self)
 

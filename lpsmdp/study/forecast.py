@@ -5,20 +5,20 @@ import math
 
 import numpy as np
 
-from ..errors import InputError
-from ..files.quantities import TIME
-from ..files.units import days_in
-from ..fleet.process import FleetProcess
-from ..large.figures import Figures
-from ..large.trials import Runs
-from ..report.records import Forecast
-from ..simulation.counts import Rule
-from ..simulation.periods import period_costs
-from ..smdp.arrays import Floats
-from ..smdp.process import Process
-from ..smdp.watch import Watch
-from .models.base import AnyModel
-from .sampling import Lookup, run_of
+from lpsmdp.errors import InputError
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.io.quantities import TIME
+from lpsmdp.io.units import days_in
+from lpsmdp.report.records import Forecast
+from lpsmdp.simulation.counts import Rule
+from lpsmdp.simulation.periods import period_costs
+from lpsmdp.smdp.arrays import Floats
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.smdp.process import SMDP
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages
+from lpsmdp.solvers.weakly_coupled.trials import Runs
+from lpsmdp.study.models.base import AnyModel
+from lpsmdp.study.sampling import Lookup, run_of
 
 #: The fewest samples, and the steps of simulation that each one asked for may take on average.
 _FEWEST, _STEPS_EACH = 200, 100
@@ -62,7 +62,7 @@ def _summed_up(horizon: float, costs: Floats, mean: float | None = None) -> Fore
     return Forecast(horizon, float(costs.mean()), low, high, float(costs.std(ddof=1) / math.sqrt(len(costs))))
 
 
-def _exact_mean(process: FleetProcess, policy: Floats, state: int, horizon: float) -> float | None:
+def _exact_mean(process: FleetSMDP, policy: Floats, state: int, horizon: float) -> float | None:
     """For periodic work over whole intervals, by carrying the state's distribution forward."""
     steps = horizon / process.fleet.scenario.inspection_interval
     if not process.fleet.scenario.treatments or abs(steps - round(steps)) > _WHOLE * steps:
@@ -72,18 +72,18 @@ def _exact_mean(process: FleetProcess, policy: Floats, state: int, horizon: floa
         flow = chances[process.state[used]] * policy[used]
         total += flow @ process.amounts["cost"][used]
         left = np.bincount(process.after[used], flow, process.n_states)
-        chances = left + process.menu.idle.kernel.change(left, transposed=True)
+        chances = left + process.maintenance.idle.kernel.change(left, transposed=True)
     return float(total)
 
 
 def of_fleet(
-    process: FleetProcess,
+    process: FleetSMDP,
     policy: Floats,
     start: int | Floats,
     horizon: float,
     samples: int,
     seed: int,
-    watch: Watch,
+    monitor: Monitor,
 ) -> Forecast:
     """From a state; or, given each state's share of the time, for any period of the long run."""
     fleet, random, costs = process.fleet, np.random.default_rng(abs(seed)), list[float]()
@@ -93,7 +93,7 @@ def of_fleet(
     counts, periods = fleet.counts, 1 if isinstance(start, int) else 1 + _IN_A_ROW
     starts = [start] if isinstance(start, int) else random.choice(len(start), samples, p=start / start.sum())
     for state in itertools.cycle(starts):
-        enough = run.steps + run.histories * fleet.units > _STEPS_EACH * samples or watch.expired
+        enough = run.steps + run.histories * fleet.units > _STEPS_EACH * samples or monitor.expired
         if len(costs) >= (_FEWEST if enough else samples):
             break
         run.start = tuple(counts[state].tolist())
@@ -102,7 +102,7 @@ def of_fleet(
     return _summed_up(horizon, np.array(costs), mean)
 
 
-def of_rule(figures: Figures, rule: Rule, horizon: float, samples: int, seed: int) -> Forecast:
+def of_rule(figures: FleetAverages, rule: Rule, horizon: float, samples: int, seed: int) -> Forecast:
     """From the start. Of an interval that the horizon cuts, the inspection and the work count in full."""
     runs = max(_FEWEST, min(samples, _CELLS // (len(rule.parts) * figures.found.shape[1])))
     steps, simulated = horizon / figures.interval, Runs(figures, rule, np.full(runs, rule.level), abs(seed))
@@ -114,9 +114,7 @@ def of_rule(figures: Figures, rule: Rule, horizon: float, samples: int, seed: in
     return _summed_up(horizon, costs * figures.interval)
 
 
-def of_table(
-    process: Process, policy: Floats, state: int, horizon: float, samples: int, seed: int
-) -> Forecast:
+def of_table(process: SMDP, policy: Floats, state: int, horizon: float, samples: int, seed: int) -> Forecast:
     """Each pair's time and cost are taken as fixed, and its cost as spread over its time."""
     random, kernel = np.random.default_rng(abs(seed)), process.matrix()
     choosing, moving = np.cumsum(policy), np.r_[0.0, np.cumsum(kernel.data)]

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, NotCertifiedError
-from ..files.output import csv_text, write_files
-from ..lp.limits import Limits
-from ..lp.vertices import Vertex, trace
-from ..report.notebook import Shown
-from .frames import policy_frame
-from .models.opening import Model
-from .problem import Problem
-from .result import Result, view_of
-from .routes import single_threaded
-from .solve import prepare
+from lpsmdp.errors import InputError, NotCertifiedError
+from lpsmdp.io.output import csv_text, write_files
+from lpsmdp.lp.vertices import Vertex, trace
+from lpsmdp.report.notebook import Shown
+from lpsmdp.smdp.limits import Limits
+from lpsmdp.study.frames import policy_frame
+from lpsmdp.study.models.opening import Model
+from lpsmdp.study.problem import Problem
+from lpsmdp.study.result import Result, view_of
+from lpsmdp.study.routes import single_threaded
+from lpsmdp.study.solve import prepare
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,17 +46,17 @@ class Frontier(Shown):
         problem, corner = self._problem, self._corners[vertex]
         chances = np.bincount(corner.pairs, corner.probabilities, problem.process.n_pairs)
         return policy_frame(
-            problem.process, problem.model.labels, chances, problem.process.chain(chances).frequencies()
+            problem.process, problem.model.labels, chances, problem.process.chain(chances).occupation()
         )
 
     def plot(self) -> "Figure":
-        from ..report.curves import frontier_figure
+        from lpsmdp.report.curves import frontier_figure
 
         return frontier_figure(view_of(self.optimum), self.metric, self.vertices, self.complete)
 
     def save(self, folder: str | Path) -> None:
         """Write frontier.csv, frontier.png, thresholds.csv, and each vertex's policy under policies/."""
-        from ..report.drawing import image
+        from lpsmdp.report.drawing import image
 
         folder, names = Path(folder), [f"policies/vertex_{i:03}.csv" for i in range(len(self.vertices))]
         with single_threaded(self._problem):
@@ -69,12 +69,12 @@ class Frontier(Shown):
         write_files(files | {folder / "frontier.csv": csv_text(self.vertices.assign(policy=names))})
 
     def _parts(self) -> Iterator[Any]:
-        from ..report.studies import frontier_parts
+        from lpsmdp.report.studies import frontier_parts
 
         return frontier_parts(view_of(self.optimum), self.metric, self.vertices, self.complete)
 
     def _repr_html_(self) -> str:
-        from ..report.html import figure_html
+        from lpsmdp.report.html import figure_html
 
         return figure_html(self.plot(), f"Least cost against {self.metric}")
 
@@ -117,13 +117,13 @@ def frontier(
             "the frontier is that of randomized policies, and without other limits each vertex is "
             "deterministic; drop --deterministic"
         )
-    watch = settings.watch()
+    monitor = settings.monitor()
     solved = settings.solve_for_study(problem)
     if solved.result.status != "optimal":
         raise NotCertifiedError("time ran out before the first vertex was proved optimal; allow more time")
     with single_threaded(problem):
         corners, complete = trace(
-            solved.program, metric, _DIRECTIONS[sense], solved.solution, tolerance, watch
+            solved.program, metric, _DIRECTIONS[sense], solved.solution, tolerance, monitor
         )
     table = pd.DataFrame([corner.rates for corner in corners]).rename(columns={"cost": "average_cost"})
     table = table[[metric, "average_cost", *(name for name in table if name not in (metric, "average_cost"))]]

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..fleet.durations import mean_of
-from ..scenario.schema import Scenario, make_scenario, provenance_of
+from lpsmdp.fleet.numerics.quadrature import mean_of
+from lpsmdp.scenario.schema import Scenario, make_scenario, provenance_of
 
 Key = tuple[str, ...]
 

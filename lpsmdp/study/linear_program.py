@@ -8,24 +8,24 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, suggest
-from ..large.pyomo_bound import BoundModel
-from ..large.relaxation import Relaxation
-from ..lp.engine import Engine
-from ..lp.limits import Limits
-from ..lp.pyomo_model import pair_keys
-from ..lp.pyomo_route import PyomoRoute
-from ..lp.pyomo_writer import write_model
-from ..lp.solvers import weighted_sum
-from ..smdp.arrays import Ints
-from ..smdp.watch import Watch
-from . import bounded
-from .models.opening import Model
-from .pipeline import answer
-from .problem import ModelOptions, Problem, Selection
-from .result import Result
-from .routes import single_threaded
-from .solve import Settings
+from lpsmdp.errors import InputError, suggest
+from lpsmdp.lp.backends.dispatch import weighted_sum
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.lp.pyomo.model import pair_keys
+from lpsmdp.lp.pyomo.route import PyomoRoute
+from lpsmdp.lp.pyomo.writer import write_model
+from lpsmdp.smdp.arrays import Ints
+from lpsmdp.smdp.limits import Limits
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.solvers.weakly_coupled.pyomo_bound import BoundModel
+from lpsmdp.solvers.weakly_coupled.relaxation import LPRelaxation
+from lpsmdp.study import bounded
+from lpsmdp.study.models.opening import Model
+from lpsmdp.study.pipeline import answer
+from lpsmdp.study.problem import ModelOptions, Problem, Selection
+from lpsmdp.study.result import Result
+from lpsmdp.study.routes import single_threaded
+from lpsmdp.study.solve import Settings
 
 _NO_STATES = "this LP lists no states; write rows on lp.model.found, lp.model.treated and lp.model.rate"
 
@@ -148,16 +148,16 @@ class LinearProgram:
         progress: Callable[[str], None] | None = None,
     ) -> Result:
         """Solve the model as it now stands, load the answer into its variables, and check it there."""
-        engine = Engine(solver, dict(solver_options or {}), deterministic)
-        if engine.seconds < (math.inf if time_limit is None else time_limit):
-            time_limit = engine.seconds
-        watch = Settings(time_limit=time_limit, progress=progress).watch()
+        backend = Backend(solver, dict(solver_options or {}), deterministic)
+        if backend.seconds < (math.inf if time_limit is None else time_limit):
+            time_limit = backend.seconds
+        monitor = Settings(time_limit=time_limit, progress=progress).monitor()
         with single_threaded(self._problem):
-            return self._solve(watch, engine)
+            return self._solve(monitor, backend)
 
-    def _solve(self, watch: Watch, engine: Engine) -> Result:
-        with watch.enforced():
-            solved = answer(self._problem, self._route, watch, engine, None)
+    def _solve(self, monitor: Monitor, backend: Backend) -> Result:
+        with monitor.enforced():
+            solved = answer(self._problem, self._route, monitor, backend, None)
         self._route.load(solved.solution, solved.prices)
         return solved.result
 
@@ -167,7 +167,7 @@ class _BoundProgram(LinearProgram):
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._bound = BoundModel(Relaxation(bounded.figures_of(problem)), problem.limits)
+        self._bound = BoundModel(LPRelaxation(bounded.figures_of(problem)), problem.limits)
 
     @property
     def model(self) -> Any:
@@ -187,9 +187,9 @@ class _BoundProgram(LinearProgram):
     def write(self, path: str | Path) -> None:
         write_model(self.model, Path(path))
 
-    def _solve(self, watch: Watch, engine: Engine) -> Result:
-        with watch.enforced():
+    def _solve(self, monitor: Monitor, backend: Backend) -> Result:
+        with monitor.enforced():
             stated = self._bound.read()
-            found = bounded.answer(self._problem, self._bound.relaxation, stated, watch, engine)
+            found = bounded.answer(self._problem, self._bound.relaxation, stated, monitor, backend)
         self._bound.load(found.bound, stated)
         return found.result

@@ -4,44 +4,44 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from ..errors import InfeasibleError, NotCertifiedError
-from ..lp.conflicts import explain
-from ..lp.decomposition import Unreachable
-from ..lp.engine import Engine
-from ..lp.limits import period_hints
-from ..lp.program import Statement
-from ..lp.routes import Route
-from ..lp.solution import Solution
-from ..smdp.iteration import optimize
-from ..smdp.watch import Watch
-from .problem import Problem
+from lpsmdp.errors import InfeasibleError, NotCertifiedError
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.lp.conflicts import explain
+from lpsmdp.lp.decomposition import Unreachable
+from lpsmdp.lp.program import Statement
+from lpsmdp.lp.routes import Route
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.smdp.iteration import optimize
+from lpsmdp.smdp.limits import period_hints
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.study.problem import Problem
 
 
 @dataclass(frozen=True)
 class Optimum:
     statement: Statement
-    solution: Solution
+    solution: LPSolution
     #: The metrics of the optimum without any row.
     usual: dict[str, float]
     #: Sentences on limits whose period may be wrong.
     hints: tuple[str, ...]
 
 
-def optimum(problem: Problem, route: Route, watch: Watch, engine: Engine) -> Optimum:
+def optimum(problem: Problem, route: Route, monitor: Monitor, backend: Backend) -> Optimum:
     process = problem.process
     with _explained(route.name):
-        start = optimize(process, process.amounts["cost"], problem.allowed, watch)
-        statement = route.state(start.frequency)
-    usual = process.rates(start.frequency)
+        start = optimize(process, process.amounts["cost"], problem.allowed, monitor)
+        statement = route.state(start.occupation)
+    usual = process.rates(start.occupation)
     suspects = [
         limit for limit in problem.limits if problem.model.may_be_mistaken(limit, usual[limit.metric])
     ]
     hints = tuple(period_hints(suspects, usual, problem.model.units.time_unit))
     with _explained(route.name, [*problem.model.ways_out(statement.program), *hints]):
         try:
-            solution = route.solve(statement.program, start, watch, engine)
+            solution = route.solve(statement.program, start, monitor, backend)
         except Unreachable as proof:
-            raise explain(proof.program, proof.prices, start, watch) from None
+            raise explain(proof.program, proof.prices, start, monitor) from None
         except NotCertifiedError as error:
             if statement.sign < 0 and error.lower_bound is not None:
                 error.args = (f"{error.args[0]}. Figures are of minus the objective, which is minimised",)

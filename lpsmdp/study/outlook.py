@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from .problem import Problem
+from lpsmdp.study.problem import Problem
 
 #: Seconds for each state, and for each pair of states in the full LP.
 _PER_STATE, _PER_ENTRY = 3e-5, 1e-6

@@ -3,20 +3,20 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ..lp.engine import Engine
-from ..lp.program import Program
-from ..lp.routes import Route
-from ..lp.solution import Solution
-from ..lp.tolerances import FEASIBILITY
-from ..report.records import OnRequest
-from ..smdp.watch import Watch
-from .briefing import briefing
-from .certificate import certificate, cost_bound
-from .frames import policy_frame
-from .optimum import optimum
-from .prices import price_findings
-from .problem import Problem
-from .result import Result
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.lp.program import Program
+from lpsmdp.lp.routes import Route
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.lp.tolerances import FEASIBILITY
+from lpsmdp.report.records import OnRequest
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.study.briefing import briefing
+from lpsmdp.study.certificate import certificate, cost_bound
+from lpsmdp.study.frames import policy_frame
+from lpsmdp.study.optimum import optimum
+from lpsmdp.study.prices import price_findings
+from lpsmdp.study.problem import Problem
+from lpsmdp.study.result import Result
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Solved:
 
     problem: Problem
     program: Program
-    solution: Solution
+    solution: LPSolution
     result: Result
     #: Sentences on limits whose period may be wrong. They are among the result's notes too.
     hints: tuple[str, ...]
@@ -33,15 +33,15 @@ class Solved:
     prices: list[float] | None
 
 
-def answer(problem: Problem, route: Route, watch: Watch, engine: Engine, rules: bool | None) -> Solved:
-    found = optimum(problem, route, watch, engine)
+def answer(problem: Problem, route: Route, monitor: Monitor, backend: Backend, rules: bool | None) -> Solved:
+    found = optimum(problem, route, monitor, backend)
     process, statement, solution, hints = problem.process, found.statement, found.solution, found.hints
     # The checks are quick at the full route's size, so a search that used all the time still gets them.
-    checking = Watch() if route.name == "full" and not rules else watch
+    checking = Monitor() if route.name == "full" and not rules else monitor
     findings = problem.model.findings(statement, solution, checking, rules)
-    prices = price_findings(statement, solution, checking, found.usual, priced=not engine.deterministic)
+    prices = price_findings(statement, solution, checking, found.usual, priced=not backend.deterministic)
     notes = [*hints, *prices.notes, *([_EASED] if solution.eased else [])]
-    searched = engine.deterministic or statement.program.extras.integer.any() or solution.eased
+    searched = backend.deterministic or statement.program.extras.integer.any() or solution.eased
     if (
         route.name == "full"
         and solution.status == "optimal"
@@ -49,20 +49,20 @@ def answer(problem: Problem, route: Route, watch: Watch, engine: Engine, rules: 
         and not searched
     ):
         notes.append(_FELL_BACK)
-    metrics = process.rates(solution.frequency)
+    metrics = process.rates(solution.occupation)
     later = OnRequest(
-        None, partial(briefing, problem, found, watch.remaining) if problem.model.scenario else None, True
+        None, partial(briefing, problem, found, monitor.remaining) if problem.model.scenario else None, True
     )
     result = Result(
         status=solution.status,
         method=route.name,
         average_cost=metrics["cost"],
         lower_bound=min(cost_bound(statement, solution, checking), metrics["cost"]),
-        certificate=certificate(statement, solution, engine.deterministic),
+        certificate=certificate(statement, solution, backend.deterministic),
         metrics=metrics,
         limits=prices.limits,
         shadow_prices=prices.by_name,
-        policy=policy_frame(process, problem.model.labels, solution.policy, solution.frequency),
+        policy=policy_frame(process, problem.model.labels, solution.policy, solution.occupation),
         objective=statement.sign * solution.objective,
         objective_bound=statement.sign * solution.proved,
         randomized_cost=None if statement.own_objective else solution.relaxation,

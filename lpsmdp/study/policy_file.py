@@ -7,14 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, warn
-from ..files.habits import fill_blocks, without_totals
-from ..files.headers import Columns
-from ..files.numbers import as_shares, read_numbers
-from ..files.rounding import EXACT_SUM, rounding_allowance
-from ..files.sheet import read_sheet
-from ..smdp.arrays import Floats
-from .problem import Problem
+from lpsmdp.errors import InputError, listing, warn
+from lpsmdp.io.habits import fill_blocks, without_totals
+from lpsmdp.io.headers import Columns
+from lpsmdp.io.numbers import as_shares, read_numbers
+from lpsmdp.io.rounding import EXACT_SUM, rounding_allowance
+from lpsmdp.io.sheet import read_sheet
+from lpsmdp.smdp.arrays import Floats
+from lpsmdp.study.problem import Problem
 
 Policy: TypeAlias = str | Path | pd.DataFrame | Callable[[pd.DataFrame], Any]
 FILE_OPTIONS = ("decimal", "encoding", "sheet")

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..lp.prices import at_bounds, price_sides
-from ..lp.program import Statement
-from ..lp.solution import Solution
-from ..lp.tolerances import FEASIBILITY
-from ..report.records import LimitResult
-from ..smdp.watch import Watch
+from lpsmdp.lp.prices import at_bounds, price_sides
+from lpsmdp.lp.program import Statement
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.lp.tolerances import FEASIBILITY
+from lpsmdp.report.records import LimitResult
+from lpsmdp.smdp.monitor import Monitor
 
 
 @dataclass(frozen=True)
@@ -22,18 +22,18 @@ class Prices:
 
 
 def price_findings(
-    statement: Statement, solution: Solution, watch: Watch, usual: Mapping[str, float], priced: bool
+    statement: Statement, solution: LPSolution, monitor: Monitor, usual: Mapping[str, float], priced: bool
 ) -> Prices:
     program, sign = statement.program, statement.sign
     priced = priced and solution.status == "optimal"
     smooth = priced and not program.extras.integer.any()
-    kinks = price_sides(solution, program.allowed, watch) if smooth else {}
+    kinks = price_sides(solution, program.allowed, monitor) if smooth else {}
     sides = {row: (sign * tight + 0.0, sign * loose + 0.0) for row, (tight, loose) in kinks.items()}
     prices = (sign * solution.priced.prices + 0.0).tolist()
     for row, (tight, loose) in sides.items():
         prices[row] = tight if np.isfinite(tight) else loose
     at_lower, at_upper = at_bounds(solution)
-    rates, found = program.process.rates(solution.frequency), []
+    rates, found = program.process.rates(solution.occupation), []
     for row, limit in statement.limits.items():
         value, price = rates[limit.metric], prices[row] if priced else None
         # A policy that moves in steps can be held back by a limit that it meets with room to spare.

@@ -9,12 +9,12 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, suggest
-from ..lp.limits import Limit, Limits, read_limits
-from ..smdp.arrays import Floats, Mask
-from ..smdp.process import Process
-from .models.fleet_words import State
-from .models.opening import Model, open_model
+from lpsmdp.errors import InputError, listing, suggest
+from lpsmdp.smdp.arrays import Floats, Mask
+from lpsmdp.smdp.limits import Limit, Limits, read_limits
+from lpsmdp.smdp.process import SMDP
+from lpsmdp.study.models.fleet_words import State
+from lpsmdp.study.models.opening import Model, open_model
 
 Metric = Callable[[pd.DataFrame, str], Any]
 Selection = Callable[[pd.DataFrame], Any] | Iterable[Any]
@@ -87,7 +87,7 @@ class Problem:
         )
 
     @cached_property
-    def process(self) -> Process:
+    def process(self) -> SMDP:
         """The model's process, with the user's own metrics."""
         process = self.model.process
         if not self._metrics:

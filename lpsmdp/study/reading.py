@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, suggest
-from ..files.cells import label
-from ..files.numbers import parse_number
-from ..records.inspections import Inspections
-from ..records.layouts import read_inspections
-from ..records.options import Options
-from ..scenario.schema import Scenario
+from lpsmdp.errors import InputError, suggest
+from lpsmdp.io.cells import label
+from lpsmdp.io.numbers import parse_number
+from lpsmdp.records.inspections import Inspections
+from lpsmdp.records.layouts import read_inspections
+from lpsmdp.records.options import Options
+from lpsmdp.scenario.schema import Scenario
 
 
 def read_records(

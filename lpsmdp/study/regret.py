@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import LpsmdpWarning, TimeLimitError
-from ..fleet.periodic import Programmes
-from ..fleet.process import FleetProcess
-from ..large.choice import Search
-from ..large.figures import Figures, Rows, Stated
-from ..lp.engine import Engine
-from ..rules.bounding import Comparison
-from ..rules.verdict import check_thresholds
-from ..scenario.schema import Scenario
-from ..simulation.counts import Rule
-from ..smdp.arrays import Floats, Ints
-from ..smdp.watch import Watch
-from .inputs import Input, scaled
-from .optimum import optimum
-from .problem import Problem
-from .routes import choose_route, open_route
+from lpsmdp.errors import LpsmdpWarning, TimeLimitError
+from lpsmdp.fleet.maintenance.periodic import PeriodicMaintenance
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.simulation.counts import Rule
+from lpsmdp.smdp.arrays import Floats, Ints
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.solvers.rules.bounding import Comparison
+from lpsmdp.solvers.rules.verdict import check_thresholds
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows, Stated
+from lpsmdp.solvers.weakly_coupled.search import Search
+from lpsmdp.study.inputs import Input, scaled
+from lpsmdp.study.optimum import optimum
+from lpsmdp.study.problem import Problem
+from lpsmdp.study.routes import choose_route, open_route
 
 #: How far an input is taken to be off, each way.
 QUARTER = {"low": 0.75, "high": 1.25}
@@ -40,20 +40,24 @@ class Kept:
     probability: Floats
 
     @classmethod
-    def of(cls, process: FleetProcess, policy: Floats) -> "Kept":
-        used, menu = np.flatnonzero(policy), process.menu
-        task = menu.table[process.task[used]] if isinstance(menu, Programmes) else process.task[used]
+    def of(cls, process: FleetSMDP, policy: Floats) -> "Kept":
+        used, maintenance = np.flatnonzero(policy), process.maintenance
+        task = (
+            maintenance.table[process.task[used]]
+            if isinstance(maintenance, PeriodicMaintenance)
+            else process.task[used]
+        )
         return cls(process.state[used], task, process.order[used], policy[used])
 
-    def on(self, process: FleetProcess) -> Floats:
+    def on(self, process: FleetSMDP) -> Floats:
         """Work that a cap on spend no longer pays for is cut, worst first, and the order to the room left."""
-        menu, task = process.menu, self.task
-        if isinstance(menu, Programmes):
-            task = menu.task_of(menu.cut_to_fit(task, self.state))
+        maintenance, task = process.maintenance, self.task
+        if isinstance(maintenance, PeriodicMaintenance):
+            task = maintenance.task_of(maintenance.cut_to_fit(task, self.state))
         width = int(process.order.max()) + 1
-        code = (process.state * len(menu.tasks) + process.task) * width + process.order
+        code = (process.state * len(maintenance.tasks) + process.task) * width + process.order
         order = np.argsort(code, kind="stable")
-        wanted = (self.state * len(menu.tasks) + task) * width + self.order
+        wanted = (self.state * len(maintenance.tasks) + task) * width + self.order
         pair = order[np.maximum(np.searchsorted(code[order], wanted, side="right") - 1, 0)]
         # A dead fleet whose cure is now too dear takes the first that is open.
         pair = np.where(process.state[pair] == self.state, pair, process.first[self.state])
@@ -66,35 +70,35 @@ class Elsewhere:
 
     problem: Mapping[str, Any]
     kept: Kept | Rule
-    engine: Engine
+    backend: Backend
     time_limit: float | None = None
 
     def outcome(self, scenario: Scenario, verdict: bool = False) -> dict[str, Any]:
         """`cost` at best, `kept_cost` of today's policy, its `regret`, and whether it `breaks_limit`."""
-        watch, problem = Watch(self.time_limit), Problem(scenario, **self.problem)
-        with watch.enforced():
+        monitor, problem = Monitor(self.time_limit), Problem(scenario, **self.problem)
+        with monitor.enforced():
             if isinstance(self.kept, Rule):
-                return _of_rule(problem, self.kept.at_prices_of(scenario), watch, verdict)
-            method = "auto" if self.engine != Engine() else "decomposition"
-            name = choose_route(problem, method, self.engine, self.time_limit is not None)
+                return _of_rule(problem, self.kept.at_prices_of(scenario), monitor, verdict)
+            method = "auto" if self.backend != Backend() else "decomposition"
+            name = choose_route(problem, method, self.backend, self.time_limit is not None)
             solution, process = (
-                optimum(problem, open_route(problem, name), watch, self.engine).solution,
+                optimum(problem, open_route(problem, name), monitor, self.backend).solution,
                 problem.process,
             )
-            assert isinstance(process, FleetProcess)
+            assert isinstance(process, FleetSMDP)
             if solution.status != "optimal":
                 raise TimeLimitError("time ran out; allow more")
-            comparison, frequency = (
-                Comparison(process, solution, watch),
-                process.chain(self.kept.on(process)).frequencies(),
+            comparison, occupation = (
+                Comparison(process, solution, monitor),
+                process.chain(self.kept.on(process)).occupation(),
             )
             program = solution.program
-            regret = comparison.at_prices(frequency) - comparison.at_prices(solution.frequency)
+            regret = comparison.at_prices(occupation) - comparison.at_prices(solution.occupation)
             found: dict[str, Any] = {
                 "cost": solution.objective,
-                "kept_cost": float(program.cost @ frequency),
+                "kept_cost": float(program.cost @ occupation),
                 "regret": regret if regret > comparison.tolerance else 0.0,
-                "breaks_limit": not program.within(program.rows @ frequency).all(),
+                "breaks_limit": not program.within(program.rows @ occupation).all(),
             }
             if verdict:
                 checked = check_thresholds(comparison)
@@ -110,10 +114,10 @@ class Elsewhere:
             return self.outcome(scaled(scenario, varied.keys, factor))
 
 
-def _of_rule(problem: Problem, rule: Rule, watch: Watch, verdict: bool) -> dict[str, Any]:
-    figures: Figures = problem.model.figures()
+def _of_rule(problem: Problem, rule: Rule, monitor: Monitor, verdict: bool) -> dict[str, Any]:
+    figures: FleetAverages = problem.model.figures()
     rows = Rows.of(figures, [Stated(limit, figures.metrics[limit.metric]) for limit in problem.limits])
-    search, cost = Search(figures, rows, watch), figures.metrics["cost"]
+    search, cost = Search(figures, rows, monitor), figures.metrics["cost"]
     search.explore()
     best, kept = search.best(), search.confirmed(rule)
     breaks, kept_cost = bool(kept.missed(rows, 0.0).any()), float(cost @ kept.figures)

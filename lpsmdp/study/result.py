@@ -5,11 +5,11 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, suggest
-from ..files.output import write_files
-from ..report.notebook import Shown
-from ..report.records import Description, Outcome, View
-from ..report.summary import result_files, summary
+from lpsmdp.errors import InputError, suggest
+from lpsmdp.io.output import write_files
+from lpsmdp.report.notebook import Shown
+from lpsmdp.report.records import Description, Outcome, View
+from lpsmdp.report.summary import result_files, summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +31,7 @@ class Result(Outcome, Shown):
 
     def plot(self, kind: str | None = None) -> "Figure":
         """A Matplotlib figure: "policy", "time", "thresholds", "costs" or "outlook"."""
-        from ..report import plots
+        from lpsmdp.report import plots
 
         kinds = plots.available(view_of(self))
         if kind is not None and kind not in kinds:
@@ -40,17 +40,17 @@ class Result(Outcome, Shown):
 
     def report(self, path: str | Path) -> None:
         """Write one self-contained HTML page."""
-        from ..report.html import page
+        from lpsmdp.report.html import page
 
         write_files({Path(path): page(view_of(self))})
 
     def _repr_html_(self) -> str:
-        from ..report.html import fragment
+        from lpsmdp.report.html import fragment
 
         return fragment(view_of(self))
 
     def _parts(self) -> Iterator[Any]:
-        from ..report.terminal import result_parts
+        from lpsmdp.report.terminal import result_parts
 
         return result_parts(view_of(self))
 

@@ -4,21 +4,21 @@ from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
-from ..errors import InputError, suggest
-from ..lp.engine import Engine
-from ..lp.routes import Decomposition, Route
-from .problem import Problem
+from lpsmdp.errors import InputError, suggest
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.lp.routes import Decomposition, Route
+from lpsmdp.study.problem import Problem
 
 METHODS = ("auto", "full", "decomposition", "bounded")
 
 
-def choose_route(problem: Problem, method: str, engine: Engine, timed: bool) -> str:
+def choose_route(problem: Problem, method: str, backend: Backend, timed: bool) -> str:
     """Without the full LP a deterministic policy is only searched for, which takes a limit on time."""
     if method not in METHODS:
         raise InputError(f"unknown method '{method}'; {suggest(method, METHODS)}")
     if method == "bounded":
         raise InputError("this needs the exact optimum; drop --method bounded")
-    needs_full = engine.name != "highs" or (engine.deterministic and not timed)
+    needs_full = backend.name != "highs" or (backend.deterministic and not timed)
     if method == "decomposition":
         if needs_full:
             raise InputError(
@@ -30,7 +30,7 @@ def choose_route(problem: Problem, method: str, engine: Engine, timed: bool) -> 
     if (
         method == "auto"
         and not needs_full
-        and size.count > (size.largest if engine.deterministic else size.small)
+        and size.count > (size.largest if backend.deterministic else size.small)
     ):
         return "decomposition"
     if size.count > size.largest:
@@ -46,7 +46,7 @@ def choose_route(problem: Problem, method: str, engine: Engine, timed: bool) -> 
 def open_route(problem: Problem, name: str) -> Route:
     if name == Decomposition.name:
         return Decomposition(problem.process, problem.limits, problem.allowed)
-    from ..lp.pyomo_route import PyomoRoute  # Importing Pyomo takes longer than many a solve.
+    from lpsmdp.lp.pyomo.route import PyomoRoute  # Importing Pyomo takes longer than many a solve.
 
     return PyomoRoute(problem.process, problem.limits, problem.allowed, full=True)
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, suggest
-from ..files.habits import fill_blocks
-from ..files.headers import Columns
-from ..files.numbers import read_numbers
-from ..files.sheet import Sheet, read_sheet
-from ..files.text import fold
-from ..large.calendars import shared_out
-from ..large.figures import Figures
-from ..scenario.resolved import WAIT, steps
-from ..simulation.counts import Job, Part, Rule
-from ..smdp.arrays import Floats, Ints
+from lpsmdp.errors import InputError, suggest
+from lpsmdp.io.habits import fill_blocks
+from lpsmdp.io.headers import Columns
+from lpsmdp.io.numbers import read_numbers
+from lpsmdp.io.sheet import Sheet, read_sheet
+from lpsmdp.io.text import fold
+from lpsmdp.scenario.resolved import WAIT, steps
+from lpsmdp.simulation.counts import Job, Part, Rule
+from lpsmdp.smdp.arrays import Floats, Ints
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages
+from lpsmdp.solvers.weakly_coupled.fixed_interval import shared_out
 
 #: What an empty cell means in each column of numbers.
 _DEFAULTS = {
@@ -31,7 +31,7 @@ _DEFAULTS = {
 }
 
 
-def rule_frame(figures: Figures, rule: Rule) -> pd.DataFrame:
+def rule_frame(figures: FleetAverages, rule: Rule) -> pd.DataFrame:
     jobs, rows = {(job.part, job.step.source): (i, job) for i, job in enumerate(rule.jobs, 1)}, []
     for p, part in enumerate(rule.parts):
         number = sum(other.group == part.group for other in rule.parts[: p + 1])
@@ -81,7 +81,7 @@ def _numbers(data: Sheet, name: str, decimal: str | None) -> Floats:
 
 
 def read_rule(
-    figures: Figures,
+    figures: FleetAverages,
     source: Any,
     decimal: str | None = None,
     encoding: str | None = None,

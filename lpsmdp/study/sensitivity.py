@@ -10,22 +10,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, LpsmdpError, LpsmdpWarning, NotCertifiedError, warn
-from ..files.output import FORMAT, csv_text, finite_only, json_text, write_files
-from ..fleet.process import FleetProcess
-from ..lp.limits import Limits
-from ..report.notebook import Shown
-from ..report.records import Uncertainty
-from ..scenario.schema import Scenario
-from ..simulation.counts import Rule
-from .fit import Fit, drawn_fits, fit
-from .inputs import Input, inputs_of
-from .models.opening import Model
-from .problem import Problem
-from .regret import QUARTER, Elsewhere, Kept
-from .result import Result, view_of
-from .solve import prepare
-from .workers import Row, run_all
+from lpsmdp.errors import InputError, LpsmdpError, LpsmdpWarning, NotCertifiedError, warn
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.io.output import FORMAT, csv_text, finite_only, json_text, write_files
+from lpsmdp.report.notebook import Shown
+from lpsmdp.report.records import Uncertainty
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.simulation.counts import Rule
+from lpsmdp.smdp.limits import Limits
+from lpsmdp.study.fit import Fit, drawn_fits, fit
+from lpsmdp.study.inputs import Input, inputs_of
+from lpsmdp.study.models.opening import Model
+from lpsmdp.study.problem import Problem
+from lpsmdp.study.regret import QUARTER, Elsewhere, Kept
+from lpsmdp.study.result import Result, view_of
+from lpsmdp.study.solve import prepare
+from lpsmdp.study.workers import Row, run_all
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,13 +57,13 @@ class Sensitivity(Shown):
         return finite_only(found | {"seed": self.seed, "notes": list(self.notes)})
 
     def plot(self) -> "Figure":
-        from ..report.curves import tornado
+        from lpsmdp.report.curves import tornado
 
         return tornado(view_of(self.result), self.inputs)
 
     def save(self, folder: str | Path) -> None:
         """Write sensitivity.csv, sensitivity.json, sensitivity.png and, with records, draws.csv."""
-        from ..report.drawing import image
+        from lpsmdp.report.drawing import image
 
         contents: list[str | bytes] = [
             csv_text(self.inputs),
@@ -74,12 +74,12 @@ class Sensitivity(Shown):
         write_files({Path(folder) / name: content for name, content in zip(FILES, contents, strict=False)})
 
     def _parts(self) -> Iterator[Any]:
-        from ..report.studies import sensitivity_parts
+        from lpsmdp.report.studies import sensitivity_parts
 
         return sensitivity_parts(view_of(self.result), self.inputs, self.uncertainty, self.notes)
 
     def _repr_html_(self) -> str:
-        from ..report.html import figure_html
+        from lpsmdp.report.html import figure_html
 
         return super()._repr_html_() + figure_html(self.plot(), "How the cost moves with each input")
 
@@ -137,14 +137,14 @@ def sensitivity(
         result, kept = bounded.result, bounded.trial.rule
     else:
         solved = settings.solve_for_study(problem)
-        assert isinstance(problem.process, FleetProcess)
+        assert isinstance(problem.process, FleetSMDP)
         result, kept = solved.result, Kept.of(problem.process, solved.solution.policy)
     if result.status not in ("optimal", "bounded"):
         raise NotCertifiedError("time ran out before today's policy was proved optimal; allow more time")
-    engine, varied = settings.engine, inputs_of(scenario)
+    backend, varied = settings.backend, inputs_of(scenario)
     changes: list[Any] = [(each, factor) for each in varied for factor in QUARTER.values()]
     changes += drawn_fits(fitted, draws, np.random.default_rng(abs(seed))) if fitted else []
-    elsewhere = Elsewhere(problem.options, kept, engine, settings.time_limit)
+    elsewhere = Elsewhere(problem.options, kept, backend, settings.time_limit)
     tasks = {i: (elsewhere, scenario, change) for i, change in enumerate(changes)}
     rows = dict(
         run_all(

@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, NotCertifiedError, listing, warn
-from ..files.output import FORMAT, finite_only
-from ..fleet.process import FleetProcess
-from ..large.figures import Figures
-from ..lp.limits import Limits
-from ..report.notebook import Shown
-from ..report.speech import Speech
-from ..simulation.counts import Rule
-from ..simulation.periods import period_spend
-from ..smdp.watch import Watch
-from .bounded import figures_of, present_value
-from .bounded_policy import exact_metrics, simulated, spend_by_period
-from .forecast import read_period
-from .models.opening import Model
-from .policy_file import FILE_OPTIONS, Policy, read_policy
-from .rule_file import read_rule
-from .sampling import Sample
-from .solve import prepare
+from lpsmdp.errors import InputError, NotCertifiedError, listing, warn
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.io.output import FORMAT, finite_only
+from lpsmdp.report.notebook import Shown
+from lpsmdp.report.speech import NumberFormat
+from lpsmdp.simulation.counts import Rule
+from lpsmdp.simulation.periods import period_spend
+from lpsmdp.smdp.limits import Limits
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages
+from lpsmdp.study.bounded import figures_of, present_value
+from lpsmdp.study.bounded_policy import exact_metrics, simulated, spend_by_period
+from lpsmdp.study.forecast import read_period
+from lpsmdp.study.models.opening import Model
+from lpsmdp.study.policy_file import FILE_OPTIONS, Policy, read_policy
+from lpsmdp.study.rule_file import read_rule
+from lpsmdp.study.sampling import Sample
+from lpsmdp.study.solve import prepare
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Simulation(Shown):
     unreliable: tuple[str, ...] = ()
     #: With a discount, the simulated cost from the start; rates are then the level ones.
     present_value: float | None = None
-    _speech: Speech = field(default=Speech(), repr=False, compare=False)
+    _speech: NumberFormat = field(default=NumberFormat(), repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `simulate --json` prints."""
@@ -51,7 +51,7 @@ class Simulation(Shown):
         return finite_only({"format": FORMAT} | given)
 
     def _parts(self) -> Iterator[Any]:
-        from ..report.studies import simulation_parts
+        from lpsmdp.report.studies import simulation_parts
 
         return simulation_parts(self, self._speech)
 
@@ -74,13 +74,13 @@ def simulate(
     """
     reading = {key: options.pop(key, None) for key in FILE_OPTIONS}
     problem, settings = prepare(model, limits, {"rules": False} | options)  # Only the policy is used.
-    watch = settings.watch()
+    monitor = settings.monitor()
     problem.model.require_scenario("a table has no units to simulate; give a scenario, or use `evaluate`")
     period = read_period(problem.model, period, "period")
     if not 0 < precision < 1:
         raise InputError("give a precision between 0 and 1, such as 0.004")
     budget = next((lim.bound for lim in problem.limits if (lim.metric, lim.sense) == ("spend", "max")), None)
-    speech = Speech(problem.model.units.time_unit, problem.model.units.currency)
+    speech = NumberFormat(problem.model.units.time_unit, problem.model.units.currency)
     if settings.is_bounded(problem):
         figures = figures_of(problem)
         rule = (
@@ -90,7 +90,7 @@ def simulate(
         )
         return replace(
             _of_rule(
-                figures, rule, seed, precision, spend_by_period(figures, rule, seed, period, budget), watch
+                figures, rule, seed, precision, spend_by_period(figures, rule, seed, period, budget), monitor
             ),
             _speech=speech,
         )
@@ -104,10 +104,10 @@ def simulate(
     else:
         chances = read_policy(problem, policy, **reading)
     process = problem.process
-    assert isinstance(process, FleetProcess)
+    assert isinstance(process, FleetSMDP)
     sample = Sample(process, chances, seed, period)
-    found, counts, run = sample.estimates(precision, watch)
-    exact = process.rates(sample.frequency)
+    found, counts, run = sample.estimates(precision, monitor)
+    exact = process.rates(sample.occupation)
     errors = dict(zip(run.totals, np.where(found.reliable, found.errors, np.inf).tolist(), strict=True))
     metrics = dict(zip(run.totals, found.rates.tolist(), strict=True))
     if unreliable := tuple(name for name, error in errors.items() if error == np.inf):
@@ -137,10 +137,15 @@ def simulate(
 
 
 def _of_rule(
-    figures: Figures, rule: Rule, seed: int, precision: float, spend: Mapping[str, float | None], watch: Watch
+    figures: FleetAverages,
+    rule: Rule,
+    seed: int,
+    precision: float,
+    spend: Mapping[str, float | None],
+    monitor: Monitor,
 ) -> Simulation:
     # The solve has seeds of its own, from which this run must be independent.
-    trial = simulated(figures, rule, abs(seed) + (1 << 32), precision, watch)
+    trial = simulated(figures, rule, abs(seed) + (1 << 32), precision, monitor)
     metrics = figures.named(trial.figures)
     errors = {name: float(trial.error(function)) for name, function in figures.metrics.items()}
     if not trial.settled:

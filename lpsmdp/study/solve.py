@@ -4,18 +4,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Unpack
 
-from ..errors import InputError, warn
-from ..lp.engine import Engine
-from ..lp.limits import Limits
-from ..lp.routes import Route
-from ..smdp.watch import Watch
-from . import bounded
-from .models.opening import Model
-from .outlook import before_building, once_built
-from .pipeline import Solved, answer
-from .problem import ModelOptions, Problem
-from .result import Result
-from .routes import choose_route, open_route, single_threaded
+from lpsmdp.errors import InputError, warn
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.lp.routes import Route
+from lpsmdp.smdp.limits import Limits
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.study import bounded
+from lpsmdp.study.models.opening import Model
+from lpsmdp.study.outlook import before_building, once_built
+from lpsmdp.study.pipeline import Solved, answer
+from lpsmdp.study.problem import ModelOptions, Problem
+from lpsmdp.study.result import Result
+from lpsmdp.study.routes import choose_route, open_route, single_threaded
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Settings:
     rules: bool | None = None
     progress: Callable[[str], None] | None = None
 
-    def watch(self) -> Watch:
-        return Watch(self.time_limit, self.progress)
+    def monitor(self) -> Monitor:
+        return Monitor(self.time_limit, self.progress)
 
     def __post_init__(self) -> None:
         if self.time_limit is not None and not self.time_limit > 0:
@@ -39,30 +39,30 @@ class Settings:
             )
 
     @property
-    def engine(self) -> Engine:
-        return Engine(self.solver, deterministic=self.deterministic)
+    def backend(self) -> Backend:
+        return Backend(self.solver, deterministic=self.deterministic)
 
-    def route(self, problem: Problem, watch: Watch) -> Route:
+    def route(self, problem: Problem, monitor: Monitor) -> Route:
         """Build the model, and say how long it all will take."""
-        name = choose_route(problem, self.method, self.engine, self.time_limit is not None)
-        watch.expect(before_building(problem, name))
-        watch.say(f"building the model: {problem.model.n_states:,} states")
+        name = choose_route(problem, self.method, self.backend, self.time_limit is not None)
+        monitor.expect(before_building(problem, name))
+        monitor.say(f"building the model: {problem.model.n_states:,} states")
         if self.progress and name != "full":
-            watch.expect(once_built(problem))
+            monitor.expect(once_built(problem))
         return open_route(problem, name)
 
     def solve(self, problem: Problem) -> Solved:
-        watch = self.watch()
-        with single_threaded(problem), watch.enforced():
-            return answer(problem, self.route(problem, watch), watch, self.engine, self.rules)
+        monitor = self.monitor()
+        with single_threaded(problem), monitor.enforced():
+            return answer(problem, self.route(problem, monitor), monitor, self.backend, self.rules)
 
     def is_bounded(self, problem: Problem) -> bool:
         return bounded.wanted(problem, self.method)
 
     def bound(self, problem: Problem, for_study: bool = False) -> bounded.Bounded:
-        watch = self.watch()
-        with single_threaded(problem), watch.enforced():
-            found = bounded.solve_bounded(problem, watch, Engine(self.solver))
+        monitor = self.monitor()
+        with single_threaded(problem), monitor.enforced():
+            found = bounded.solve_bounded(problem, monitor, Backend(self.solver))
         for hint in found.hints if for_study else ():
             warn(hint)
         return found

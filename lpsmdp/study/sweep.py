@@ -12,17 +12,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._version import __version__
-from ..errors import InfeasibleError, InputError, LpsmdpError, NotCertifiedError, warn
-from ..files.output import check_targets, csv_text, write_files
-from ..lp.limits import Limits
-from ..report.records import StockedThreshold
-from ..scenario.schema import Scenario
-from .journal import Journal, Row
-from .models.opening import Model
-from .problem import Problem
-from .solve import prepare, solve
-from .workers import run_all
+from lpsmdp.errors import InfeasibleError, InputError, LpsmdpError, NotCertifiedError, warn
+from lpsmdp.io.output import check_targets, csv_text, write_files
+from lpsmdp.report.records import StockedThreshold
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.smdp.limits import Limits
+from lpsmdp.study.journal import Journal, Row
+from lpsmdp.study.models.opening import Model
+from lpsmdp.study.problem import Problem
+from lpsmdp.study.solve import prepare, solve
+from lpsmdp.study.workers import run_all
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -136,7 +135,7 @@ def sweep(
     check_targets([folder / name for name in ("sweep.csv", "sweep.png", JOURNAL)] if folder else [])
     try:
         inputs = [
-            json.dumps([__version__, scenario.to_dict(), options, point], sort_keys=True) for point in points
+            json.dumps(["0.1.0", scenario.to_dict(), options, point], sort_keys=True) for point in points
         ]
         keys, journal = (
             [hashlib.sha256(text.encode()).hexdigest() for text in inputs],
@@ -170,7 +169,7 @@ def sweep(
     table = table.astype({"threshold_level": "Int64", "threshold_optimal": "boolean"})
     table.attrs = {"time_unit": scenario.time_unit, "currency": scenario.currency}
     if folder:
-        from ..report.drawing import image
+        from lpsmdp.report.drawing import image
 
         write_files(
             {folder / "sweep.csv": csv_text(table), folder / "sweep.png": image(plot_sweep(table), "png")}
@@ -180,6 +179,6 @@ def sweep(
 
 def plot_sweep(table: pd.DataFrame) -> "Figure":
     """With one key, both costs against it; with more, a map of where a threshold is optimal."""
-    from ..report.curves import sweep_figure
+    from lpsmdp.report.curves import sweep_figure
 
     return sweep_figure(table)

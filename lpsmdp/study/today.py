@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, suggest
-from ..files.text import fold
-from ..records.latest import latest_conditions
-from ..scenario.resolved import Step, cohorts, steps, stock_columns
-from ..scenario.schema import Scenario
-from .models.fleet_words import State, named_counts, read_state, state_columns
-from .reading import read_records
+from lpsmdp.errors import InputError, listing, suggest
+from lpsmdp.io.text import fold
+from lpsmdp.records.latest import latest_conditions
+from lpsmdp.scenario.resolved import Step, steps, stock_columns, unit_groups
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.study.models.fleet_words import State, named_counts, read_state, state_columns
+from lpsmdp.study.reading import read_records
 
 #: A unit that was last seen so many intervals before the log's end is remarked on.
 _STALE = 1.5
@@ -42,7 +42,7 @@ def read_today(
             )
         return Today(read_state(scenario, state, "state"))
     log, options = read_records(records, scenario, reading)
-    units, groups, source = latest_conditions(log, options), cohorts(scenario), log.sheet.source
+    units, groups, source = latest_conditions(log, options), unit_groups(scenario), log.sheet.source
     units["group"] = _groups(units, [group.name for group in groups], source)
     counts: dict[str, Any] = {}
     for g, group in enumerate(groups):
@@ -91,7 +91,7 @@ def _groups(units: pd.DataFrame, names: list[str | None], source: str) -> list[i
 
 def visit_work(scenario: Scenario, counts: tuple[int, ...], action: str) -> list[tuple[int, Step, int]]:
     """By group and step, the units that a visit would treat if they stayed as they are."""
-    width, groups = len(scenario.conditions), len(cohorts(scenario))
+    width, groups = len(scenario.conditions), len(unit_groups(scenario))
     room, stock = (
         scenario.actions[action].capacity or math.inf,
         counts[groups * width] if scenario.spares else math.inf,

@@ -11,7 +11,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..errors import InputError, listing
+from lpsmdp.errors import InputError, listing
 
 Row = dict[str, Any]
 

@@ -92,7 +92,7 @@ def test_ctrl_c_that_the_solver_swallows_still_stops_the_run(cli, monkeypatch):
         with contextlib.suppress(KeyboardInterrupt):
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr("lpsmdp.lp.solvers.solve_with_highs", swallow)
+    monkeypatch.setattr("lpsmdp.lp.backends.dispatch.solve_with_highs", swallow)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         assert cli("solve", "--out", "run") == (130, "", "stopped: interrupted\n")

@@ -7,7 +7,7 @@ from scipy import integrate, linalg, stats
 from support import DURATIONS, random_scenario
 
 import lpsmdp
-from lpsmdp.fleet.process import FleetProcess
+from lpsmdp.fleet.process import FleetSMDP
 
 
 def generator(scenario):
@@ -35,7 +35,7 @@ def paper_equation_3(p, units, x, m, i, m2):
 
 
 def test_kernels_match_the_papers_equations(example):
-    process, q = FleetProcess.of(example), generator(example)
+    process, q = FleetSMDP.of(example), generator(example)
     kernel, states = process.matrix().toarray(), process.state_keys()
     p = linalg.expm(q * 300)
     waits = [[paper_equation_3(p, 6, x, m, x2 - x, m2) for _, m2, x2 in states] for _, m, x in states[:-1]]
@@ -95,7 +95,7 @@ HARD = {
 def check_against_individual_units(scenario):
     """The chain of every unit's own condition, exponentiated directly and then lumped by counts."""
     n, k, q = scenario.units, len(scenario.conditions), generator(scenario)
-    (name, action), process = next(iter(scenario.actions.items())), FleetProcess.of(scenario)
+    (name, action), process = next(iter(scenario.actions.items())), FleetSMDP.of(scenario)
     units = np.array(list(itertools.product(range(k), repeat=n)))
     whole = sum(np.kron(np.kron(np.eye(k**i), q), np.eye(k ** (n - 1 - i))) for i in range(n))
     output = np.array([scenario.production.get(c, 0.0) for c in scenario.conditions])[units].sum(axis=1)
@@ -140,7 +140,7 @@ def test_a_long_exponential_visit_of_a_large_fleet_is_the_resolvent(example):
     scenario = example.with_changes(
         {"units": 40, "actions.corrective.duration": {"distribution": "exponential", "mean": 4000}}
     )
-    process = FleetProcess.of(scenario)
+    process = FleetSMDP.of(scenario)
     q, visit = process.fleet.jumps.toarray() - np.diag(process.fleet.exit_rate), process.works[1]
     values = np.random.default_rng(0).random(process.n_states)
     assert visit.expect(values) == pytest.approx(

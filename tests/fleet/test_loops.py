@@ -12,10 +12,12 @@ from scipy import sparse
 from support import ROOT, scaled, seeds
 
 import lpsmdp
-from lpsmdp.fleet import compiled, process, visits
-from lpsmdp.fleet.process import FleetProcess
-from lpsmdp.fleet.sweep import Waits
-from lpsmdp.rules import thresholds
+from lpsmdp.fleet import process
+from lpsmdp.fleet.maintenance import visits
+from lpsmdp.fleet.numerics import compiled
+from lpsmdp.fleet.numerics.back_substitution import Waits
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.solvers.rules import thresholds
 
 
 def as_if_large(patch):
@@ -30,7 +32,7 @@ def test_a_sweep_solves_the_equations_of_waiting(seed):
     rng = np.random.default_rng(seed)
     with pytest.MonkeyPatch.context() as patch:
         as_if_large(patch)
-        idle = FleetProcess.of(lpsmdp.load_scenario(random_tables(seed, discount=False))).menu.idle
+        idle = FleetSMDP.of(lpsmdp.load_scenario(random_tables(seed, discount=False))).maintenance.idle
         kernel, sweep = idle.matrix().toarray(), idle.sweep
     n = len(kernel)
     staying, rhs = 0.6 * rng.random(n) * (rng.random(n) < 0.4), rng.normal(size=n)
@@ -85,7 +87,7 @@ def test_numba_is_not_imported_for_a_small_fleet_and_not_needed_for_a_large_one(
 def test_loops_compile_where_nothing_can_be_written(monkeypatch):
     from numba.core import caching
 
-    from lpsmdp.fleet import loops
+    from lpsmdp.fleet.numerics import loops
 
     monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
     assert loops._compiled(loops.depths.py_func)._cache.cache_path is None

@@ -16,7 +16,7 @@ from pyomo.network import Arc, Port
 from support import random_scenario, random_table, scaled, seeds
 
 import lpsmdp
-from lpsmdp.lp import pyomo_route
+from lpsmdp.lp.pyomo import route as pyomo_route
 from lpsmdp.study.models import fleet, table
 
 FEW_VISITS = 41.46330

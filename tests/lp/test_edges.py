@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 from support import meets, scaled, seeds
 
 import lpsmdp
-from lpsmdp.lp.linear import Linear
+from lpsmdp.lp.backends.linear import Linear
 from lpsmdp.lp.rational import solve_exactly
 
 ROUTES = pytest.mark.parametrize("method", ["full", "decomposition"])
@@ -174,7 +174,7 @@ def test_the_rational_simplex_agrees_with_scipy(seed):
 
 
 def test_a_step_that_would_overrun_the_time_limit_is_given_up(monkeypatch):
-    monkeypatch.setattr("lpsmdp.smdp.watch._GRACE_SECONDS", 0)
+    monkeypatch.setattr("lpsmdp.smdp.monitor._GRACE_SECONDS", 0)
     with pytest.raises(lpsmdp.NotCertifiedError, match="time ran out") as caught:
         lpsmdp.solve(scaled(210), time_limit=1e-9)
     assert caught.value.status == "time_limit"

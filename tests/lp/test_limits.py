@@ -139,7 +139,7 @@ def test_deterministic_time_limit_keeps_the_best_found(example, monkeypatch):
     from lpsmdp.lp import deterministic
 
     def run_out(search, bound):
-        search.watch.stop()
+        search.monitor.stop()
 
     monkeypatch.setattr(deterministic.Search, "ceilings", run_out)
     monkeypatch.setattr(deterministic, "_NODES_IF_SMALL", 0)
@@ -153,7 +153,7 @@ def test_a_bound_reached_before_the_solver_ran_is_not_credited_to_it(example, mo
 
     def run_out(search, lp):
         search.settle(lp)
-        search.watch.stop()
+        search.monitor.stop()
 
     monkeypatch.setattr(Search, "round", run_out)
     result = lpsmdp.solve(example, {"availability": {"min": 0.95}}, deterministic=True, time_limit=1000)

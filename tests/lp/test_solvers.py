@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import lpsmdp
-from lpsmdp.lp.other_solvers import open_solver
+from lpsmdp.lp.backends.other_solvers import open_solver
 
 OTHERS = ["appsi_highs", "glpk", "cbc", "gurobi", "gurobi_direct", "gurobi_persistent", "scip_direct"]
 

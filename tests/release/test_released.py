@@ -94,7 +94,9 @@ def test_a_stored_policy_of_the_wider_model_is_still_the_optimum(folder):
 
 
 def test_a_stored_rule_table_costs_what_it_did(monkeypatch):
-    monkeypatch.setattr("lpsmdp.large.relaxation._STATES", 5)  # The rule's cost does not rest on the bound.
+    monkeypatch.setattr(
+        "lpsmdp.solvers.weakly_coupled.relaxation._STATES", 5
+    )  # The rule's cost does not rest on the bound.
     summary = json.loads((WIDER / "rule" / "summary.json").read_text())
     limits = {"spend": {"max": 3e6}}
     found = lpsmdp.evaluate(WIDER / "rule" / "scenario.toml", WIDER / "rule" / "policy.csv", limits)

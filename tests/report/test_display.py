@@ -7,7 +7,7 @@ from support import scaled
 import lpsmdp
 from lpsmdp.report.html import page
 from lpsmdp.report.overview import plane
-from lpsmdp.report.speech import Speech, rounded
+from lpsmdp.report.speech import NumberFormat, rounded
 from lpsmdp.study.result import view_of
 
 
@@ -109,7 +109,7 @@ def test_every_result_shows_itself_in_80_columns(cli):
 
 
 def test_one_visit_is_singular():
-    assert [Speech("year").often(rate, "visit") for rate in (1.0, 2.6)] == [
+    assert [NumberFormat("year").often(rate, "visit") for rate in (1.0, 2.6)] == [
         "1 visit a year",
         "2.6 visits a year",
     ]

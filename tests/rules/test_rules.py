@@ -5,7 +5,7 @@ import pytest
 from support import random_limits, random_scenario, scaled
 
 import lpsmdp
-from lpsmdp.rules import families, search
+from lpsmdp.solvers.rules import families, search
 
 
 def test_the_best_rules_match_trying_each_by_hand():

@@ -6,7 +6,7 @@ from hypothesis import given
 from support import random_scenario, scaled, seeds
 
 import lpsmdp
-from lpsmdp.rules import cycles, thresholds
+from lpsmdp.solvers.rules import cycles, thresholds
 
 
 def test_the_corrected_example_recovers_the_papers_levels(example):

@@ -10,7 +10,8 @@ from individuals import random_tables
 from support import seeds
 
 import lpsmdp
-from lpsmdp.large import choice, relaxation
+from lpsmdp.solvers.weakly_coupled import relaxation
+from lpsmdp.solvers.weakly_coupled import search as choice
 from lpsmdp.study import advise, forecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::lpsmdp.LpsmdpWarning")

@@ -14,9 +14,10 @@ from individuals import random_tables
 from support import fewer, seeds, shared, slow
 
 import lpsmdp
-from lpsmdp.large import choice, relaxation
 from lpsmdp.scenario.resolved import steps
 from lpsmdp.simulation.counts import Counts, Job, Part, Rule, served
+from lpsmdp.solvers.weakly_coupled import relaxation
+from lpsmdp.solvers.weakly_coupled import search as choice
 from lpsmdp.study import bounded
 from lpsmdp.study.inputs import inputs_of
 

@@ -14,8 +14,9 @@ from support import (
 )
 
 import lpsmdp
-from lpsmdp.fleet import process, visits
-from lpsmdp.rules import thresholds
+from lpsmdp.fleet import process
+from lpsmdp.fleet.maintenance import visits
+from lpsmdp.solvers.rules import thresholds
 
 
 @pytest.mark.parametrize("case", ["corrected", "as_printed", "corrected_continuous"])

@@ -9,8 +9,9 @@ from individuals import random_tables
 from support import fewer, seeds, shared
 
 import lpsmdp
-from lpsmdp.fleet import process, visits
-from lpsmdp.rules import shelves
+from lpsmdp.fleet import process
+from lpsmdp.fleet.maintenance import visits
+from lpsmdp.solvers.rules import reduced_stock_bounds as shelves
 from lpsmdp.study.policy_file import read_policy
 from lpsmdp.study.problem import Problem
 
@@ -64,7 +65,7 @@ def test_the_best_pair_of_rules_is_the_best_that_a_user_could_write():
             order = np.where(position <= s, up_to - position, 0)
             return [f"{a}, order {n}" for a, n in zip(task, order, strict=True)]
 
-        return problem.process.rates(problem.process.chain(read_policy(problem, rule)).frequencies())["cost"]
+        return problem.process.rates(problem.process.chain(read_policy(problem, rule)).occupation())["cost"]
 
     costs = {
         rule: cost(*rule) for rule in itertools.product((1, 2, 3), range(3), (1, 2, 3)) if rule[1] < rule[2]

@@ -10,9 +10,10 @@ from individuals import FEATURES, Individuals, random_tables
 from support import fewer, meets, random_table, seeds, shared, slow
 
 import lpsmdp
-from lpsmdp.fleet import process, visits
-from lpsmdp.lp import attaining
-from lpsmdp.rules import thresholds
+from lpsmdp.fleet import process
+from lpsmdp.fleet.maintenance import visits
+from lpsmdp.lp import policy_recovery as attaining
+from lpsmdp.solvers.rules import thresholds
 
 COMBINATIONS = [
     {name: bool(i >> bit & 1) for bit, name in enumerate(FEATURES)} for i in range(2 ** len(FEATURES))

@@ -13,7 +13,7 @@ from support import fewer, meets, seeds, solver_objective
 
 import lpsmdp
 from lpsmdp.fleet import process
-from lpsmdp.rules import thresholds
+from lpsmdp.solvers.rules import thresholds
 
 KINDS = {
     "periodic": {"periodic": True, "groups": True, "capacity": True, "discount": False, "spares": False},

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, suggest
-from ...files.quantities import Kind, Units
-from ...files.sheet import Sheet
-from ...files.units import days_in
-from ...large.figures import Figures
-from ...lp.limits import Limit, Limits
-from ...lp.program import Program, Statement
-from ...lp.solution import Solution
-from ...report.records import Description, Findings
-from ...scenario.schema import Scenario
-from ...smdp.arrays import Floats, Ints, Mask
-from ...smdp.discounting import force_of
-from ...smdp.process import Process
-from ...smdp.watch import Watch
+from lpsmdp.errors import InputError, suggest
+from lpsmdp.io.quantities import Kind, Units
+from lpsmdp.io.sheet import Sheet
+from lpsmdp.io.units import days_in
+from lpsmdp.lp.program import Program, Statement
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.report.records import Description, Findings
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
+from lpsmdp.smdp.discounting import force_of
+from lpsmdp.smdp.limits import Limit, Limits
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.smdp.process import SMDP
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class AnyModel(ABC):
         """Whether it is too large to be solved exactly, and can be given a rule and a bound instead."""
         return False
 
-    def figures(self) -> Figures:
+    def figures(self) -> FleetAverages:
         """The averages on which such a rule and bound are worked out."""
         raise InputError("--method bounded is for periodic work without spares; drop it", self.source)
 
@@ -86,10 +86,10 @@ class AnyModel(ABC):
 
     @property
     @abstractmethod
-    def process(self) -> Process: ...
+    def process(self) -> SMDP: ...
 
     @property
-    def undiscounted(self) -> Process:
+    def undiscounted(self) -> SMDP:
         """For a table: the same pairs, with no discount built in."""
         return self.process
 
@@ -101,9 +101,9 @@ class AnyModel(ABC):
     def inputs(self) -> Mapping[str, Any] | str:
         """The tables of the model's file, or a line about it, for the report."""
 
-    @cached_property
-    def labels(self) -> pd.DataFrame:
-        return self.process.labels()
+    @property
+    @abstractmethod
+    def labels(self) -> pd.DataFrame: ...
 
     @property
     def features(self) -> pd.DataFrame:
@@ -165,7 +165,7 @@ class AnyModel(ABC):
 
     @abstractmethod
     def findings(
-        self, statement: Statement, solution: Solution, watch: Watch, rules: bool | None
+        self, statement: Statement, solution: LPSolution, monitor: Monitor, rules: bool | None
     ) -> Findings:
         """What this kind of model has to say about an optimum. `rules` asks for a search of simple rules."""
 

@@ -8,25 +8,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, listing, suggest
-from ...files.extent import MOST_ROWS
-from ...files.numbers import read_numbers
-from ...files.sheet import Sheet
-from ...fleet.process import FleetProcess
-from ...large.figures import Figures
-from ...lp.limits import Limit
-from ...lp.program import Program, Statement
-from ...lp.solution import Solution
-from ...report.records import Findings
-from ...scenario.programmes import affordable, caps, count_pairs, fits, slots, too_large
-from ...scenario.resolved import WAIT, metrics_of, shape, works_of
-from ...scenario.schema import Scenario, provenance_of, units_of
-from ...scenario.size import MOST_BOUNDED_UNITS, MOST_GROUPS
-from ...smdp.arrays import Floats, Ints, Mask
-from ...smdp.watch import Watch
-from .base import AnyModel, Size, discount_notes
-from .fleet_findings import fleet_findings
-from .fleet_words import State, TaskReader, decision_table, read_state, split_order, state_columns
+from lpsmdp.errors import InputError, listing, suggest
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.io.extent import MOST_ROWS
+from lpsmdp.io.numbers import read_numbers
+from lpsmdp.io.sheet import Sheet
+from lpsmdp.lp.program import Program, Statement
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.report.records import Findings
+from lpsmdp.scenario.programmes import affordable, caps, count_pairs, fits, slots, too_large
+from lpsmdp.scenario.resolved import WAIT, metrics_of, shape, works_of
+from lpsmdp.scenario.schema import Scenario, provenance_of, units_of
+from lpsmdp.scenario.size import MOST_BOUNDED_UNITS, MOST_GROUPS
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
+from lpsmdp.smdp.limits import Limit
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages
+from lpsmdp.study.models.base import AnyModel, Size, discount_notes
+from lpsmdp.study.models.fleet_findings import fleet_findings
+from lpsmdp.study.models.fleet_words import (
+    State,
+    TaskReader,
+    decision_table,
+    read_state,
+    split_order,
+    state_columns,
+)
 
 #: The states, and where a state has many actions the pairs, up to which the full LP is quicker, and possible.
 _SMALL, _LARGEST_FULL = 250, 3500
@@ -67,7 +74,7 @@ class FleetModel(AnyModel):
         scenario = self.scenario
         return bool(scenario.treatments) and not scenario.spares and not fits(scenario, shape(scenario))
 
-    def figures(self) -> Figures:
+    def figures(self) -> FleetAverages:
         scenario = self.scenario
         if not scenario.treatments or scenario.spares:
             return super().figures()
@@ -78,7 +85,7 @@ class FleetModel(AnyModel):
                 f"limits",
                 self.source,
             )
-        return Figures(scenario, self._start)
+        return FleetAverages(scenario, self._start)
 
     @property
     def origin(self) -> str:
@@ -107,9 +114,9 @@ class FleetModel(AnyModel):
         )
 
     @cached_property
-    def process(self) -> FleetProcess:
+    def process(self) -> FleetSMDP:
         self._check_size()
-        return FleetProcess.of(self.scenario, self._start)
+        return FleetSMDP.of(self.scenario, self._start)
 
     @property
     def title(self) -> str:
@@ -144,6 +151,10 @@ class FleetModel(AnyModel):
                 yield f"capacity.spend never allows to {slot.step.work} even 1 {slot.whom}."
 
     @cached_property
+    def labels(self) -> pd.DataFrame:
+        return pd.DataFrame(self.process.fleet.counts, columns=self.process.fleet.columns, copy=True)
+
+    @cached_property
     def features(self) -> pd.DataFrame:
         totals = dict(zip(self.scenario.conditions, self.process.fleet.in_condition.T, strict=True))
         return self.labels.assign(**totals) if self.scenario.groups else self.labels
@@ -165,7 +176,7 @@ class FleetModel(AnyModel):
         if name == "order" and name not in works and self.scenario.spares:
             return process.action_order > 0
         if task in works[1:]:
-            chosen = process.menu.using(task)[process.action_task]
+            chosen = process.maintenance.using(task)[process.action_task]
         else:
             try:
                 found = TaskReader(process)(task)
@@ -182,7 +193,7 @@ class FleetModel(AnyModel):
     def read_states(self, data: Sheet, decimal: str | None) -> Ints:
         fleet = self.process.fleet
         numbers = read_numbers(data, fleet.columns, decimal)
-        for factor in fleet.factors:
+        for factor in fleet.components:
             counts, most = (
                 np.column_stack([numbers[name] for name in factor.columns]),
                 factor.counts.sum(axis=1).max(),
@@ -250,6 +261,6 @@ class FleetModel(AnyModel):
         return not (limit.metric == "shortfall" and limit.bound < usual)  # A tiny ceiling means "none".
 
     def findings(
-        self, statement: Statement, solution: Solution, watch: Watch, rules: bool | None
+        self, statement: Statement, solution: LPSolution, monitor: Monitor, rules: bool | None
     ) -> Findings:
-        return fleet_findings(self.process, self.labels, statement, solution, watch, rules)
+        return fleet_findings(self.process, self.labels, statement, solution, monitor, rules)

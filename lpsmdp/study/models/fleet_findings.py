@@ -9,26 +9,26 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ...errors import NotCertifiedError
-from ...fleet.groups import Group
-from ...fleet.process import FleetProcess
-from ...lp.limits import Limit
-from ...lp.program import Statement
-from ...lp.solution import Solution
-from ...report.records import Findings, FixedRule, OnRequest, StockedThreshold, Threshold
-from ...report.speech import Speech
-from ...rules.bounding import Comparison
-from ...rules.boxes import Box, Fixed, Stocking
-from ...rules.families import EXHAUSTIVE_STATES
-from ...rules.idle_units import cheaper_failed
-from ...rules.monotone import counter_example
-from ...rules.verdict import check_thresholds, rule_frame
-from ...scenario.resolved import Step
-from ...scenario.schema import Scenario
-from ...smdp.tolerances import SAME_GAIN
-from ...smdp.watch import Watch
-from ..frames import loss_frame
-from .supply_findings import supply_findings
+from lpsmdp.errors import NotCertifiedError
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.fleet.state.groups import Group
+from lpsmdp.lp.program import Statement
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.report.records import Findings, FixedRule, OnRequest, StockedThreshold, Threshold
+from lpsmdp.report.speech import NumberFormat
+from lpsmdp.scenario.resolved import Step
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.smdp.limits import Limit
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.smdp.tolerances import SAME_GAIN
+from lpsmdp.solvers.rules.bounding import Comparison
+from lpsmdp.solvers.rules.families import EXHAUSTIVE_STATES
+from lpsmdp.solvers.rules.idle_units import cheaper_failed
+from lpsmdp.solvers.rules.monotone import counter_example
+from lpsmdp.solvers.rules.rule_sets import Fixed, RuleSet, Stocking
+from lpsmdp.solvers.rules.verdict import check_thresholds, rule_frame
+from lpsmdp.study.frames import loss_frame
+from lpsmdp.study.models.supply_findings import supply_findings
 
 #: A regime that lasts so many lifetimes of a unit, or classes that differ by this share of a row, are
 #: remarked on.
@@ -36,23 +36,23 @@ _LIFETIMES, _UNEQUAL = 5, 1e-3
 
 
 def fleet_findings(
-    process: FleetProcess,
+    process: FleetSMDP,
     labels: pd.DataFrame,
     statement: Statement,
-    solution: Solution,
-    watch: Watch,
+    solution: LPSolution,
+    monitor: Monitor,
     rules: bool | None,
 ) -> Findings:
     found = Findings()
     if not statement.own_objective and not len(solution.program.extras.cost):
-        found = _compared(Comparison(process, solution, watch), labels, statement, rules)
+        found = _compared(Comparison(process, solution, monitor), labels, statement, rules)
     if not statement.own_objective and not statement.own_rows:
-        cost = float(process.amounts["cost"] @ solution.frequency)
+        cost = float(process.amounts["cost"] @ solution.occupation)
         found = replace(found, abandonment_cost=_abandonment(process, statement.limits.values(), cost))
-    states = counter_example(process, solution.policy, solution.frequency)
+    states = counter_example(process, solution.policy, solution.occupation)
     return replace(
         found,
-        cost_parts=process.cost_parts(solution.frequency),
+        cost_parts=process.cost_parts(solution.occupation),
         monotone_counter_example=states and (_counts(labels, states[0]), _counts(labels, states[1])),
         notes=(*found.notes, *_class_notes(process, solution), *_regime_notes(process, solution)),
     )
@@ -93,7 +93,7 @@ def _compared(
             proved = rule_frame(comparison, verdict.box, fixed, thorough=True)
             notes += ["Time ran out in the search for simple rules."] if proved is None else []
         quick = partial(
-            _quick_rules, process, comparison.solution, comparison.watch.remaining, verdict.box, fixed
+            _quick_rules, process, comparison.solution, comparison.monitor.remaining, verdict.box, fixed
         )
         found["_rules"] = OnRequest(proved, quick if proved is None else None)
     return Findings(**found, notes=tuple(notes))
@@ -103,7 +103,7 @@ def _idle_note(scenario: Scenario, saved: float, now: float, then: float) -> str
     failed, own = scenario.conditions[-1], any(group.operating for group in (scenario.groups or {}).values())
     return (
         f"The policy leaves some units {failed} only because they then cost less than working ones, by "
-        f"{Speech(scenario.time_unit, scenario.currency).cost(saved, 4)} each. Without that saving it "
+        f"{NumberFormat(scenario.time_unit, scenario.currency).cost(saved, 4)} each. Without that saving it "
         f"would have {then:.2g} {failed} on average, not "
         f"{now:.2g}. If downtime has a cost, give it as "
         f"{'groups.NAME' if own else 'costs'}.operating.{failed}."
@@ -111,17 +111,18 @@ def _idle_note(scenario: Scenario, saved: float, now: float, then: float) -> str
 
 
 def _quick_rules(
-    process: FleetProcess, solution: Solution, seconds: float, best: Box | None, fixed: tuple[Step, ...]
+    process: FleetSMDP, solution: LPSolution, seconds: float, best: RuleSet | None, fixed: tuple[Step, ...]
 ) -> pd.DataFrame | None:
-    watch = Watch(seconds)
-    with threadpool_limits(1, "blas"), watch.enforced():
-        return rule_frame(Comparison(process, solution, watch), best, fixed, thorough=False)
+    monitor = Monitor(seconds)
+    with threadpool_limits(1, "blas"), monitor.enforced():
+        return rule_frame(Comparison(process, solution, monitor), best, fixed, thorough=False)
 
 
 def _fixed_rule(comparison: Comparison) -> tuple[FixedRule | None, tuple[Step, ...]]:
     process, conditions = comparison.process, comparison.process.fleet.scenario.conditions
     roots = [
-        Box(Fixed((step,), step.source), Stocking.every(process)) for step in process.menu.cures.values()
+        RuleSet(Fixed((step,), step.source), Stocking.every(process))
+        for step in process.maintenance.cures.values()
     ]
     if (best := comparison.cheapest(roots, "fixed treatments")) is None:
         return None, ()
@@ -133,7 +134,7 @@ def _fixed_rule(comparison: Comparison) -> tuple[FixedRule | None, tuple[Step, .
     ), box.maintenance.chosen
 
 
-def _abandonment(process: FleetProcess, limits: Iterable[Limit], cost: float) -> float | None:
+def _abandonment(process: FleetSMDP, limits: Iterable[Limit], cost: float) -> float | None:
     """The cost of letting the fleet stand, if that is lower than `cost` and within the limits."""
     rates = process.abandoned
     within = all(
@@ -143,7 +144,7 @@ def _abandonment(process: FleetProcess, limits: Iterable[Limit], cost: float) ->
     return rates["cost"] if within and rates["cost"] < cost - SAME_GAIN * abs(cost) else None
 
 
-def _class_notes(process: FleetProcess, solution: Solution) -> Iterator[str]:
+def _class_notes(process: FleetSMDP, solution: LPSolution) -> Iterator[str]:
     gain = solution.priced.optimum.gain
     if np.ptp(gain) > SAME_GAIN * np.abs(gain).max():
         origin = "the state given by --start" if process.start else "the new fleet; --start gives another"
@@ -153,20 +154,20 @@ def _class_notes(process: FleetProcess, solution: Solution) -> Iterator[str]:
         )
 
 
-def _regime_notes(process: FleetProcess, solution: Solution) -> Iterator[str]:
+def _regime_notes(process: FleetSMDP, solution: LPSolution) -> Iterator[str]:
     """Under a limit the long run may be shared between regimes, each of which outlasts any planner."""
     program, scenario = solution.program, process.fleet.scenario
     if process.unichain or not program.names or np.count_nonzero(solution.policy) == process.n_states:
         return
     row = program.rows[[int(np.argmax(np.abs(solution.priced.prices) * program.row_size))]].toarray()[0]
-    share = process.per_state(solution.frequency * process.time)
+    share = process.per_state(solution.occupation * process.time)
     try:
         gain, bias = process.chain(solution.policy).values(row)
     except NotCertifiedError:
         return
     # A relative value is what a start there adds to the row for good: a rate times the time it takes to
     # forget.
-    size = np.abs(row) @ solution.frequency
+    size = np.abs(row) @ solution.occupation
     memory = (
         share @ np.abs(bias - share @ bias) > _LIFETIMES * max(map(_lifetime, process.fleet.groups)) * size
     )

@@ -6,15 +6,15 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ...errors import InputError
-from ...scenario.file import load_scenario
-from ...scenario.schema import Scenario
-from ...smdp.table import Table
-from ...smdp.table_file import load_table
-from .base import AnyModel
-from .fleet import FleetModel
-from .fleet_words import State
-from .table import TableModel
+from lpsmdp.errors import InputError
+from lpsmdp.scenario.file import load_scenario
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.smdp.table import Table
+from lpsmdp.smdp.table_file import load_table
+from lpsmdp.study.models.base import AnyModel
+from lpsmdp.study.models.fleet import FleetModel
+from lpsmdp.study.models.fleet_words import State
+from lpsmdp.study.models.table import TableModel
 
 Model: TypeAlias = Scenario | Table | pd.DataFrame | str | Path
 

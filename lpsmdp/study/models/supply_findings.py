@@ -6,26 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import NotCertifiedError, TimeLimitError
-from ...fleet.periodic import Programmes
-from ...fleet.process import FleetProcess
-from ...lp.certifying import certified_optimum
-from ...lp.decomposition import Unreachable
-from ...lp.limits import Limit
-from ...lp.program import Program, Statement
-from ...lp.solution import Solution
-from ...report.records import StockRule
-from ...rules.bounding import Comparison
-from ...rules.boxes import Box, Free, Stocking
-from ...rules.ordering import ordering_table
-from ...scenario.checks import METRICS
-from ...scenario.programmes import fits
-from ...scenario.resolved import metrics_of, shape, with_max_stock
-from ...scenario.schema import Scenario
-from ...smdp.arrays import Mask
-from ...smdp.iteration import optimize
-from ...smdp.watch import Watch
-from ..frames import loss_frame
+from lpsmdp.errors import NotCertifiedError, TimeLimitError
+from lpsmdp.fleet.maintenance.periodic import PeriodicMaintenance
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.lp.certifying import certified_optimum
+from lpsmdp.lp.decomposition import Unreachable
+from lpsmdp.lp.program import Program, Statement
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.report.records import StockRule
+from lpsmdp.scenario.checks import METRICS
+from lpsmdp.scenario.programmes import fits
+from lpsmdp.scenario.resolved import metrics_of, shape, with_max_stock
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.smdp.arrays import Mask
+from lpsmdp.smdp.iteration import optimize
+from lpsmdp.smdp.limits import Limit
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.solvers.rules.bounding import Comparison
+from lpsmdp.solvers.rules.ordering import ordering_table
+from lpsmdp.solvers.rules.rule_sets import Free, RuleSet, Stocking
+from lpsmdp.study.frames import loss_frame
 
 Found = dict[str, Any]
 
@@ -52,7 +52,7 @@ def supply_findings(
     notes = []
     for question, answer in questions.items():
         try:
-            comparison.watch.say(f"spares: {question}")
+            comparison.monitor.say(f"spares: {question}")
             found |= answer()
         except NotCertifiedError as error:
             why = "time ran out" if isinstance(error, TimeLimitError) else "no answer could be certified"
@@ -67,7 +67,7 @@ def _cost(comparison: Comparison, pairs: Mask) -> float | None:
 
 def _stock_rule(comparison: Comparison, labels: pd.DataFrame) -> Found:
     process = comparison.process
-    if (best := comparison.cheapest([Box(Free(), Stocking.every(process))], "stock rules")) is None:
+    if (best := comparison.cheapest([RuleSet(Free(), Stocking.every(process))], "stock rules")) is None:
         return {}
     box, priced = best
     reorder_point, order_up_to = box.stock_rule
@@ -75,22 +75,22 @@ def _stock_rule(comparison: Comparison, labels: pd.DataFrame) -> Found:
     found: Found = {"best_stock_rule": rule, "stock_rule_gap": comparison.gap(priced.cost)}
     if found["stock_rule_gap"] > 0:
         found["stock_rule_losses"] = loss_frame(
-            process, labels, priced.frequency, comparison.solution.priced.optimum
+            process, labels, priced.occupation, comparison.solution.priced.optimum
         )
     return found
 
 
 def _solved(
-    scenario: Scenario, start: Sequence[int], limits: list[Limit], watch: Watch
-) -> tuple[FleetProcess, Solution | None]:
-    if watch.expired:
+    scenario: Scenario, start: Sequence[int], limits: list[Limit], monitor: Monitor
+) -> tuple[FleetSMDP, LPSolution | None]:
+    if monitor.expired:
         raise TimeLimitError("time ran out")
-    process = FleetProcess.of(scenario, start)
+    process = FleetSMDP.of(scenario, start)
     cost, allowed = process.amounts["cost"], np.ones(process.n_pairs, dtype=bool)
-    free = optimize(process, cost, allowed, watch)
+    free = optimize(process, cost, allowed, monitor)
     try:
         found = certified_optimum(
-            Program.from_limits(process, cost, limits, allowed, free.frequency), free, watch
+            Program.from_limits(process, cost, limits, allowed, free.occupation), free, monitor
         )
     except Unreachable:
         return process, None
@@ -105,7 +105,7 @@ def _one_more(comparison: Comparison, limits: list[Limit]) -> Found:
     larger = with_max_stock(fleet.scenario, fleet.supply.max_stock + 1)
     if not fits(larger, shape(larger)):
         return {}
-    _, found = _solved(larger, fleet.counts[fleet.start].tolist(), limits, comparison.watch)
+    _, found = _solved(larger, fleet.counts[fleet.start].tolist(), limits, comparison.monitor)
     saving = (solution.relaxation or solution.objective) - found.objective if found else 0.0
     return {"saving_from_one_more_spare": saving if saving > comparison.tolerance else 0.0}
 
@@ -119,20 +119,23 @@ def _as_if_always_there(comparison: Comparison, limits: list[Limit]) -> Found:
     if not fits(bare, shape(bare)):
         return {}
     simple, plan = _solved(
-        bare, start, [limit for limit in limits if limit.metric in METRICS], comparison.watch
+        bare, start, [limit for limit in limits if limit.metric in METRICS], comparison.monitor
     )
     if plan is None:
         return {}
-    menu, units = process.menu, np.arange(fleet.size) // len(fleet.supply.stock)
+    maintenance, units = process.maintenance, np.arange(fleet.size) // len(fleet.supply.stock)
     pairs = np.zeros(process.n_pairs, dtype=bool)
     # Where the plan tosses a coin, either of its likeliest and its least likely choices may be taken.
     for weights in (-plan.policy, np.where(plan.policy > 0, plan.policy, np.inf)):
         wanted = simple.task[simple.smallest(weights)][units]
-        if isinstance(menu, Programmes) and isinstance(simple.menu, Programmes):
-            task = menu.task_of(menu.cut_to_fit(simple.menu.table[wanted]))
+        if isinstance(maintenance, PeriodicMaintenance) and isinstance(
+            simple.maintenance, PeriodicMaintenance
+        ):
+            task = maintenance.task_of(maintenance.cut_to_fit(simple.maintenance.table[wanted]))
         else:
             task = np.select(
-                [wanted == i for i in range(len(menu.tasks))], [0, *map(process.going, menu.tasks[1:])]
+                [wanted == i for i in range(len(maintenance.tasks))],
+                [0, *map(process.going, maintenance.tasks[1:])],
             )
         pairs |= process.task == task[process.state]
     return {"cost_without_spares": plan.objective, "cost_if_planned_without_spares": _cost(comparison, pairs)}

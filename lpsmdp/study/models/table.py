@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from ...errors import InputError, suggest
-from ...files.cells import without_zero_decimals
-from ...files.quantities import INTEREST, Units
-from ...files.sheet import Sheet
-from ...lp.program import Statement
-from ...lp.solution import Solution
-from ...report.records import Findings
-from ...smdp.arrays import Ints
-from ...smdp.table import Table, TableProcess, transitions_of
-from ...smdp.tolerances import SAME_GAIN
-from ...smdp.watch import Watch
-from .base import AnyModel, Size, discount_notes
+from lpsmdp.errors import InputError, suggest
+from lpsmdp.io.cells import without_zero_decimals
+from lpsmdp.io.quantities import INTEREST, Units
+from lpsmdp.io.sheet import Sheet
+from lpsmdp.lp.program import Statement
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.report.records import Findings
+from lpsmdp.smdp.arrays import Ints
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.smdp.table import Table, TableSMDP, transitions_of
+from lpsmdp.smdp.tolerances import SAME_GAIN
+from lpsmdp.study.models.base import AnyModel, Size, discount_notes
 
 _SMALL, _LARGEST_FULL = 20_000, 1_000_000
 _SMALLEST = 1e-30
@@ -54,16 +55,20 @@ class TableModel(AnyModel):
         return rate
 
     @cached_property
-    def process(self) -> TableProcess:
-        return TableProcess(self._table, self._start, self.discount)
+    def process(self) -> TableSMDP:
+        return TableSMDP(self._table, self._start, self.discount)
 
     @property
-    def undiscounted(self) -> TableProcess:
-        return TableProcess(self._table, self._start, None)
+    def undiscounted(self) -> TableSMDP:
+        return TableSMDP(self._table, self._start, None)
 
     @property
     def title(self) -> str:
         return f"{self.source or 'Table'}: {self.n_states:,} states"
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        return pd.DataFrame({"state": list(self._table.states)})
 
     def inputs(self) -> str:
         return f"{self.source or 'arrays'}: {self._table!r}"
@@ -85,7 +90,7 @@ class TableModel(AnyModel):
         return state
 
     def findings(
-        self, statement: Statement, solution: Solution, watch: Watch, rules: bool | None
+        self, statement: Statement, solution: LPSolution, monitor: Monitor, rules: bool | None
     ) -> Findings:
         gain, _ = self.process.chain(solution.policy).values(self.process.amounts["cost"])
         if (values := self.process.present_values(solution.policy)) is not None:

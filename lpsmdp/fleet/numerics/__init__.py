@@ -1,0 +1,1 @@
+"""The transition kernel over a fixed or a random time, to full precision."""

@@ -1,0 +1,1 @@
+"""The LP solvers: HiGHS, and any other that Pyomo has."""

@@ -1,0 +1,1 @@
+"""From a problem to a priced policy and a bound on every other."""

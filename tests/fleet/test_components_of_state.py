@@ -1,0 +1,54 @@
+"""The process as a product of factors."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from individuals import random_tables
+from scipy import linalg
+from support import seeds
+
+import lpsmdp
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.scenario.programmes import count_pairs
+from lpsmdp.scenario.resolved import shape
+from lpsmdp.smdp.evaluation import MatrixChain
+from lpsmdp.smdp.structure import end_components
+
+
+@given(seeds)
+def test_two_equal_groups_cost_what_one_of_their_joint_size_does(seed):
+    tables = random_tables(seed, units=[3, 5][seed % 2], groups=False, spares=seed % 6 == 0)
+    units = tables.pop("units")
+    whole = lpsmdp.solve(tables | {"units": units}, rules=False)
+    split = lpsmdp.solve(tables | {"groups": {"a": {"units": 1}, "b": {"units": units - 1}}}, rules=False)
+    assert split.average_cost == pytest.approx(whole.average_cost, rel=1e-9)
+    assert split.best_threshold.average_cost == pytest.approx(whole.best_threshold.average_cost, rel=1e-9)
+
+
+@given(seeds)
+def test_factors_move_by_the_exponential_of_their_joint_generator(seed):
+    fleet = FleetSMDP.of(lpsmdp.load_scenario(random_tables(seed, groups=True, periodic=False))).fleet
+    moves = linalg.expm(2 * (fleet.jumps.toarray() - np.diag(fleet.exit_rate))) - np.eye(fleet.size)
+    assert fleet.after(2).change(np.eye(fleet.size)) == pytest.approx(moves, abs=1e-13)
+    assert fleet.after(2).change(np.eye(fleet.size), transposed=True) == pytest.approx(moves.T, abs=1e-13)
+    assert list(fleet.index(fleet.counts)) == list(range(fleet.size))
+
+
+def same_partition(one, other):
+    return np.array_equal(one < 0, other < 0) and len(set(zip(one, other, strict=True))) == len(
+        set(one)
+    ) == len(set(other))
+
+
+@given(seeds)
+def test_the_graph_of_what_can_happen_has_the_classes_of_the_kernel(seed):
+    scenario, rng = lpsmdp.load_scenario(random_tables(seed, discount=False)), np.random.default_rng(seed)
+    process = FleetSMDP.of(scenario)
+    policy = process.policy_of(process.smallest(rng.random(process.n_pairs) - 0.7 * (process.task > 0)))
+    allowed = (rng.random(process.n_pairs) < 0.3) | (policy > 0)
+    assert same_partition(process.support.classes(policy > 0), MatrixChain(process, policy).classes)
+    assert same_partition(
+        process.support.end_components(allowed), end_components(process.matrix(), process.state, allowed)
+    )
+    barred = count_pairs(scenario, shape(scenario)) - process.n_pairs
+    assert 0 < barred <= len(process.actions) * process.fleet.stride(process.fleet.groups[-1])
