@@ -1,0 +1,171 @@
+"""A fleet's states and actions as users type them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lpsmdp.errors import InputError, listing, suggest
+from lpsmdp.io.text import fold
+from lpsmdp.policy.decisions import Decisions
+from lpsmdp.policy.fleet_space import FleetSpace
+from lpsmdp.scenario.resolved import WAIT, Step
+from lpsmdp.smdp.arrays import Ints
+
+State = str | Mapping[str, Any] | Sequence[int]
+
+_AND = re.compile(r"\s*(?:[,;+&]|\band\b)\s*", re.IGNORECASE)
+_ORDER = re.compile(r"(.*?)(?:^|[\s,;+&]+(?:and\s+)?)order\s*(\d+)", re.IGNORECASE)
+#: Any larger order is as impossible, and this one fits an integer array.
+_HUGE_ORDER = 10**9
+
+
+def named_counts(state: State, columns: list[str], key: str) -> list[tuple[str, Any]]:
+    """Return the (name, count) pairs of a state as it was given. `key` names the option in an error."""
+    if isinstance(state, Mapping):
+        return list(state.items())
+    text = state if isinstance(state, str) else ",".join(map(str, np.ravel(state)))
+    parts = [part.strip() for part in re.split(r"[,;|]", text.strip("() ")) if part.strip()]
+    if parts and all("=" in part for part in parts):
+        return [(name.strip(), count) for name, _, count in (part.rpartition("=") for part in parts)]
+    if len(parts) == len(columns) and not any("=" in part for part in parts):
+        return list(zip(columns, parts, strict=True))
+    raise InputError(f"{key}: '{text}' is not a state of the fleet; write counts such as {columns[1]}=1")
+
+
+def read_state(space: FleetSpace, state: State, key: str) -> Ints:
+    """Return the counts of "good=3,worn=2". Units that are left out are in the first condition."""
+    columns = space.columns
+    known = {fold(name): name for name in columns} | {name: name for name in columns}
+    counts: dict[str, int] = {}
+    for name, count in named_counts(state, columns, key):
+        column = known.get(name, known.get(fold(name)))
+        if column is None:
+            raise InputError(f"{key}: unknown count '{name}'; {suggest(name, columns)}")
+        if column in counts or not re.fullmatch(r"\d{1,9}(\.0*)?", str(count).strip()):
+            raise InputError(f"{key}: give {column} once, as a whole number that is not negative")
+        counts[column] = int(float(count))
+    for group in space.groups:
+        not_new = sum(counts.get(name, 0) for name in group.columns[1:])
+        total = not_new + counts.setdefault(group.columns[0], max(0, group.units - not_new))
+        if total != group.units:
+            whose = f"group {group.name}" if group.name else "the fleet"
+            raise InputError(
+                f"{key}: the counts add up to {total} units, but {whose} has {group.units}; correct them"
+            )
+    row = np.array([counts.get(name, 0) for name in columns], dtype=np.intp)
+    held = space.position(row[None])[0]
+    spares = space.scenario.spares
+    if spares and held > spares.max_stock:
+        raise InputError(
+            f"{key}: {held} spares on hand and on order are more than max_stock, {spares.max_stock}; "
+            "correct them, or raise it"
+        )
+    return row
+
+
+@dataclass(frozen=True)
+class NamedAction:
+    """What the text of an action says."""
+
+    visit: int = 0
+    #: The units in each slot, for periodic work that is given with its counts.
+    treated: Ints | None = None
+    #: The steps of treatments that are named without counts, and so take every unit up to the caps.
+    steps: tuple[Step, ...] = ()
+    #: None if it says nothing of an order.
+    order: int | None = None
+
+    def decide(self, space: FleetSpace, states: Ints) -> Decisions:
+        """Return its work in each of these states, without the order."""
+        if self.steps:
+            return space.treat(self.steps, states)
+        decisions = space.wait(states)
+        decisions.action[:] = self.visit
+        if self.treated is not None:
+            decisions.treated[:] = self.treated
+        return decisions
+
+
+class ActionReader:
+    """Reads the text of a fleet's action. It raises ValueError with the cause and the remedy."""
+
+    def __init__(self, space: FleetSpace) -> None:
+        self._space = space
+        visits = list(enumerate(space.actions))
+        self._visits = {name.casefold(): i for i, name in visits} | {name: i for i, name in visits}
+        self._treatments = {fold(name): name for name in space.scenario.treatments or ()}
+        # What lpsmdp writes is matched whole, since a name may itself hold "and" or end in "order 2".
+        self._as_written = re.compile(
+            "".join(
+                rf"(?:{re.escape(slot.step.work)} (\d{{1,6}}) {re.escape(slot.whom)}(?:, |$))?"
+                for slot in space.slots
+            )
+        )
+
+    def read(self, text: str) -> NamedAction:
+        """Return the action that a text names, such as "overhaul, order 2" or "seal 3 cracked"."""
+        work, order = self.split_order(text)
+        return replace(self._work(work), order=order)
+
+    def split_order(self, text: str) -> tuple[str, int | None]:
+        """Return an action without its order, and the order if it names one."""
+        if not self._space.scenario.spares or text in self._space.actions or self._as_written.fullmatch(text):
+            return text, None
+        match = _ORDER.fullmatch(text.strip())
+        if match is None:
+            return text, None
+        return match[1] or WAIT, min(int(match[2]), _HUGE_ORDER)
+
+    def _work(self, text: str) -> NamedAction:
+        space = self._space
+        visit = self._visits.get(text, self._visits.get(" ".join(text.split()).casefold()))
+        if visit is not None:
+            return NamedAction(visit)
+        if not space.slots:
+            raise ValueError(f"is not an action; {suggest(text, space.actions)}")
+        written = self._as_written.fullmatch(text)
+        if written:
+            return self._checked(np.array([int(count or 0) for count in written.groups()]))
+        if fold(text) in self._treatments:
+            parts = [text]
+        else:
+            parts = [part for part in _AND.split(text.strip()) if part]
+        if not parts or not all(fold(part) in self._treatments for part in parts):
+            return self._checked(self._counts(parts))
+        todo = [step for part in parts for step in space.steps_of(self._treatments[fold(part)])]
+        if len({step.source for step in todo}) < len(todo):
+            raise ValueError("gives some units two treatments; say how many get which")
+        return NamedAction(steps=tuple(todo))
+
+    def _counts(self, parts: list[str]) -> Ints:
+        """Return the units in each slot. A part without a treatment has that of the part before it."""
+        slots = self._space.slots
+        counts = np.zeros(len(slots), dtype=np.intp)
+        treatment = ""
+        for part in parts:
+            for i, slot in enumerate(slots):
+                whom = r"[\s_.]+".join(map(re.escape, slot.whom.split()))
+                pattern = rf"({re.escape(slot.step.work)})?\s*(\d{{1,6}})\s*{whom}"
+                match = re.fullmatch(pattern, part, re.IGNORECASE)
+                if match and (match[1] or treatment == slot.step.work):
+                    counts[i] += int(match[2])
+                    treatment = slot.step.work
+                    break
+            else:
+                forms = listing((f"'{slot.step.work} 1 {slot.whom}'" for slot in slots), 6)
+                raise ValueError(f"is not an action; write wait, a treatment, or parts like {forms}")
+        return counts
+
+    def _checked(self, counts: Ints) -> NamedAction:
+        space = self._space
+        by_group = np.bincount([slot.group for slot in space.slots], counts, len(space.groups))
+        enough_units = (by_group <= [group.units for group in space.groups]).all()
+        enough_spares = space.spares_used(counts[None])[0] <= space.caps.spares
+        if not (enough_units and enough_spares and space.within_caps(counts[None])[0]):
+            raise ValueError(
+                "is more work than the fleet, the capacity or the spares allow; treat fewer units"
+            )
+        return NamedAction(treated=counts)
