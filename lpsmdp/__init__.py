@@ -10,24 +10,23 @@ from lpsmdp._version import __version__
 from lpsmdp.errors import InfeasibleError, InputError, LpsmdpError, LpsmdpWarning, NotCertifiedError
 
 if TYPE_CHECKING:
+    from lpsmdp.api.advise import Advice, advise
+    from lpsmdp.api.evaluate import Evaluation, evaluate
+    from lpsmdp.api.export import export
+    from lpsmdp.api.fit import Fit, fit
+    from lpsmdp.api.frontier import Frontier, frontier
+    from lpsmdp.api.linear_program import LinearProgram, build_lp
+    from lpsmdp.api.result import Result
+    from lpsmdp.api.sensitivity import Sensitivity, sensitivity
+    from lpsmdp.api.simulate import Simulation, simulate
+    from lpsmdp.api.solve import per_time, solve
+    from lpsmdp.api.sweep import plot_sweep, sweep
     from lpsmdp.io.examples import example_path
     from lpsmdp.scenario.file import load_scenario
     from lpsmdp.scenario.schema import Scenario
     from lpsmdp.smdp.table import Table
     from lpsmdp.smdp.table_arrays import table_from_arrays
     from lpsmdp.smdp.table_file import load_table
-    from lpsmdp.study.advise import Advice, advise
-    from lpsmdp.study.evaluate import Evaluation, evaluate
-    from lpsmdp.study.export import export
-    from lpsmdp.study.fit import Fit, fit
-    from lpsmdp.study.frontier import Frontier, frontier
-    from lpsmdp.study.linear_program import LinearProgram, build_lp
-    from lpsmdp.study.problem import per_time
-    from lpsmdp.study.result import Result
-    from lpsmdp.study.sensitivity import Sensitivity, sensitivity
-    from lpsmdp.study.simulate import Simulation, simulate
-    from lpsmdp.study.solve import solve
-    from lpsmdp.study.sweep import plot_sweep, sweep
 
 # Imported on first use, so that `lpsmdp --help` does not wait for Pyomo and pandas.
 _HOMES = {
@@ -37,18 +36,17 @@ _HOMES = {
     "smdp.table_arrays": ("table_from_arrays",),
     "smdp.table_file": ("load_table",),
     "smdp.table": ("Table",),
-    "study.advise": ("Advice", "advise"),
-    "study.sensitivity": ("Sensitivity", "sensitivity"),
-    "study.fit": ("Fit", "fit"),
-    "study.export": ("export",),
-    "study.frontier": ("Frontier", "frontier"),
-    "study.evaluate": ("Evaluation", "evaluate"),
-    "study.simulate": ("Simulation", "simulate"),
-    "study.sweep": ("plot_sweep", "sweep"),
-    "study.linear_program": ("LinearProgram", "build_lp"),
-    "study.problem": ("per_time",),
-    "study.result": ("Result",),
-    "study.solve": ("solve",),
+    "api.advise": ("Advice", "advise"),
+    "api.sensitivity": ("Sensitivity", "sensitivity"),
+    "api.fit": ("Fit", "fit"),
+    "api.export": ("export",),
+    "api.frontier": ("Frontier", "frontier"),
+    "api.evaluate": ("Evaluation", "evaluate"),
+    "api.simulate": ("Simulation", "simulate"),
+    "api.sweep": ("plot_sweep", "sweep"),
+    "api.linear_program": ("LinearProgram", "build_lp"),
+    "api.result": ("Result",),
+    "api.solve": ("per_time", "solve"),
 }
 
 __all__ = [

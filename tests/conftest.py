@@ -32,7 +32,7 @@ def example():
 def in_this_process(request, monkeypatch):
     """Starting a worker takes seconds, so only the tests of sweeps have real ones."""
     if request.path.name != "test_sweep.py":
-        monkeypatch.setattr("lpsmdp.study.workers.local_processes", lambda *_: ThreadPoolExecutor(1))
+        monkeypatch.setattr("lpsmdp.analysis.workers.local_processes", lambda *_: ThreadPoolExecutor(1))
 
 
 @pytest.fixture

@@ -10,7 +10,9 @@ from hypothesis import settings
 from hypothesis import strategies as st
 
 import lpsmdp
-from lpsmdp.study.solve import prepare
+from lpsmdp.solvers.problem import Options, Problem
+from lpsmdp.solvers.selection import open_solver
+from lpsmdp.solvers.settings import Settings
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -40,8 +42,8 @@ def shared(name):
 
 def solver_objective(model, limits=None, **options):
     """What the solver made of the full LP, before any polishing."""
-    problem, settings = prepare(model, limits, {"method": "full", "rules": False} | options)
-    return settings.solve(problem).solution.solver_objective
+    solver = open_solver(Problem(model, Options(limits=limits, **options)), Settings(method="full"))
+    return solver.solve().lp.solver_objective
 
 
 def scaled(units):

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 import lpsmdp
-from lpsmdp.study import linear_program, solve
+from lpsmdp.api import linear_program, solve
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(console|pycon|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -21,8 +21,8 @@ def test_examples(page, cli, tmp_path, monkeypatch):
     for effort in (
         "solvers.weakly_coupled.search._CELLS",
         "solvers.weakly_coupled.relaxation._STATES",
-        "study.advise._SAMPLES",
-        "study.briefing.SAMPLES",
+        "analysis.advice._SAMPLES",
+        "analysis.management_summary.SAMPLES",
     ):
         monkeypatch.setattr(f"lpsmdp.{effort}", 200)  # No page shows a figure that depends on these.
     names = {}

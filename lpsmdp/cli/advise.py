@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with options.progress_line() as progress:
         model = options.load_model(args)
-        from lpsmdp.study.advise import advise
+        from lpsmdp.api.advise import advise
 
         found = advise(
             model,

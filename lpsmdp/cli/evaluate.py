@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lpsmdp.study.evaluate import evaluate
+    from lpsmdp.api.evaluate import evaluate
 
     targets = [args.out / "evaluation.json", args.out / "losses.csv"] if args.out else []
     check_targets(targets, [args.file, args.policy])

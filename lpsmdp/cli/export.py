@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lpsmdp.study.export import export
+    from lpsmdp.api.export import export
 
     if args.out and args.out.suffix.lower() != ".csv":
         raise InputError("the table is written as CSV; end the name with .csv", args.out)

@@ -29,9 +29,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from lpsmdp.analysis.fit import rates_for
+    from lpsmdp.api.fit import fit, rates_of
     from lpsmdp.scenario.file import load_unfitted, text_with_rates, with_rates
     from lpsmdp.scenario.programmes import too_large
-    from lpsmdp.study.fit import fit, rates_for
 
     if args.out and not args.scenario:
         raise InputError("--out writes a copy of a scenario; name the scenario with --scenario")
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     fitted = fit(args.records, args.conditions or None, scenario=scenario, **record_options.given(args))
     ending = fitted.to_toml().rstrip()
     if args.out and scenario:
-        rates = rates_for(fitted, scenario)
+        rates = rates_for(rates_of(fitted), scenario)
         with_rates(scenario, rates)  # Rates that make no scenario are refused before anything is written.
         write_files({args.out: text_with_rates(args.scenario, rates)})
         ending = f"Wrote {args.out}. Next: lpsmdp solve {args.out}"

@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lpsmdp.study.frontier import frontier
+    from lpsmdp.api.frontier import frontier
 
     check_targets(
         [args.out / name for name in ("frontier.csv", "frontier.png", "thresholds.csv")], [args.file]

@@ -135,7 +135,7 @@ def _import_pyomo_lightly() -> None:
 def load_model(args: argparse.Namespace) -> Any:
     _import_pyomo_lightly()
     from lpsmdp.scenario.file import load_scenario
-    from lpsmdp.study.models.opening import is_table
+    from lpsmdp.solvers.models.load_model import is_table
 
     if args.file and is_table(args.file):
         from lpsmdp.smdp.table_file import load_table

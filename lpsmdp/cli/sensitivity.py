@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with options.progress_line() as progress, options.cluster(args.scheduler) as executor:
         model = options.load_model(args)
-        from lpsmdp.study.sensitivity import FILES, sensitivity
+        from lpsmdp.api.sensitivity import FILES, sensitivity
 
         check_targets([args.out / name for name in FILES] if args.out else [], [args.file, args.records])
         found = sensitivity(

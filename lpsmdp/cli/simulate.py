@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lpsmdp.study.simulate import simulate
+    from lpsmdp.api.simulate import simulate
 
     model = options.load_model(args)
     settings = {key: getattr(args, key) for key in ("seed", "precision", "period")}

@@ -30,19 +30,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _solved(args: argparse.Namespace, progress: Callable[[str], None]) -> tuple[Any, dict[Path, str | bytes]]:
     """The result, and the files to write."""
     model = options.load_model(args)
+    from lpsmdp.api.result import findings_of
+    from lpsmdp.api.solve import solve
     from lpsmdp.report.summary import result_files
-    from lpsmdp.study.result import view_of
-    from lpsmdp.study.solve import solve
 
     result = solve(model, progress=progress, rules=args.rules, **options.solve_options(args))
     progress("looking for simple rules")
     if result.rules is not None and (args.out or args.report):
         progress("preparing the files")
-    files = result_files(view_of(result), args.out) if args.out else {}
+    files = result_files(findings_of(result), args.out) if args.out else {}
     if args.report:
         from lpsmdp.report.html import page
 
-        files[args.report] = page(view_of(result))
+        files[args.report] = page(findings_of(result))
     return result, files
 
 

@@ -79,9 +79,9 @@ def _values(key: str, text: str) -> Iterator[Any]:
 
 
 def run(args: argparse.Namespace) -> int:
+    from lpsmdp.api.sweep import sweep
     from lpsmdp.report.layout import frame_table, show, text
     from lpsmdp.report.speech import NumberFormat
-    from lpsmdp.study.sweep import sweep
 
     stated = [options.assignment("--vary", item, "units=4,6,8") for item in args.vary]
     vary = {key: _values(key, values) for key, values in stated}

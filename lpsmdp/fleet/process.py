@@ -1,22 +1,26 @@
-"""A fleet and its menu of decisions, as a semi-Markov decision process.
+"""A fleet and its maintenance, as a semi-Markov decision process.
 
-A pair's kernel is never stored: a decision leaves the fleet in some state, and one of a few works takes it
-from there. So the process has a *row* per work and state, and each pair points to one.
+A pair's row of the kernel is never stored. An action leaves the fleet in some state at once, and one of a few
+transitions takes it from there. So the kernel has a *row* per transition and state, and each pair points to one.
 """
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from lpsmdp.fleet.maintenance.base import Maintenance, VisitMaintenance
+from lpsmdp.fleet.maintenance.base import Maintenance
 from lpsmdp.fleet.maintenance.costs import Accrued, part_names
+from lpsmdp.fleet.maintenance.crew import VisitMaintenance
 from lpsmdp.fleet.maintenance.periodic import PeriodicMaintenance
 from lpsmdp.fleet.operator_chain import OperatorChain
 from lpsmdp.fleet.state.groups import Fleet
-from lpsmdp.scenario.resolved import action_name, metrics_of
+from lpsmdp.policy.decisions import Decisions
+from lpsmdp.policy.fleet_space import FleetSpace
+from lpsmdp.scenario.resolved import metrics_of
 from lpsmdp.scenario.schema import Scenario
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
 from lpsmdp.smdp.discounting import discounted_time
@@ -25,154 +29,207 @@ from lpsmdp.smdp.hints import SearchHints
 from lpsmdp.smdp.process import SMDP, Chain
 from lpsmdp.smdp.structure import Support
 
+#: Up to so many states, a policy is evaluated sooner on its matrix than by GMRES.
 _DIRECT_STATES = 250
+#: Up to so many states the kernel can be written out, for when GMRES leaves too few digits.
 _FALLBACK_STATES = 6000
+#: The most nonzeros in a kernel that is written out for every pair.
 _MOST_ENTRIES = 1e7
 
 
 class FleetSMDP(SMDP):
-    """`task` is a pair's maintenance, `order` its order, and `after` the state that it leaves."""
+    """For each pair, `task` is its maintenance, `order` its order, and `after` the state that it leaves."""
 
     def __init__(self, maintenance: Maintenance) -> None:
-        self.maintenance, self.fleet, self.works = maintenance, maintenance.fleet, maintenance.works
-        fleet, scenario, made = maintenance.fleet, maintenance.fleet.scenario, maintenance.decisions()
-        self.n_states, self.start, self.unichain = (
-            fleet.size,
-            fleet.start,
-            maintenance.unichain or fleet.force > 0,
-        )
-        self.state, self.task, self.order, self.after = made.state, made.task, made.order, made.after
-        self.row = made.work * fleet.size + made.after
-        #: Whether any decision changes the state at once. If none does, each pair has a row of its own.
-        self.instant = made.after is not made.state
+        fleet = maintenance.fleet
+        self.maintenance = maintenance
+        self.fleet = fleet
+        self.space = maintenance.space
+        self.works = maintenance.transitions
+        self.n_states = fleet.size
+        self.start = fleet.start
+        self.unichain = maintenance.unichain or fleet.force > 0
+
+        pairs = maintenance.open_pairs()
+        self.state = pairs.state
+        self.task = pairs.task
+        self.order = pairs.order
+        self.after = pairs.after
+        self.row = pairs.transition * fleet.size + pairs.after
+        #: Whether any action changes the state at once. If none does, each pair has a row of its own.
+        self.instant = pairs.after is not pairs.state
+
         if fleet.force:
-            # Periodic work pays each interval at its start, and so does a level rate.
-            idle = maintenance.idle
-            self.level = fleet.force * float(
-                discounted_time(np.array(idle.undisturbed), fleet.force) / idle.time[0]
-            )
-            for work in self.works:
-                work.discount(self.level, self.start)
-        self.time, self.leave = (
-            self.pairs(getattr(w, name) for w in self.works) for name in ("time", "leave")
-        )
+            self._discount()
+        self.time = self.by_pair(transition.time for transition in self.works)
+        self.leave = self.by_pair(transition.leave for transition in self.works)
         self.leave[self.after != self.state] = 1.0
         self._name_actions()
-        self._drifts: tuple[Floats, list[Floats]] | None = None
-        self._going: dict[str, Ints] = {}
-        at_once = made.accrued | Accrued(parts={"inspection": self._inspection()[self.state]})
-        if scenario.spares:
-            orders = (self.order > 0) * 1.0
-            at_once |= Accrued({"orders": orders}, {"order": scenario.spares.order * orders})
-        self._add_up(at_once)
+        inspection = Accrued(parts={"inspection": self._inspection_cost()[self.state]})
+        self._add_up(pairs.accrued | inspection | maintenance.orders.accrued(self.order))
+
         self._direct = self.n_states <= _DIRECT_STATES
+        self._drifts: tuple[Floats, list[Floats]] | None = None
+        self._tasks_called_for: dict[str, Ints] = {}
 
     @classmethod
     def of(cls, scenario: Scenario, start: Sequence[int] | None = None) -> "FleetSMDP":
-        return cls((PeriodicMaintenance if scenario.treatments else VisitMaintenance)(Fleet(scenario, start)))
+        """Return the process of a scenario, from the new fleet or from these counts."""
+        return cls.on(FleetSpace(scenario), start)
 
-    def _inspection(self) -> Floats:
+    @classmethod
+    def on(cls, space: FleetSpace, start: Sequence[int] | None = None) -> "FleetSMDP":
+        """Return the process with these states and actions."""
+        kind = PeriodicMaintenance if space.scenario.treatments else VisitMaintenance
+        return cls(kind(space, Fleet(space.scenario, start)))
+
+    # ------------------------------------------------------------------ building
+
+    def _discount(self) -> None:
+        # Periodic work pays each interval at its start, and so does a level rate.
+        idle = self.maintenance.idle
+        force = self.fleet.force
+        self.level = force * float(discounted_time(np.array(idle.undisturbed), force) / idle.time[0])
+        for transition in self.works:
+            transition.discount(self.level, self.start)
+
+    def _inspection_cost(self) -> Floats:
         return self.fleet.scenario.costs.inspection * (self.fleet.units - self.fleet.failed)
 
     def _name_actions(self) -> None:
-        width = int(self.order.max()) + 1
-        code = self.task * width + self.order
+        """Number the combinations of task and order that are open anywhere."""
+        self._n_orders = int(self.order.max()) + 1
+        code = self.task * self._n_orders + self.order
         present = np.bincount(code) > 0
-        self.action = (np.cumsum(present) - 1)[code] if width > 1 or not present.all() else self.task
-        #: The task and the order of each action.
-        self.action_task, self.action_order = np.divmod(np.flatnonzero(present), width)
-        listed = zip(self.action_task.tolist(), self.action_order.tolist(), strict=True)
-        self.actions = tuple(action_name(self.maintenance.tasks[task], order) for task, order in listed)
+        if self._n_orders == 1 and present.all():
+            self.action = self.task
+        else:
+            self.action = (np.cumsum(present) - 1)[code]
+        self._action_codes = np.flatnonzero(present)
+        tasks, orders = np.divmod(self._action_codes, self._n_orders)
+        self.actions = tuple(map(self.maintenance.action_label, tasks.tolist(), orders.tolist()))
 
     def _add_up(self, at_once: Accrued) -> None:
-        fleet, none = self.fleet, np.zeros(self.n_states)
-        own, later = at_once.totals(), [work.accrued.totals() for work in self.works]
+        """Set each pair's amounts: what it accrues at once, and then during its transition."""
+        scenario = self.fleet.scenario
+        nothing = np.zeros(self.n_states)
+        now = at_once.totals()
+        later = [transition.accrued.totals() for transition in self.works]
         self.amounts = {
-            name: self.pairs(totals.get(name, none) for totals in later) + own.get(name, 0.0)
-            for name in metrics_of(fleet.scenario)
+            name: self.by_pair(totals.get(name, nothing) for totals in later) + now.get(name, 0.0)
+            for name in metrics_of(scenario)
         }
-        shares = self.works[0].accrued.complements
         self.complements = {
-            name: self.pairs(w.accrued.complements[name] for w in self.works) for name in shares
+            name: self.by_pair(transition.accrued.complements[name] for transition in self.works)
+            for name in self.works[0].accrued.complements
         }
-        self._parts = at_once.parts, [work.accrued.parts for work in self.works]
-        idle = {name: later[0].get(name, none) for name in self.amounts}
-        idle["cost"] = idle["cost"] + self._inspection()
+        self._parts_at_once = at_once.parts
+        self._parts_later = [transition.accrued.parts for transition in self.works]
+
+        waiting = {name: later[0].get(name, nothing) for name in self.amounts}
+        waiting["cost"] = waiting["cost"] + self._inspection_cost()
         if "wait" in at_once.parts:
-            idle["cost"] = idle["cost"] + fleet.scenario.costs.wait
+            waiting["cost"] = waiting["cost"] + scenario.costs.wait
         #: The metrics of a fleet that is never maintained.
-        self.abandoned = self._never_maintained(idle)
-        for work in self.works:
-            del work.accrued  # On a large fleet the second copy would be a quarter of the memory.
+        self.abandoned = self._never_maintained(waiting)
+        for transition in self.works:
+            del transition.accrued  # On a large fleet the second copy would be a quarter of the memory.
 
     def _never_maintained(self, amounts: dict[str, Floats]) -> dict[str, float]:
-        fleet, idle = self.fleet, self.maintenance.idle
-        visits = np.eye(1, fleet.size, fleet.start if fleet.force else fleet.dead).T
-        visits = (idle.occupancy(visits) if fleet.force else visits)[:, 0]
+        fleet = self.fleet
+        idle = self.maintenance.idle
+        if fleet.force:
+            visits = idle.occupancy(np.eye(1, fleet.size, fleet.start).T)[:, 0]
+        else:
+            visits = np.eye(1, fleet.size, fleet.dead)[0]
         return {name: float(amount @ visits / (idle.time @ visits)) for name, amount in amounts.items()}
 
-    def pairs(self, by_work: Iterable[Floats]) -> Floats:
-        """One array over states per work, as one array over pairs."""
-        return np.concatenate(list(by_work))[self.row]
+    # ------------------------------------------------------------------ pairs, rows and decisions
 
-    def by_work(self, by_pair: Floats) -> Floats:
-        """Works by states: the sum over the pairs that have each row."""
+    def by_pair(self, by_transition: Iterable[Floats]) -> Floats:
+        """Return one array over states per transition, as one array over pairs."""
+        return np.concatenate(list(by_transition))[self.row]
+
+    def by_transition(self, by_pair: Floats) -> Floats:
+        """Return transitions by states: the sum over the pairs that have each row."""
         return np.bincount(self.row, by_pair, len(self.works) * self.n_states).reshape(len(self.works), -1)
 
     def cost_parts(self, occupation: Floats) -> dict[str, float]:
-        at_once, later = self._parts
-        flows = [(at_once, occupation), *zip(later, self.by_work(occupation), strict=True)]
+        """Return the cost rate of an occupation measure, by kind of charge."""
+        flows = [(self._parts_at_once, occupation)]
+        flows += zip(self._parts_later, self.by_transition(occupation), strict=True)
         return {
             name: sum(float(parts[name] @ flow) for parts, flow in flows if name in parts) + 0.0
-            for name in part_names(self.fleet.scenario, "downtime" in later[0])
+            for name in part_names(self.fleet.scenario, "downtime" in self._parts_later[0])
         }
 
     @cached_property
     def position(self) -> Ints:
         """For each pair, the spares on hand and on order at the moment of ordering."""
-        assert self.fleet.supply is not None
-        return self.fleet.supply.position[self.fleet.shelf[self.after]] - self.order
+        return self.maintenance.orders.position(self.after) - self.order
 
-    def going(self, work: str) -> Ints:
-        """The task in each state of a rule that calls for this action or treatment there."""
-        if work not in self._going:
-            self._going[work] = self.maintenance.going(work)
-        return self._going[work]
+    def action_decisions(self) -> Decisions:
+        """Return each of `actions` as a policy states it."""
+        task, order = np.divmod(self._action_codes, self._n_orders)
+        return replace(
+            Decisions.certain(self.maintenance.visit[task], self.maintenance.treated[task]), order=order
+        )
+
+    def actions_of(self, decisions: Decisions) -> Ints:
+        """Return the position in `actions` of each of a policy's decisions, which must be open."""
+        return np.searchsorted(
+            self._action_codes, self.maintenance.tasks_of(decisions) * self._n_orders + decisions.order
+        )
+
+    def tasks_called_for(self, work: str) -> Ints:
+        """Return the task in each state of a rule that calls for this visit or treatment there."""
+        if work not in self._tasks_called_for:
+            decisions = self.space.call_for(work, self.space.all_states)
+            self._tasks_called_for[work] = self.maintenance.tasks_of(decisions)
+        return self._tasks_called_for[work]
+
+    def state_keys(self) -> list[Hashable]:
+        return [tuple(counts) for counts in self.space.all_states.tolist()]
+
+    @property
+    def hints(self) -> SearchHints:
+        return _FleetHints(self)
 
     @cached_property
     def distance_from_default(self) -> Floats:
         """How far each pair is from doing as much as possible once a fifth have failed, with a full store."""
         fleet = self.fleet
-        widest = max(self.maintenance.cures, key=self.maintenance.reach)
-        wanted = np.where(5 * fleet.failed >= fleet.units, self.going(widest), 0)
-        distance = 2.0 * (self.task != wanted[self.state])
-        if fleet.supply:
-            distance += self.position + self.order < fleet.supply.max_stock
-        return distance
+        widest = max(self.space.cures, key=lambda name: len(self.space.steps_of(name)))
+        wanted = np.where(5 * fleet.failed >= fleet.units, self.tasks_called_for(widest), 0)
+        return 2.0 * (self.task != wanted[self.state]) + self.maintenance.orders.leaves_room(self.after)
 
-    @property
-    def hints(self) -> SearchHints:
-        return _FleetHints(self)
+    # ------------------------------------------------------------------ the kernel
 
     def drift(self, values: Floats) -> Floats:
         if self._direct:
             moves, outflow, home = self._row_moves
             later = (moves @ values - outflow * values[home])[self.row]
         else:
-            self._drifts = values, [work.drift(values) for work in self.works]
-            later = self.pairs(self._drifts[1])
-        return later + (values[self.after] - values[self.state]) if self.instant else later
+            drifts = [transition.drift(values) for transition in self.works]
+            self._drifts = values, drifts
+            later = self.by_pair(drifts)
+        if self.instant:
+            return later + (values[self.after] - values[self.state])
+        return later
 
     def known_drifts(self, values: Floats) -> list[Floats] | None:
-        """Each work's, if this very array was the last to be appraised: the next policy starts from it."""
-        return self._drifts[1] if self._drifts and self._drifts[0] is values else None
+        """Return each transition's drift, if this very array was the last that `drift` was given."""
+        if self._drifts and self._drifts[0] is values:
+            return self._drifts[1]
+        return None
 
     @cached_property
     def _rows(self) -> sparse.csr_array:
-        return sparse.vstack([work.matrix() for work in self.works], format="csr")
+        return sparse.vstack([transition.matrix() for transition in self.works], format="csr")
 
     @cached_property
     def _row_moves(self) -> tuple[sparse.csr_array, Floats, Ints]:
+        """The rows without the chance of staying, their sums, and the state from which each sets out."""
         home = np.tile(np.arange(self.n_states), len(self.works))
         moves = without_self_loops(self._rows, home)
         return moves, moves.sum(axis=1), home
@@ -186,7 +243,8 @@ class FleetSMDP(SMDP):
 
     @property
     def entries(self) -> float:
-        return self._entries if self._direct or "_rows" in vars(self) else math.inf
+        written_out = self._direct or "_rows" in vars(self)
+        return self._entries if written_out else math.inf
 
     @property
     def writable(self) -> bool:
@@ -198,33 +256,36 @@ class FleetSMDP(SMDP):
     def moves(self, pairs: Ints) -> sparse.csr_array:
         if self.instant:
             return without_self_loops(self._rows[self.row[pairs]], self.state[pairs])
-        return self._row_moves[0][self.row[pairs]]
+        moves, _, _ = self._row_moves
+        return moves[self.row[pairs]]
 
     @cached_property
     def support(self) -> Support:
-        within, exits = zip(*(work.support() for work in self.works), strict=True)
-        none = sparse.csr_array((self.n_states, self.n_states))
+        """What can happen, as a sparse graph. Recurrent classes are found on it, without the kernel."""
+        within, exits = zip(*(transition.support() for transition in self.works), strict=True)
+        empty = sparse.csr_array((self.n_states, self.n_states))
         steps = sparse.block_array(
-            [[none, None], [sparse.vstack(exits), sparse.block_diag(within)]], format="csr"
+            [[empty, None], [sparse.vstack(exits), sparse.block_diag(within)]], format="csr"
         )
-        firsts = np.cumsum([self.n_states, *(block.shape[0] for block in within)])
-        return Support(self.state, firsts[self.row // self.n_states] + self.after, steps)
+        first_nodes = np.cumsum([self.n_states, *(block.shape[0] for block in within)])
+        return Support(self.state, first_nodes[self.row // self.n_states] + self.after, steps)
 
     def _end_components(self, allowed: Mask) -> Ints:
         return self.support.end_components(allowed)
+
+    # ------------------------------------------------------------------ evaluating a policy
 
     def chain(self, policy: Floats) -> Chain:
         return MatrixChain(self, policy) if self._direct else OperatorChain(self, policy)
 
     def sharpen(self) -> bool:
-        was, self._direct = self._direct, self.n_states <= _FALLBACK_STATES
-        return self._direct and not was
+        was_direct = self._direct
+        self._direct = self.n_states <= _FALLBACK_STATES
+        return self._direct and not was_direct
 
     def matrix_chain(self, policy: Floats) -> Chain | None:
+        """Return the policy's chain on its matrix, if that is small enough to be written out."""
         return MatrixChain(self, policy) if self.n_states <= _FALLBACK_STATES else None
-
-    def state_keys(self) -> list[Hashable]:
-        return [tuple(counts) for counts in self.fleet.counts.tolist()]
 
 
 class _FleetHints(SearchHints):

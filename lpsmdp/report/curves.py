@@ -7,18 +7,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lpsmdp.analysis.findings import Findings
 from lpsmdp.report.drawing import COLOURS, INK, MARKERS, NEUTRAL, in_words, new_figure, styled
-from lpsmdp.report.records import ANSWERED, View
 from lpsmdp.report.speech import NumberFormat
-from lpsmdp.report.words import speech_of
+from lpsmdp.report.words import numbers_of
+from lpsmdp.solvers.records import FINISHED
 
 _MOST_PANELS, _MOST_INPUTS = 12, 15
 #: The colour scale reaches at least this far, so that round-off is not painted as a saving.
 _LEAST_SAVING = 1e-3
 
 
-def frontier_figure(result: View, metric: str, curve: pd.DataFrame, complete: bool) -> Figure:
-    speech = speech_of(result)
+def frontier_figure(result: Findings, metric: str, curve: pd.DataFrame, complete: bool) -> Figure:
+    speech = numbers_of(result)
     factor, words = speech.axis(metric) if result.scenario else (1.0, metric)
     x, y = curve[metric] * factor, curve["average_cost"] * speech.factor
     with styled():
@@ -34,7 +35,7 @@ def frontier_figure(result: View, metric: str, curve: pd.DataFrame, complete: bo
         rules = (
             pd.DataFrame(columns=[metric, "average_cost", "action"])
             if result.thresholds is None
-            else result.thresholds.query("feasible")
+            else result.thresholds.table.get().query("feasible")
         )
         rules = rules.assign(x=rules[metric] * factor, y=rules["average_cost"] * speech.factor)
         rules = rules[rules["x"].between(*axes.get_xlim()) & (rules["y"] <= top + (top - y.min()) / 2)]
@@ -61,16 +62,16 @@ def frontier_figure(result: View, metric: str, curve: pd.DataFrame, complete: bo
     return figure
 
 
-def tornado(result: View, inputs: pd.DataFrame) -> Figure:
+def tornado(result: Findings, inputs: pd.DataFrame) -> Figure:
     """The change in the best cost, and beside it what today's policy loses."""
-    speech, rows = speech_of(result), inputs.head(_MOST_INPUTS)[::-1]
+    speech, rows = numbers_of(result), inputs.head(_MOST_INPUTS)[::-1]
     with styled():
         figure = new_figure(8.4, 1.4 + 0.32 * len(rows))
         moves, losses = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
         for i, (side, name) in enumerate((("low", "a quarter lower"), ("high", "a quarter higher"))):
             place, style = np.arange(len(rows)) + 0.2 - 0.4 * i, {"height": 0.4, "color": COLOURS[1 - i]}
             moves.barh(
-                place, (rows[f"cost_{side}"] - result.average_cost) * speech.factor, label=name, **style
+                place, (rows[f"cost_{side}"] - result.optimum.cost) * speech.factor, label=name, **style
             )
             losses.barh(place, rows[f"regret_{side}"] * speech.factor, **style)
         moves.set(xlabel=f"change in cost, {speech.unit}", yticks=range(len(rows)), yticklabels=rows["input"])
@@ -106,15 +107,17 @@ def sweep_figure(table: pd.DataFrame) -> Figure:
             )
             axes.plot(
                 x,
-                rows["average_cost"].astype(float).where(rows["status"].isin(ANSWERED)),
+                rows["average_cost"].astype(float).where(rows["status"].isin(FINISHED)),
                 ".-",
                 color=INK,
-                label="best rule found" if (bounded := rows["status"] == "bounded").any() else "optimum",
+                label="best rule found"
+                if (bounded := rows["status"].isin(FINISHED) & (rows["status"] != "optimal")).any()
+                else "optimum",
             )
             if bounded.any():
                 axes.plot(
                     x,
-                    rows["lower_bound"].astype(float).where(rows["status"].isin(ANSWERED)),
+                    rows["lower_bound"].astype(float).where(rows["status"].isin(FINISHED)),
                     ":",
                     color=INK,
                     label="lower bound",
@@ -144,7 +147,7 @@ def sweep_figure(table: pd.DataFrame) -> Figure:
 
 def _map(axes: Axes, rows: pd.DataFrame, across: str, up: str, top: float) -> None:
     (x, x_names), (y, y_names) = pd.factorize(rows[across]), pd.factorize(rows[up])
-    saving = 100 * rows["relative_gap"].astype(float).where(rows["status"].isin(ANSWERED)).to_numpy()
+    saving = 100 * rows["relative_gap"].astype(float).where(rows["status"].isin(FINISHED)).to_numpy()
     cells = np.full((len(y_names), len(x_names)), np.nan)
     cells[y, x] = saving
     axes.set_facecolor(NEUTRAL)

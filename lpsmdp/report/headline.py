@@ -5,21 +5,24 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from lpsmdp.report.overview import decided
-from lpsmdp.report.records import Briefing, StockedThreshold, View
-from lpsmdp.report.rule_words import rule_sentences
+from lpsmdp.analysis.findings import Findings
+from lpsmdp.analysis.management_summary import ManagementSummary
+from lpsmdp.policy.ordering import OrderUpToPolicy, maintenance_of
+from lpsmdp.policy.triggers import TriggerPolicy
+from lpsmdp.report.policy_words import sentences, stock_rule_words, work_words
 from lpsmdp.report.speech import number, percent, percent_of
+from lpsmdp.report.summary import rule_frame
 from lpsmdp.report.words import (
     forecast_words,
+    numbers_of,
     present_value_words,
     shown_parts,
-    speech_of,
-    stock_rule_words,
+    start_words,
     threshold_words,
     versus,
 )
-from lpsmdp.scenario.resolved import WAIT, failures, plan_words
 
 #: A simple rule is the advice if it has this share of the optimum's saving, and is no further above its cost
 #: than the last; or in any case if it is near.
@@ -28,62 +31,57 @@ _MOST_OF_IT, _NEAR, _FAR = 0.9, 0.005, 0.02
 _SLIGHT = 0.01
 
 
-def simple_rule(result: View) -> dict[str, Any] | None:
+def simple_rule(result: Findings) -> dict[str, Any] | None:
     """The plainest that has most of what the cheapest saves, if it beats the best threshold."""
-    rules, best = result.rules, result.best_threshold
-    if rules is None or rules["average_cost"].isna().all():
+    best = result.best_threshold
+    rules = [(rule.best, rule.proved) for rule in result.family_rules or () if rule.best]
+    if not rules:
         return None
     # Families come plainest first.
-    least = rules["gap"].min()
+    least = min(rule.gap for rule, _ in rules)
     enough = least + (1 - _MOST_OF_IT) * max(0.0, (result.threshold_gap or 0.0) - least)
-    rule = rules[rules["gap"] <= enough].to_dict("records")[0]
-    if best and rule["average_cost"] >= best.average_cost - 1e-9 * abs(best.average_cost):
+    rule, proved = next(each for each in rules if each[0].gap <= enough)
+    if best and rule.cost >= best.cost - 1e-9 * abs(best.cost):
         return None
-    orders = f"; order {stock_rule_words(best)}" if isinstance(best, StockedThreshold) else ""
-    return {
-        "words": rule["rule"] + orders,
-        "cost": rule["average_cost"],
-        "gap": rule["gap"],
-        "proved": rule["proved"],
-    }
+    words = sentences(rule.policy, numbers_of(result))[0][:-1]
+    return {"words": words, "cost": rule.cost, "gap": rule.gap, "proved": proved}
 
 
-def _against_threshold(result: View, cost: float) -> str:
+def _against_threshold(result: Findings, cost: float) -> str:
     if not (best := result.best_threshold):
         return ""
-    speech, rule = speech_of(result), threshold_words(result)
-    which = "best threshold within the limits" if result.limits else "best threshold"
-    if best.average_cost <= cost:
-        return f". The {which} ({rule}) costs {speech.rate(best.average_cost)}"
-    saving = speech.gap(best.average_cost - cost, best.average_cost)
-    return f": {saving} less than the {which} ({rule}), at {speech.rate(best.average_cost)}"
+    speech, rule = numbers_of(result), threshold_words(result)
+    which = "best threshold within the limits" if result.optimum.limits else "best threshold"
+    if best.cost <= cost:
+        return f". The {which} ({rule}) costs {speech.rate(best.cost)}"
+    saving = speech.gap(best.cost - cost, best.cost)
+    return f": {saving} less than the {which} ({rule}), at {speech.rate(best.cost)}"
 
 
-def _policy_words(result: View) -> str:
-    scenario, speech, visits = result.scenario, speech_of(result), result.metrics["visits"]
+def _policy_words(result: Findings) -> str:
+    scenario, speech, visits = result.scenario, numbers_of(result), result.optimum.value.metrics["visits"]
     assert scenario is not None
     if scenario.treatments:
         how = f"work at {percent(round(visits * scenario.inspection_interval, 2))} of inspections"
     else:
-        shares = (
-            result.policy["time_share"].groupby(decided(result)["task"]).sum().drop(WAIT, errors="ignore")
-        )
+        occupation = result.optimum.value.occupation
+        assert occupation is not None
+        by_action = np.bincount(occupation.decisions.action, occupation.time_share, 1 + len(scenario.actions))
+        shares = pd.Series(by_action[1:], list(scenario.actions))
         kinds = " and ".join(shares[shares > _SLIGHT * shares.sum()].sort_values(ascending=False).index)
         how = speech.often(visits, "visit") + (f" ({kinds})" if kinds else "")
     return f"Follow the optimal policy, state by state: {how}."
 
 
-def _optimal(result: View, kind: str) -> Iterator[str]:
+def _optimal(result: Findings, kind: str) -> Iterator[str]:
     speech, best, cost, rule = (
-        speech_of(result),
+        numbers_of(result),
         result.best_threshold,
-        result.average_cost,
+        result.optimum.cost,
         simple_rule(result),
     )
     if result.threshold_optimal and best and result.scenario:
-        verb = "Do the work" if result.scenario.treatments else "Send the crew"
-        orders = f"; order {stock_rule_words(best)}" if isinstance(best, StockedThreshold) else ""
-        yield f"{verb} ({best.action}) when {failures(best.level)}{orders}."
+        yield from sentences(best.policy, speech)
         yield f"A threshold is optimal. The best {kind} costs {speech.cost(cost)}."
         return
     found = "No threshold is optimal. " if best else "No threshold meets these limits. "
@@ -112,46 +110,48 @@ def _optimal(result: View, kind: str) -> Iterator[str]:
         yield f"A simpler way is to {words}. That costs {versus(result, rule['cost'], rule['gap'])}.{doubt}"
 
 
-def _bounded(result: View) -> Iterator[str]:
-    speech, cost, error = speech_of(result), result.average_cost, result.standard_error
-    yield from rule_sentences(result)
+def _bounded(result: Findings) -> Iterator[str]:
+    speech, cost, error = numbers_of(result), result.optimum.cost, result.optimum.value.standard_error
+    yield from sentences(result.optimum.value.policy, speech)
     yield f"That costs {speech.cost(cost)}{_against_threshold(result, cost)}."
     doubt = (
         "" if error is None else f" Its cost is simulated, with a standard error of {speech.rate(error, 2)}."
     )
     yield (
         "The fleet is too large to prove this rule the best, but no policy could save more than "
-        f"{speech.gap(cost - result.lower_bound, cost)} on it.{doubt}"
+        f"{speech.gap(cost - result.optimum.lower_bound, cost)} on it.{doubt}"
     )
 
 
-def verdict(result: View) -> list[str]:
-    speech, cost = speech_of(result), speech_of(result).cost(result.average_cost)
-    kind = "deterministic policy" if result.randomized_cost is not None else "policy"
-    if result.status == "bounded":
+def verdict(result: Findings) -> list[str]:
+    speech, cost = numbers_of(result), numbers_of(result).cost(result.optimum.cost)
+    kind = "deterministic policy" if result.optimum.randomized_cost is not None else "policy"
+    if result.optimum.approximate:
         lines = list(_bounded(result))
-    elif result.status != "optimal":
-        gap = abs(result.objective - result.objective_bound)
-        where = "the gap asked for" if result.status == "gap_limit" else "the time limit"
-        size = number(gap, 3) if result.about.own_objective else speech.rate(gap, 3)
+    elif result.optimum.stopped:
+        gap = abs(result.optimum.objective - result.optimum.certificate.bound)
+        where = "the gap asked for" if result.optimum.status == "gap_limit" else "the time limit"
+        size = number(gap, 3) if result.optimum.certificate.own_objective else speech.rate(gap, 3)
         lines = [
             f"Stopped at {where}, with no proof. The best policy found costs {cost}"
-            f"{_against_threshold(result, result.average_cost)}.",
-            f"It is at most {size}{percent_of(gap, result.objective)} from the best possible.",
+            f"{_against_threshold(result, result.optimum.cost)}.",
+            f"It is at most {size}{percent_of(gap, result.optimum.objective)} from the best possible.",
         ]
-    elif result.about.own_objective:
-        lines = [f"The optimal {kind} brings the objective to {number(result.objective)}, and costs {cost}."]
+    elif result.optimum.certificate.own_objective:
+        lines = [
+            f"The optimal {kind} brings the objective to {number(result.optimum.objective)}, and costs {cost}."
+        ]
     elif result.scenario:
         lines = list(_optimal(result, kind))
     else:
         lines = [f"The optimal {kind} costs {cost}."]
-    if result.present_value is not None:
-        lines.append(present_value_words(result, result.present_value))
-    if result.randomized_cost is not None:
-        extra = speech.rate(max(0.0, result.average_cost - result.randomized_cost), 4)
+    if result.optimum.value.present_value is not None:
+        lines.append(present_value_words(result, result.optimum.value.present_value))
+    if result.optimum.randomized_cost is not None:
+        extra = speech.rate(max(0.0, result.optimum.cost - result.optimum.randomized_cost), 4)
         lines.append(
             f"Giving up randomization costs {extra}: with it the optimum is "
-            f"{speech.rate(result.randomized_cost)}."
+            f"{speech.rate(result.optimum.randomized_cost)}."
         )
     if result.abandonment_cost is not None:
         lines.append(
@@ -160,15 +160,22 @@ def verdict(result: View) -> list[str]:
     return lines
 
 
-def other_rules(result: View) -> Iterator[str]:
+def other_rules(result: Findings) -> Iterator[str]:
     """Every rule that was priced, and whether the policy is monotone."""
-    if fixed := result.best_fixed_rule:
-        orders = "" if fixed.order_up_to is None else f", ordering {stock_rule_words(fixed)}"
-        yield (
-            f"The best fixed treatment per condition ({plan_words(fixed.treatments)}{orders}) costs "
-            f"{versus(result, fixed.average_cost, fixed.gap)}."
+    if fixed := result.fixed_rule:
+        orders = (
+            f", ordering {stock_rule_words(fixed.policy)}"
+            if isinstance(fixed.policy, OrderUpToPolicy)
+            else ""
         )
-    rules = [] if result.rules is None else result.rules.to_dict("records")
+        treatments = maintenance_of(fixed.policy)
+        assert isinstance(treatments, TriggerPolicy)
+        yield (
+            f"The best fixed treatment per condition ({work_words(treatments.work)}{orders}) costs "
+            f"{versus(result, fixed.cost, fixed.gap)}."
+        )
+    frame = rule_frame(result)
+    rules = [] if frame is None else frame.to_dict("records")
     for rule in {
         rule["rule"] if isinstance(rule["rule"], str) else rule["family"]: rule for rule in rules
     }.values():
@@ -181,24 +188,24 @@ def other_rules(result: View) -> Iterator[str]:
         yield "* From a short search: not proved the best of its family, as --rules would."
 
 
-def next_year(result: View, briefing: Briefing) -> Iterator[str]:
+def next_year(result: Findings, briefing: ManagementSummary) -> Iterator[str]:
     if not (ahead := briefing.forecast):
         return
-    speech, whose = speech_of(result), "rule" if result.status == "bounded" else "best policy"
+    speech, whose = numbers_of(result), "rule" if result.optimum.approximate else "best policy"
     span = speech.time(ahead.horizon)
     if briefing.from_start:
-        origin = result.about.origin.strip("()")
+        origin = start_words(result).strip("()")
         yield f"From {origin}, under the {whose}, over the coming {span}: {forecast_words(speech, ahead)}."
     else:
         period = "a year" if span == "year" else f"a stretch of {span}"
         yield (
             f"Under the {whose}, in {period}: "
-            f"{forecast_words(speech, ahead, result.average_cost * ahead.horizon)}."
+            f"{forecast_words(speech, ahead, result.optimum.cost * ahead.horizon)}."
         )
 
 
-def what_would_change(result: View, briefing: Briefing) -> Iterator[str]:
-    speech, cost, shifts = speech_of(result), result.average_cost, briefing.shifts
+def what_would_change(result: Findings, briefing: ManagementSummary) -> Iterator[str]:
+    speech, cost, shifts = numbers_of(result), result.optimum.cost, briefing.shifts
     if shifts is None or shifts["cost"].isna().all():
         for name, part in sorted(shown_parts(result).items(), key=lambda each: -abs(each[1]))[:2]:
             yield (
@@ -213,7 +220,9 @@ def what_would_change(result: View, briefing: Briefing) -> Iterator[str]:
         + shifts["factor"].map(lambda f: "lower" if f < 1 else "higher")
     )
     for words in shifts["words"][shifts["cost"].isna()].head(1):
-        yield f"If {words}, no policy could be found" + (" within the limits." if result.limits else ".")
+        yield f"If {words}, no policy could be found" + (
+            " within the limits." if result.optimum.limits else "."
+        )
     if len(broken := shifts["words"][shifts["breaks_limit"].eq(True)]):
         yield f"If {broken.iloc[0]}, this policy would break a limit."
     worst, moved = (

@@ -11,11 +11,14 @@ import tomlkit
 from matplotlib.figure import Figure
 
 from lpsmdp._version import __version__
-from lpsmdp.report import headline, overview, plots, sections, supply_words, words
+from lpsmdp.analysis.findings import Findings
+from lpsmdp.analysis.management_summary import ManagementSummary
+from lpsmdp.report import headline, plots, sections, supply_words, words
 from lpsmdp.report.drawing import image
 from lpsmdp.report.layout import as_html, table, text
-from lpsmdp.report.records import Briefing, View
+from lpsmdp.report.notes import note_sentences
 from lpsmdp.report.speech import label, number, percent, percent_of, rounded
+from lpsmdp.report.words import is_plain
 
 _MOST_ROWS, _CARD_ROWS, _LOSSES, _COMMONEST = 200, 60, 6, 10
 _CSS = """
@@ -69,7 +72,15 @@ def figure_html(figure: Figure, description: str) -> str:
     return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
 
 
-def _figure(result: View, kind: str, title: str) -> str:
+def tornado_html(figure: Figure) -> str:
+    return figure_html(figure, "How the cost moves with each input")
+
+
+def frontier_html(figure: Figure, metric: str) -> str:
+    return figure_html(figure, f"Least cost against {metric}")
+
+
+def _figure(result: Findings, kind: str, title: str) -> str:
     return (
         _section(title, figure_html(plots.draw(result, kind), title))
         if kind in plots.available(result)
@@ -77,52 +88,60 @@ def _figure(result: View, kind: str, title: str) -> str:
     )
 
 
-def _key_figures(result: View) -> str:
-    speech, cost, best = words.speech_of(result), result.average_cost, result.best_threshold
-    whose = "The rule" if result.status == "bounded" else "The best policy"
+def _key_figures(result: Findings) -> str:
+    speech, cost, best = words.numbers_of(result), result.optimum.cost, result.best_threshold
+    whose = "The rule" if result.optimum.approximate else "The best policy"
     found = [(f"{whose} costs", speech.rate(cost), speech.unit)]
-    if best and not result.threshold_optimal and best.average_cost > cost:
-        saving = best.average_cost - cost
+    if best and not result.threshold_optimal and best.cost > cost:
+        saving = best.cost - cost
         found.append(
             (
                 f"{whose} saves",
-                speech.rate(saving, 4) + percent_of(saving, best.average_cost),
+                speech.rate(saving, 4) + percent_of(saving, best.cost),
                 "on the best threshold",
             )
         )
     if scenario := result.scenario:
-        count = rounded(result.metrics["visits"] * speech.factor, 2)
+        count = rounded(result.optimum.value.metrics["visits"] * speech.factor, 2)
         s = "s" * (count != "1")
         visits = f"{f'round{s} of work' if scenario.treatments else f'visit{s}'} {speech.period}"
         found += [("It takes", count, visits)] if speech.yearly else []
-        found.append(("It keeps", percent(result.metrics["availability"]), "of the units working"))
+        found.append(
+            ("It keeps", percent(result.optimum.value.metrics["availability"]), "of the units working")
+        )
     cells = (
         f"<div>{escape(above)}<b>{escape(figure)}</b>{escape(below)}</div>" for above, figure, below in found
     )
     return f'<div class="figures">{"".join(cells)}</div>'
 
 
-def _manager(result: View) -> Iterator[str]:
-    briefing = (result.about.briefing.whole() if result.about.briefing else None) or Briefing(None, False)
-    yield f'<h1>{escape(result.about.title)}</h1><div class="advice">{_lines(headline.verdict(result))}</div>'
+def _manager(result: Findings) -> Iterator[str]:
+    briefing = result.summary.get() or ManagementSummary(None, False)
+    yield f'<h1>{escape(words.title(result))}</h1><div class="advice">{_lines(headline.verdict(result))}</div>'
     yield _key_figures(result)
-    ahead = "Next year" if words.speech_of(result).yearly else "The time ahead"
+    ahead = "Next year" if words.numbers_of(result).yearly else "The time ahead"
     changes = headline.what_would_change(result, briefing) if result.scenario else ()
     yield _columns(
         [
             _section(ahead, _lines(headline.next_year(result, briefing))),
             _section("What would change the advice", _lines(changes)),
-            _section("Limits", _lines(words.limit_sentence(result, limit) for limit in result.limits)),
-            _section("Take note", _lines(result.notes)),
+            _section(
+                "Limits", _lines(words.limit_sentence(result, limit) for limit in result.optimum.limits)
+            ),
+            _section("Take note", _lines(note_sentences(result.notes))),
         ]
     )
 
 
-def _planner(result: View) -> Iterator[str]:
+def _planner(result: Findings) -> Iterator[str]:
     if (scenario := result.scenario) is None:
         yield _section("What to do", *sections.table_policy(result, _MOST_ROWS))
-    elif result.status == "bounded":
-        rule = result.policy[result.policy["action"] != "wait"].sort_values("priority").head(_MOST_ROWS)
+    elif result.policy_map is None:
+        rule = (
+            result.policy_frame[result.policy_frame["action"] != "wait"]
+            .sort_values("priority")
+            .head(_MOST_ROWS)
+        )
         columns = [
             c
             for c in ("priority", "group", "part", "condition", "action")
@@ -140,7 +159,7 @@ def _planner(result: View) -> Iterator[str]:
             text("For any one state, lpsmdp advise gives the exact action."),
         )
         yield _figure(result, "policy", "The policy, and where the fleet spends its time")
-        if not overview.is_plain(scenario):
+        if not is_plain(result):
             yield _section("The commonest work", *sections.commonest_work(result, _COMMONEST))
         if scenario.treatments:
             yield _section("At an inspection, on average", sections.treatments(result))
@@ -149,16 +168,16 @@ def _planner(result: View) -> Iterator[str]:
     yield _section("Where the policy tosses a coin", _lines(words.coin_tosses(result)))
 
 
-def _prices(result: View) -> Iterator[Any]:
-    if prices := list(result.shadow_prices.items())[:_MOST_ROWS]:
+def _prices(result: Findings) -> Iterator[Any]:
+    if prices := list(result.optimum.shadow_prices.items())[:_MOST_ROWS]:
         yield text("What one more in a bound adds to the objective, in the scenario's own units.")
         yield table(
             ["Limit or row", "Shadow price"], ((label(name), number(price)) for name, price in prices)
         )
 
 
-def _analyst(result: View) -> Iterator[str]:
-    unit = words.speech_of(result).unit
+def _analyst(result: Findings) -> Iterator[str]:
+    unit = words.numbers_of(result).unit
     yield _figure(result, "thresholds", "Cost of each threshold")
     yield _figure(result, "costs", "What the cost is made of")
     yield "" if result.scenario else _figure(result, "time", "Where time is spent")
@@ -169,16 +188,16 @@ def _analyst(result: View) -> Iterator[str]:
         yield _section("Spares", _lines(supply_words.supply_sentences(result)))
     yield _section("In the long run", sections.metrics(result))
     yield _section("Prices", *_prices(result))
-    proof = [("status", result.status.replace("_", " ")), ("route", result.method)]
-    proof += [("cost", f"{result.average_cost:.12g}"), ("lower bound", f"{result.lower_bound:.12g}")]
+    proof = [("status", result.optimum.status.replace("_", " ")), ("route", result.optimum.method)]
+    proof += [("cost", f"{result.optimum.cost:.12g}"), ("lower bound", f"{result.optimum.lower_bound:.12g}")]
     yield _section("Certificate", text(words.certificate_words(result)), table(["", "value"], proof))
 
 
-def fragment(result: View) -> str:
+def fragment(result: Findings) -> str:
     """The short form that a notebook shows."""
     first, *rest = headline.verdict(result)
-    lines = [*rest, words.certificate_words(result), *result.notes]
-    lines += [words.limit_sentence(result, limit) for limit in result.limits]
+    lines = [*rest, words.certificate_words(result), *note_sentences(result.notes)]
+    lines += [words.limit_sentence(result, limit) for limit in result.optimum.limits]
     lines += [f"Randomizes in {toss}." for toss in words.coin_tosses(result)]
     if result.scenario:
         policy = figure_html(plots.draw(result, next(iter(plots.available(result)))), "The policy")
@@ -188,9 +207,9 @@ def fragment(result: View) -> str:
     return f"<div>{head}{_lines(lines)}{policy}{metrics}</div>"
 
 
-def page(result: View) -> str:
+def page(result: Findings) -> str:
     inputs = (
-        result.about.inputs if isinstance(result.about.inputs, str) else tomlkit.dumps(result.about.inputs)
+        result.model.inputs if isinstance(result.model.inputs, str) else tomlkit.dumps(result.model.inputs)
     )
     versions = [f"lpsmdp {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in ("pyomo", "highspy", "numpy", "scipy")]
@@ -205,6 +224,6 @@ def page(result: View) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(result.about.title)}</title><style>{_CSS}</style></head>\n"
+        f"<title>{escape(words.title(result))}</title><style>{_CSS}</style></head>\n"
         f"<body><main>{body}</main></body></html>\n"
     )

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpsmdp.report.overview import Plane
+from lpsmdp.analysis.findings import Findings
+from lpsmdp.analysis.lookup_card import PolicyMap
+from lpsmdp.policy.card import Count
 from lpsmdp.report.speech import percent
+from lpsmdp.scenario.resolved import WAIT
 from lpsmdp.smdp.arrays import Ints
 
 
@@ -15,6 +18,20 @@ class Card:
     headers: list[str]
     rows: list[list[str]]
     caption: str
+
+
+def count_words(count: Count) -> str:
+    if count.kind == "stock":
+        return "spares on hand"
+    return f"units {count.condition}" + (" or worse" if count.kind == "or_worse" else "")
+
+
+def axis_words(plane: PolicyMap) -> tuple[str, str | None]:
+    return count_words(plane.card.row), count_words(plane.card.column) if plane.card.column else None
+
+
+def kind_names(plane: PolicyMap) -> list[str]:
+    return [" + ".join(names) or WAIT for names in plane.kinds]
 
 
 def marks(kinds: Sequence[str]) -> list[str]:
@@ -35,15 +52,15 @@ def _span(first: int, last: int) -> str:
     return str(first) if first == last else f"{first}-{last}"
 
 
-def _cells(plane: Plane, across: int, used: list[int]) -> tuple[str, ...]:
-    codes, reach, cells = plane.code[across], plane.shown[1].stop, {code: list[str]() for code in used}
+def _cells(plane: PolicyMap, across: int, used: list[int]) -> tuple[str, ...]:
+    codes, reach, cells = plane.card.cells[across], plane.shown[1].stop, {code: list[str]() for code in used}
     stretches = _runs(codes)
     for i, (code, first, last) in enumerate(stretches):
         if first < reach and code in cells:
             endless, end = i == len(stretches) - 1 and last > first, min(last, reach - 1)
             words = (
                 "yes"
-                if not plane.up
+                if not axis_words(plane)[1]
                 else ("any" if first == 0 else f"{first}+")
                 if endless
                 else _span(first, end)
@@ -52,9 +69,9 @@ def _cells(plane: Plane, across: int, used: list[int]) -> tuple[str, ...]:
     return tuple(", ".join(cells[code]) for code in used)
 
 
-def card(plane: Plane, most: int) -> Card:
+def card(plane: PolicyMap, most: int) -> Card:
     """A row per count of one kind, and under each decision the counts of the other for which it is taken."""
-    shown = plane.code[plane.shown]
+    shown = plane.card.cells[plane.shown]
     used, shares = np.unique(shown[shown >= 0]).tolist(), plane.time_share.sum(axis=1)
     lines = [_cells(plane, across, used) for across in range(len(shown))]
     stretches = _runs(np.array([lines.index(line) for line in lines]))
@@ -64,11 +81,22 @@ def card(plane: Plane, most: int) -> Card:
     )
     rows = [[_span(first, last), *lines[first]] for _, first, last in kept]
     covered = sum(plane.time_share[first : last + 1, plane.shown[1]].sum() for _, first, last in kept)
-    caption = f"Find the count of {plane.across.removeprefix('units ')} on the left" + (
-        f", and then that of {plane.up.removeprefix('units ')} in that row." if plane.up else "."
+    caption = f"Find the count of {axis_words(plane)[0].removeprefix('units ')} on the left" + (
+        f", and then that of {str(axis_words(plane)[1]).removeprefix('units ')} in that row."
+        if axis_words(plane)[1]
+        else "."
     )
-    if len(kept) < len(stretches) or shown.shape != plane.code.shape:
+    if len(kept) < len(stretches) or shown.shape != plane.card.cells.shape:
         caption += f" This covers {percent(min(round(covered, 3), 0.999))} of the time."
     if any("*" in cell for row in rows for cell in row):
         caption += " * Usually: it depends on more than these counts."
-    return Card([plane.across.removeprefix("units "), *(plane.kinds[code] for code in used)], rows, caption)
+    return Card(
+        [axis_words(plane)[0].removeprefix("units "), *(kind_names(plane)[code] for code in used)],
+        rows,
+        caption,
+    )
+
+
+def map_of(result: Findings) -> PolicyMap:
+    assert result.policy_map is not None
+    return result.policy_map

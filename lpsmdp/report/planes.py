@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from lpsmdp.analysis.findings import Findings
+from lpsmdp.analysis.lookup_card import PolicyMap
 from lpsmdp.report.drawing import COLOURS, INK, NEUTRAL, WIDTH, new_figure
-from lpsmdp.report.lookup import marks
-from lpsmdp.report.overview import Plane, plane
-from lpsmdp.report.records import View
+from lpsmdp.report.lookup import axis_words, kind_names, map_of, marks
 from lpsmdp.smdp.arrays import Floats, Mask
 
 #: The share of the largest cell's time that is still coloured.
@@ -23,12 +23,12 @@ _DOTTED, _LETTERED = 32, 16
 _IMAGE: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
 
 
-def _axes(shown: Plane) -> tuple[Figure, Axes]:
-    figure = new_figure(WIDTH, 4.8 if shown.up else 2.6)
-    axes = figure.add_subplot(xlabel=shown.across, ylabel=shown.up)
+def _axes(shown: PolicyMap) -> tuple[Figure, Axes]:
+    figure = new_figure(WIDTH, 4.8 if axis_words(shown)[1] else 2.6)
+    axes = figure.add_subplot(xlabel=axis_words(shown)[0], ylabel=axis_words(shown)[1])
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, nbins=8))
-    axes.yaxis.set_visible(shown.up is not None)
+    axes.yaxis.set_visible(axis_words(shown)[1] is not None)
     return figure, axes
 
 
@@ -55,18 +55,22 @@ def _time_spent(axes: Axes, share: Floats) -> Line2D:
     )
 
 
-def policy(result: View) -> Figure:
-    figure, axes = _axes(whole := plane(result))
-    code, differs, share = whole.code[whole.shown], whole.differs[whole.shown], whole.time_share[whole.shown]
-    colours = [NEUTRAL, *(COLOURS[i % len(COLOURS)] for i in range(len(whole.kinds) - 1))]
+def policy(result: Findings) -> Figure:
+    figure, axes = _axes(whole := map_of(result))
+    code, differs, share = (
+        whole.card.cells[whole.shown],
+        whole.differs[whole.shown],
+        whole.time_share[whole.shown],
+    )
+    colours = [NEUTRAL, *(COLOURS[i % len(COLOURS)] for i in range(len(kind_names(whole)) - 1))]
     scale: dict[str, Any] = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
     axes.imshow(np.ma.masked_less(code.T, 0), **scale, **_IMAGE)
-    limits, letters, lettered = axes.axis(), marks(whole.kinds), max(code.shape) <= _LETTERED
+    limits, letters, lettered = axes.axis(), marks(kind_names(whole)), max(code.shape) <= _LETTERED
     lettered = lettered and letters[-1].isalpha()
     for across, up in np.argwhere(code > 0) if lettered else ():  # Letters survive printing in grey.
         axes.text(across - 0.44, up + 0.44, letters[code[across, up]], va="top", fontsize=7, color=INK)
     handles: list[Any] = [
-        Patch(color=colours[c], label=whole.kinds[c] + (f" ({letters[c]})" if lettered and c else ""))
+        Patch(color=colours[c], label=kind_names(whole)[c] + (f" ({letters[c]})" if lettered and c else ""))
         for c in np.unique(code[code >= 0])
     ]
     if differs.any():
@@ -84,8 +88,8 @@ def policy(result: View) -> Figure:
     return figure
 
 
-def time(result: View) -> Figure:
-    figure, axes = _axes(whole := plane(result))
+def time(result: Findings) -> Figure:
+    figure, axes = _axes(whole := map_of(result))
     share = whole.time_share[whole.shown]
     scale = LogNorm(share.max() * _FAINTEST, share.max())
     image = axes.imshow(

@@ -7,32 +7,32 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lpsmdp.analysis.findings import Findings
 from lpsmdp.report import planes
 from lpsmdp.report.drawing import COLOURS, INK, MARKERS, WIDTH, in_words, new_figure, styled
-from lpsmdp.report.records import View
-from lpsmdp.report.words import shown_parts, speech_of
+from lpsmdp.report.words import numbers_of, shown_parts
 
 #: The figure of thresholds goes up to so many times the best one's gap, or this share of the cost.
 _GAPS, _SHARE, _FEWEST_LEVELS = 4, 0.3, 6
 
 
-def _time_in_states(result: View) -> Figure:
+def _time_in_states(result: Findings) -> Figure:
     figure, shares = (
         new_figure(),
-        result.policy.groupby("state", sort=False)["time_share"].sum().nlargest(20)[::-1],
+        result.policy_frame.groupby("state", sort=False)["time_share"].sum().nlargest(20)[::-1],
     )
     axes = figure.add_subplot(xlabel="share of time", ylabel="state")
     axes.barh([name[:30] for name in shares.index], shares, color=COLOURS[1])
     return figure
 
 
-def _thresholds(result: View) -> Figure:
+def _thresholds(result: Findings) -> Figure:
     assert result.thresholds is not None
-    figure, speech, table, lines = new_figure(), speech_of(result), result.thresholds, []
+    figure, speech, table, lines = new_figure(), numbers_of(result), result.thresholds.table.get(), []
     axes = figure.add_subplot(xlabel="threshold L: units failed", ylabel=f"cost, {speech.unit}")
     # Levels that cost many times the best would flatten all that matters.
-    least = result.best_threshold.average_cost if result.best_threshold else table["average_cost"].min()
-    ceiling = least + max(_GAPS * (least - result.average_cost), _SHARE * abs(least))
+    least = result.best_threshold.cost if result.best_threshold else table["average_cost"].min()
+    ceiling = least + max(_GAPS * (least - result.optimum.cost), _SHARE * abs(least))
     reach = table["level"][table["average_cost"] <= ceiling].max()
     table = table[table["level"] <= max(_FEWEST_LEVELS, 1.3 * reach)]
     for i, (action, rules) in enumerate(table[table["evaluated"]].groupby("action", sort=False)):
@@ -50,17 +50,17 @@ def _thresholds(result: View) -> Figure:
         )
     if not table["feasible"][table["evaluated"]].all():
         lines += axes.plot([], [], "o", color=INK, markerfacecolor="white", label="hollow: breaks a limit")
-    name = "optimum" if result.status == "optimal" else "best found"
-    style = {"color": INK, "linestyle": "--", "label": f"{name}: {speech.rate(result.average_cost)}"}
-    lines.append(axes.axhline(result.average_cost * speech.factor, **style))  # type: ignore[arg-type]
+    name = "optimum" if result.optimum.proved else "best found"
+    style = {"color": INK, "linestyle": "--", "label": f"{name}: {speech.rate(result.optimum.cost)}"}
+    lines.append(axes.axhline(result.optimum.cost * speech.factor, **style))  # type: ignore[arg-type]
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=7))
     in_words(axes.yaxis)
     figure.legend(lines, [str(line.get_label()) for line in lines], loc="outside lower center", ncols=2)
     return figure
 
 
-def _costs(result: View) -> Figure:
-    parts, speech = dict(sorted(shown_parts(result).items(), key=lambda part: part[1])), speech_of(result)
+def _costs(result: Findings) -> Figure:
+    parts, speech = dict(sorted(shown_parts(result).items(), key=lambda part: part[1])), numbers_of(result)
     figure = new_figure(WIDTH, 1 + 0.36 * len(parts))
     axes = figure.add_subplot(xlabel=speech.unit)
     values = [value * speech.factor for value in parts.values()]
@@ -77,9 +77,9 @@ def _costs(result: View) -> Figure:
     return figure
 
 
-def _outlook(result: View) -> Figure:
+def _outlook(result: Findings) -> Figure:
     assert result.outlook is not None and result.scenario is not None
-    speech, figure, rows = speech_of(result), new_figure(WIDTH, 5.2), result.outlook.to_numpy()
+    speech, figure, rows = numbers_of(result), new_figure(WIDTH, 5.2), result.outlook.to_numpy()
     time, mix, (spend, low, high) = rows[:, 0] / speech.factor, rows[:, 1:-4], rows[:, -4:-1].T
     upper, lower = figure.subplots(2, sharex=True)
     shades = matplotlib.colormaps["cividis_r"](np.linspace(0, 1, mix.shape[1]))
@@ -105,13 +105,13 @@ def _outlook(result: View) -> Figure:
     return figure
 
 
-def available(result: View) -> dict[str, Callable[[View], Figure]]:
+def available(result: Findings) -> dict[str, Callable[[Findings], Figure]]:
     if result.scenario is None:
         return {"time": _time_in_states}
-    own: dict[str, Callable[[View], Figure]] = {"policy": planes.policy, "time": planes.time}
-    if result.status == "bounded":
+    own: dict[str, Callable[[Findings], Figure]] = {"policy": planes.policy, "time": planes.time}
+    if result.optimum.value.occupation is None:
         own = {} if result.outlook is None else {"outlook": _outlook}
-    known = result.known_thresholds
+    known = result.thresholds.table.known if result.thresholds else None
     return (
         own
         | {"costs": _costs}
@@ -119,6 +119,6 @@ def available(result: View) -> dict[str, Callable[[View], Figure]]:
     )
 
 
-def draw(result: View, kind: str) -> Figure:
+def draw(result: Findings, kind: str) -> Figure:
     with styled():
         return available(result)[kind](result)

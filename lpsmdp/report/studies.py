@@ -6,17 +6,22 @@ from typing import Any
 
 import pandas as pd
 
+from lpsmdp.analysis.advice import TodaysAdvice
+from lpsmdp.analysis.findings import Findings
+from lpsmdp.analysis.fit import FittedRates
+from lpsmdp.analysis.sensitivity import Uncertainty
 from lpsmdp.errors import listing
 from lpsmdp.report import sections
 from lpsmdp.report.layout import heading, table, text
-from lpsmdp.report.records import Counsel, Uncertainty, View
+from lpsmdp.report.notes import broken_limit_names, note_sentences
 from lpsmdp.report.speech import NumberFormat, label, percent_of
-from lpsmdp.report.words import forecast_words, present_value_words, speech_of, threshold_words
+from lpsmdp.report.words import forecast_words, numbers_of, present_value_words, threshold_words
+from lpsmdp.solvers.records import PolicyComparison, SimulatedValue
 
 _ALTERNATIVES, _INPUTS, _LOSSES, _NAMED, _VERTICES = 8, 15, 8, 40, 25
 
 
-def advice_parts(advice: Counsel, speech: NumberFormat) -> Iterator[Any]:
+def advice_parts(advice: TodaysAdvice, speech: NumberFormat) -> Iterator[Any]:
     nothing = ", and order nothing" if advice.order == 0 else ""
     yield text(f"Today: {advice.action}{nothing}.", "bold")
     counts = (f"{count} {name.replace('_', ' ')}" for name, count in advice.state.items() if count)
@@ -42,18 +47,18 @@ def advice_parts(advice: Counsel, speech: NumberFormat) -> Iterator[Any]:
     ahead = advice.forecast
     yield heading(f"The coming {speech.time(ahead.horizon)}")
     yield text(f"E{forecast_words(speech, ahead)[1:]}.")
-    yield from map(text, advice.notes)
+    yield from map(text, note_sentences(advice.notes))
 
 
-def _uncertainty(result: View, found: Uncertainty) -> Iterator[str]:
-    speech = speech_of(result)
+def _uncertainty(result: Findings, found: Uncertainty) -> Iterator[str]:
+    speech = numbers_of(result)
     yield (
         f"The best cost is between {speech.rate(found.cost_low)} and {speech.cost(found.cost_high)}, with "
         f"95% "
         f"confidence."
     )
     if not math.isnan(regret := found.expected_regret):
-        loss = speech.cost(regret, 3) + percent_of(regret, result.average_cost + regret)
+        loss = speech.cost(regret, 3) + percent_of(regret, result.optimum.cost + regret)
         yield f"For not knowing the true rates, expect today's policy to lose {loss}."
     claim = {True: "A threshold is optimal", False: "No threshold is optimal"}.get(result.threshold_optimal)  # type: ignore[arg-type]
     yield (
@@ -67,11 +72,11 @@ def _uncertainty(result: View, found: Uncertainty) -> Iterator[str]:
 
 
 def sensitivity_parts(
-    result: View, inputs: pd.DataFrame, uncertainty: Uncertainty | None, notes: Sequence[str]
+    result: Findings, inputs: pd.DataFrame, uncertainty: Uncertainty | None, notes: Sequence[str]
 ) -> Iterator[Any]:
     speech, cost, regret = (
-        speech_of(result),
-        result.average_cost,
+        numbers_of(result),
+        result.optimum.cost,
         inputs[["regret_low", "regret_high"]].max(axis=1),
     )
     yield text(f"The cost, {speech.cost(cost)}, moves most with {listing(inputs['input'].head(3))}.", "bold")
@@ -83,7 +88,7 @@ def sensitivity_parts(
         )
     elif regret.max() == 0:
         which = "any one input" + (" that has figures" if inputs["message"].notna().any() else "")
-        best = "the best found" if result.status == "bounded" else "the best"
+        best = "the best found" if result.optimum.approximate else "the best"
         yield text(f"With {which} off by a quarter, today's policy is still {best}.")
 
     def change(value: float) -> str:
@@ -119,36 +124,51 @@ def sensitivity_parts(
     yield from map(text, notes)
 
 
-def evaluation_parts(found: Any, best: View, level: bool) -> Iterator[Any]:
-    speech, gap = speech_of(best), found.gap
-    name = {"optimal": "the optimum", "bounded": "the best rule found"}.get(
-        best.status, "the best policy found in time"
-    )
-    size = speech.gap(gap, max(found.average_cost, best.average_cost))
-    versus = "the same as" if level else f"{size} {'more' if gap > 0 else 'less'} than"
+def evaluation_parts(comparison: PolicyComparison, best: Findings) -> Iterator[Any]:
+    """Yield a policy's cost and metrics beside the best one's, and where it loses."""
+    numbers = numbers_of(best)
+    value = comparison.value
+    optimum = best.optimum
+    if optimum.proved:
+        name = "the optimum"
+    elif optimum.stopped:
+        name = "the best policy found in time"
+    else:
+        name = "the best rule found"
+    size = numbers.gap(comparison.gap, max(value.cost, optimum.cost))
+    if comparison.ties:
+        versus = "the same as"
+    elif comparison.gap > 0:
+        versus = f"{size} more than"
+    else:
+        versus = f"{size} less than"
     yield text(
-        f"This policy costs {speech.cost(found.average_cost)}: {versus} {name}, "
-        f"{speech.rate(best.average_cost)}.",
+        f"This policy costs {numbers.cost(value.cost)}: {versus} {name}, {numbers.rate(optimum.cost)}.",
         "bold",
     )
-    if found.standard_error is not None:
-        yield text(f"That is simulated, with a standard error of {speech.rate(found.standard_error, 2)}.")
-    if found.present_value is not None:
-        yield text(present_value_words(best, found.present_value))
-    if found.broken_limits:
-        yield text(f"It breaks: {', '.join(found.broken_limits)}.")
+    if value.standard_error is not None:
+        yield text(f"That is simulated, with a standard error of {numbers.rate(value.standard_error, 2)}.")
+    if value.present_value is not None:
+        yield text(present_value_words(best, value.present_value))
+    broken = broken_limit_names(comparison)
+    if broken:
+        yield text(f"It breaks: {', '.join(broken)}.")
     rows = (
-        (label(m), *(speech.metric(m, each[m]) for each in (found.metrics, best.metrics)))
-        for m in sections.shown_metrics(best)
+        (
+            label(metric),
+            numbers.metric(metric, value.metrics[metric]),
+            numbers.metric(metric, optimum.value.metrics[metric]),
+        )
+        for metric in sections.shown_metrics(best)
     )
     yield table(["Metric", "this policy", "best"], rows)
-    if not level and best.status != "bounded":
-        yield heading(f"Where it loses, {speech.unit}")
-        yield sections.losses(best, found.losses, gap, _LOSSES)
+    if not comparison.ties and comparison.losses is not None:
+        yield heading(f"Where it loses, {numbers.unit}")
+        yield sections.losses(best, comparison.losses, comparison.gap, _LOSSES)
 
 
-def frontier_parts(result: View, metric: str, curve: pd.DataFrame, complete: bool) -> Iterator[Any]:
-    speech, missing = speech_of(result), "" if complete else " Time ran out, so some are missing."
+def frontier_parts(result: Findings, metric: str, curve: pd.DataFrame, complete: bool) -> Iterator[Any]:
+    speech, missing = numbers_of(result), "" if complete else " Time ran out, so some are missing."
     factor, words = speech.axis(metric) if speech.yearly else (1.0, label(metric))
     yield text(f"Least cost against {label(metric)}: {len(curve)} vertices.{missing}", "bold")
     shown = curve.iloc[:: math.ceil(len(curve) / _VERTICES)]
@@ -169,11 +189,11 @@ def frontier_parts(result: View, metric: str, curve: pd.DataFrame, complete: boo
         yield text(f"These are {len(shown)} of them, evenly spaced.", "dim")
 
 
-def simulation_parts(found: Any, speech: NumberFormat) -> Iterator[Any]:
-    exact, spread, errors = found.exact_metrics, found.period_spend, found.standard_errors
+def simulation_parts(found: SimulatedValue, seed: int, speech: NumberFormat) -> Iterator[Any]:
+    exact, spread, errors = found.exact_metrics, dict[str, Any](found.period_spend), found.standard_errors
     error = "unreliable" if "cost" in found.unreliable else f"standard error {speech.rate(errors['cost'], 2)}"
     known = "" if math.isnan(exact["cost"]) else f"; exact {speech.rate(exact['cost'])}"
-    yield text(f"Simulated cost {speech.cost(found.average_cost)}, {error}{known}.", "bold")
+    yield text(f"Simulated cost {speech.cost(found.metrics['cost'])}, {error}{known}.", "bold")
     if found.present_value is not None:
         yield text(
             f"Present value {speech.money(found.present_value)}; the rates are the level ones of the same "
@@ -181,7 +201,7 @@ def simulation_parts(found: Any, speech: NumberFormat) -> Iterator[Any]:
         )
     yield text(
         f"{found.cycles:,} {'independent cycles' if found.present_value is None else 'histories'}, seed "
-        f"{found.seed}",
+        f"{seed}",
         "dim",
     )
     rows = []
@@ -211,7 +231,7 @@ def simulation_parts(found: Any, speech: NumberFormat) -> Iterator[Any]:
             )
 
 
-def _rates(fitted: Any, whose: str, counted: bool) -> Iterator[Any]:
+def _rates(fitted: FittedRates, whose: str, counted: bool) -> Iterator[Any]:
     per, units = fitted.time_unit or "unit of the time column", f" of {fitted.units:,} units"
     source = f"{fitted.counts['observed'].sum():,} intervals{units if counted else ''}"
     yield text(f"{whose} per {per}, from {source}", "bold")
@@ -226,14 +246,14 @@ def _rates(fitted: Any, whose: str, counted: bool) -> Iterator[Any]:
     yield text(f"Log-likelihood {fitted.log_likelihood:.3f}")
 
 
-def fit_parts(fitted: Any) -> Iterator[Any]:
+def fit_parts(fitted: FittedRates) -> Iterator[Any]:
     account = str(fitted.reading).splitlines() if fitted.reading else []  # A group's own fit has none.
     counted = not fitted.reading or fitted.reading.layout != "pairs"
     for name, group in fitted.groups.items():
         yield from _rates(group, f"Group {name}: rates", counted)
-        yield from map(text, (*group.notes, ""))
+        yield from map(text, (*note_sentences(group.notes), ""))
     yield from _rates(fitted, "All groups together: rates" if fitted.groups else "Rates", counted)
-    yield from (text(note) for note in fitted.notes if note not in account)
+    yield from (text(note) for note in note_sentences(fitted.notes) if note not in account)
     yield from [heading("Records"), *map(text, account)] if account else ()
     yield heading("Intervals, by the condition at each end")
     counts = [

@@ -1,88 +1,218 @@
-"""A result as JSON and as files."""
+"""A result as JSON and as files, and the released records behind their keys."""
 
-from dataclasses import asdict
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from lpsmdp.analysis.findings import Findings
 from lpsmdp.errors import InfeasibleError, NotCertifiedError
 from lpsmdp.io.output import FORMAT, csv_text, finite_only, json_text
-from lpsmdp.report.records import View
-from lpsmdp.report.rule_words import rule_sentences
+from lpsmdp.policy.base import Policy
+from lpsmdp.policy.ordering import OrderUpToPolicy, maintenance_of
+from lpsmdp.policy.triggers import TriggerPolicy
+from lpsmdp.report import policy_words
+from lpsmdp.report.notes import certificate_sentence, note_sentences
+from lpsmdp.report.words import numbers_of
+
+#: The JSON lists so many of the states in which a rule loses.
+_LOSSES = 20
 
 
-def summary(result: View) -> dict[str, Any]:
-    found: dict[str, Any] = {
+@dataclass(frozen=True)
+class Threshold:
+    """The rule "take `action` when `level` or more units have failed"."""
+
+    action: str
+    level: int
+    average_cost: float
+
+
+@dataclass(frozen=True)
+class StockedThreshold(Threshold):
+    """The same, ordering up to `order_up_to` when `reorder_point` or fewer are on hand and on order."""
+
+    reorder_point: int
+    order_up_to: int
+
+
+@dataclass(frozen=True)
+class StockRule:
+    """Order up to `order_up_to` when `reorder_point` or fewer are on hand and on order."""
+
+    reorder_point: int
+    order_up_to: int
+    average_cost: float
+
+
+@dataclass(frozen=True)
+class FixedRule:
+    """At every inspection, give each condition in `treatments` its treatment, worst first up to the caps."""
+
+    treatments: Mapping[str, str]
+    average_cost: float
+    gap: float
+    reorder_point: int | None = None
+    order_up_to: int | None = None
+
+
+@dataclass(frozen=True)
+class SparesFigures:
+    """The findings on spares, under their JSON keys."""
+
+    best_stock_rule: StockRule | None = None
+    stock_rule_gap: float | None = None
+    stock_rule_losses: pd.DataFrame | None = None
+    ordering: pd.DataFrame | None = None
+    ordering_cost: float | None = None
+    saving_from_one_more_spare: float | None = None
+    cost_without_spares: float | None = None
+    cost_if_planned_without_spares: float | None = None
+
+
+def _stock_levels(policy: Policy) -> tuple[int, ...]:
+    return (policy.reorder_point, policy.order_up_to) if isinstance(policy, OrderUpToPolicy) else ()
+
+
+def best_threshold(found: Findings) -> Threshold | None:
+    """Return the best threshold's record."""
+    check = found.thresholds
+    if check is None or check.best is None or check.action_and_level is None:
+        return None
+    levels = _stock_levels(check.best.policy)
+    kind = StockedThreshold if levels else Threshold
+    return kind(*check.action_and_level, check.best.cost, *levels)
+
+
+def best_fixed_rule(found: Findings) -> FixedRule | None:
+    """Return the record of the best fixed treatment per condition."""
+    best = found.fixed_rule
+    if best is None:
+        return None
+    rule = maintenance_of(best.policy)
+    assert isinstance(rule, TriggerPolicy) and not isinstance(rule.work, str)
+    return FixedRule(dict(rule.work), best.cost, best.gap, *_stock_levels(best.policy))
+
+
+def spares_figures(found: Findings) -> SparesFigures:
+    """Return the findings on spares; all None for a model without any."""
+    spares = found.spares
+    if spares is None:
+        return SparesFigures()
+    figures: dict[str, Any] = {
+        "ordering": spares.table.cells,
+        "saving_from_one_more_spare": spares.saving_from_one_more,
+    }
+    if spares.stock_rule:
+        reorder_point, order_up_to = _stock_levels(spares.stock_rule.policy)
+        figures["best_stock_rule"] = StockRule(reorder_point, order_up_to, spares.stock_rule.cost)
+        figures["stock_rule_gap"] = spares.stock_rule.gap
+        figures["stock_rule_losses"] = spares.stock_rule.losses
+    if spares.following_table:
+        figures["ordering_cost"] = spares.following_table.cost
+    if spares.plan_without_spares:
+        figures["cost_without_spares"] = spares.plan_without_spares.promised_cost
+        figures["cost_if_planned_without_spares"] = spares.plan_without_spares.true_cost
+    return SparesFigures(**figures)
+
+
+def rule_frame(found: Findings) -> pd.DataFrame | None:
+    """Return a row per family of simple rules."""
+    if found.family_rules is None:
+        return None
+    rows = []
+    for family in found.family_rules:
+        row: dict[str, Any] = {"family": family.family, "average_cost": math.nan, "proved": family.proved}
+        if family.best:
+            rule = maintenance_of(family.best.policy)
+            assert isinstance(rule, TriggerPolicy)
+            row["action"] = policy_words.work_words(rule.work)
+            row["rule"] = policy_words.trigger_sentence(rule)
+            row["average_cost"] = family.best.cost
+            row["gap"] = family.best.gap
+        rows.append(row)
+    return pd.DataFrame(rows, columns=["family", "action", "rule", "average_cost", "gap", "proved"])
+
+
+def _rows(frame: pd.DataFrame | None, most: int | None = None) -> list[dict[Any, Any]]:
+    return [] if frame is None else frame.iloc[:most].to_dict("records")
+
+
+def _fields(record: Any) -> dict[str, Any] | None:
+    return None if record is None else asdict(record)
+
+
+def summary(found: Findings) -> dict[str, Any]:
+    """Return the object that `solve --json` prints."""
+    optimum = found.optimum
+    keys: dict[str, Any] = {
         "format": FORMAT,
-        "status": result.status,
-        "method": result.method,
-        "average_cost": result.average_cost,
-        "lower_bound": result.lower_bound,
-        "certificate": result.certificate,
-        "metrics": dict(result.metrics),
-        "limits": [asdict(limit) for limit in result.limits],
-        "randomized": result.randomized.to_dict("records"),
+        "status": optimum.status,
+        "method": optimum.method,
+        "average_cost": optimum.cost,
+        "lower_bound": optimum.lower_bound,
+        "certificate": certificate_sentence(optimum.certificate),
+        "metrics": dict(optimum.value.metrics),
+        "limits": [asdict(limit) for limit in optimum.limits],
+        "randomized": _rows(found.randomized_rows),
     }
-    if result.scenario:
-        losses = result.threshold_losses
-        found |= {
-            "best_threshold": asdict(result.best_threshold) if result.best_threshold else None,
-            "threshold_optimal": result.threshold_optimal,
-            "threshold_gap": result.threshold_gap,
-            "threshold_losses": [] if losses is None else losses.head(20).to_dict("records"),
-            "cost_parts": dict(result.cost_parts),
-            "rules": None if result.rules is None else result.rules.to_dict("records"),
-            "monotone": result.monotone,
-            "monotone_counter_example": result.monotone_counter_example,
-            "abandonment_cost": result.abandonment_cost,
-        }
-        if result.scenario.treatments:
-            found["best_fixed_rule"] = result.best_fixed_rule and asdict(result.best_fixed_rule)
-        if result.scenario.spares:
-            found |= _supply(result)
+    if found.scenario:
+        keys |= _fleet_keys(found)
     else:
-        found["cost_by_start"] = result.cost_by_start
-    if result.status == "bounded":
-        found |= {
-            "standard_error": result.standard_error,
-            "standard_errors": result.standard_errors and dict(result.standard_errors),
-            "gap": result.average_cost - result.lower_bound,
-            "rule": list(rule_sentences(result)),
-            "outlook": [] if result.outlook is None else result.outlook.to_dict("records"),
-        }
-    if result.present_value is not None:
-        found["present_value"] = result.present_value
-    if result.randomized_cost is not None:
-        found["randomized_cost"] = result.randomized_cost
-    if result.about.own_objective:
-        found |= {"objective": result.objective, "objective_bound": result.objective_bound}
-    return finite_only(found | {"notes": list(result.notes)})
+        keys["cost_by_start"] = found.cost_by_start
+    if optimum.approximate:
+        keys["standard_error"] = optimum.value.standard_error
+        keys["standard_errors"] = optimum.value.standard_errors
+        keys["gap"] = optimum.cost - optimum.lower_bound
+        keys["rule"] = policy_words.sentences(optimum.value.policy, numbers_of(found))
+        keys["outlook"] = _rows(found.outlook)
+    if optimum.value.present_value is not None:
+        keys["present_value"] = optimum.value.present_value
+    if optimum.randomized_cost is not None:
+        keys["randomized_cost"] = optimum.randomized_cost
+    if optimum.certificate.own_objective:
+        keys["objective"] = optimum.objective
+        keys["objective_bound"] = optimum.certificate.bound
+    keys["notes"] = list(note_sentences(found.notes))
+    return finite_only(keys)
 
 
-def _supply(result: View) -> dict[str, Any]:
-    losses = result.stock_rule_losses
-    found = {
-        "best_stock_rule": result.best_stock_rule and asdict(result.best_stock_rule),
-        "stock_rule_gap": result.stock_rule_gap,
-        "stock_rule_losses": [] if losses is None else losses.head(20).to_dict("records"),
-        "ordering": [] if result.ordering is None else result.ordering.to_dict("records"),
+def _fleet_keys(found: Findings) -> dict[str, Any]:
+    assert found.scenario is not None
+    rules = rule_frame(found)
+    monotonicity = found.monotonicity
+    keys = {
+        "best_threshold": _fields(best_threshold(found)),
+        "threshold_optimal": found.threshold_optimal,
+        "threshold_gap": found.threshold_gap,
+        "threshold_losses": _rows(found.best_threshold.losses, _LOSSES) if found.best_threshold else [],
+        "cost_parts": dict(found.optimum.value.cost_parts),
+        "rules": None if rules is None else _rows(rules),
+        "monotone": monotonicity.counter_example is None if monotonicity else None,
+        "monotone_counter_example": monotonicity.counter_example if monotonicity else None,
+        "abandonment_cost": found.abandonment_cost,
     }
-    figures = (
-        "ordering_cost",
-        "saving_from_one_more_spare",
-        "cost_without_spares",
-        "cost_if_planned_without_spares",
-    )
-    return found | {name: getattr(result, name) for name in figures}
+    if found.scenario.treatments:
+        keys["best_fixed_rule"] = _fields(best_fixed_rule(found))
+    if found.scenario.spares:
+        spares = spares_figures(found)
+        keys |= vars(spares)
+        keys["best_stock_rule"] = _fields(spares.best_stock_rule)
+        keys["stock_rule_losses"] = _rows(spares.stock_rule_losses, _LOSSES)
+        keys["ordering"] = _rows(spares.ordering)
+    return keys
 
 
 def failure_summary(error: InfeasibleError | NotCertifiedError) -> dict[str, Any]:
-    found: dict[str, Any] = {
+    """Return the object that `solve --json` prints when there is no policy."""
+    keys: dict[str, Any] = {
         "format": FORMAT,
         "status": "infeasible",
         "method": error.method,
         "average_cost": None,
-    }
-    found |= {
         "lower_bound": None,
         "metrics": {},
         "limits": [],
@@ -90,21 +220,30 @@ def failure_summary(error: InfeasibleError | NotCertifiedError) -> dict[str, Any
         "threshold_optimal": False,
     }
     if isinstance(error, InfeasibleError):
-        conflicts = [asdict(conflict) for conflict in error.conflicts]
-        found["limits"] = [
-            {k: c[k] for k in ("metric", "sense", "bound")} | {"value": None, "shadow_price": None}
-            for c in conflicts
+        keys["limits"] = [
+            {
+                "metric": limit.metric,
+                "sense": limit.sense,
+                "bound": limit.bound,
+                "value": None,
+                "shadow_price": None,
+            }
+            for limit in error.conflicts
         ]
-        found["conflicts"] = conflicts
+        keys["conflicts"] = [asdict(conflict) for conflict in error.conflicts]
     else:
-        found |= {"status": error.status, "lower_bound": error.lower_bound}
-    return finite_only(found | {"message": str(error)})
+        keys["status"] = error.status
+        keys["lower_bound"] = error.lower_bound
+    keys["message"] = str(error)
+    return finite_only(keys)
 
 
-def result_files(result: View, folder: Path) -> dict[Path, str | bytes]:
-    files: dict[Path, str | bytes] = {folder / "policy.csv": csv_text(result.policy)}
-    if result.thresholds is not None:
-        files[folder / "thresholds.csv"] = csv_text(result.thresholds)
-    if result.outlook is not None:
-        files[folder / "outlook.csv"] = csv_text(result.outlook)
-    return files | {folder / "summary.json": json_text(summary(result))}
+def result_files(found: Findings, folder: Path) -> dict[Path, str | bytes]:
+    """Return the content of each file that `--out` writes."""
+    files: dict[Path, str | bytes] = {folder / "policy.csv": csv_text(found.policy_frame)}
+    if found.thresholds:
+        files[folder / "thresholds.csv"] = csv_text(found.thresholds.table.get())
+    if found.outlook is not None:
+        files[folder / "outlook.csv"] = csv_text(found.outlook)
+    files[folder / "summary.json"] = json_text(summary(found))
+    return files

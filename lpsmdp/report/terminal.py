@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from rich.text import Text
 
-from lpsmdp.report import headline, overview, sections, supply_words, words
+from lpsmdp.analysis.findings import Findings
+from lpsmdp.analysis.lookup_card import PolicyMap
+from lpsmdp.report import headline, sections, supply_words, words
 from lpsmdp.report.layout import heading, side_by_side, text
-from lpsmdp.report.lookup import marks
-from lpsmdp.report.records import View
+from lpsmdp.report.lookup import axis_words, kind_names, map_of, marks
+from lpsmdp.report.notes import note_sentences
+from lpsmdp.report.words import is_plain, title
 
 _MOST_ROWS, _WIDEST_MAP, _COMMONEST, _TABLE_ROWS = 10, 16, 5, 25
 
@@ -18,17 +21,17 @@ def _indented(lines: Any) -> Iterator[Text]:
     return (text("  " + line) for line in lines)
 
 
-def result_parts(result: View) -> Iterator[Any]:
+def result_parts(result: Findings) -> Iterator[Any]:
     first, *rest = headline.verdict(result)
-    unit = words.speech_of(result).unit
+    unit = words.numbers_of(result).unit
     yield text(first, "bold")
     yield from map(text, rest)
     yield text(f"Certificate: {words.certificate_words(result)}")
-    yield text(f"{result.about.title}; route: {result.method}", "dim")
-    yield from map(text, result.notes)
-    if result.limits:
+    yield text(f"{title(result)}; route: {result.optimum.method}", "dim")
+    yield from map(text, note_sentences(result.notes))
+    if result.optimum.limits:
         yield heading("Limits")
-        yield from _indented(words.limit_sentence(result, limit) for limit in result.limits)
+        yield from _indented(words.limit_sentence(result, limit) for limit in result.optimum.limits)
     if tosses := words.coin_tosses(result):
         yield heading("The policy randomizes (--deterministic gives the best that does not)")
         yield from _indented(tosses[:_MOST_ROWS])
@@ -39,9 +42,12 @@ def result_parts(result: View) -> Iterator[Any]:
         yield heading("How many to order")
         yield from sections.orders(result)
     yield text("")
-    blocks, remarks = [*([sections.costs(result)] if result.cost_parts else []), sections.metrics(result)], []
-    if result.known_thresholds is not None:
-        levels, *remarks = sections.thresholds(result, result.known_thresholds)
+    blocks, remarks = (
+        [*([sections.costs(result)] if result.optimum.value.cost_parts else []), sections.metrics(result)],
+        [],
+    )
+    if result.thresholds:
+        levels, *remarks = sections.thresholds(result, result.thresholds.table.known)
         blocks.append(levels)
     yield from side_by_side(blocks)
     yield from remarks
@@ -53,33 +59,33 @@ def result_parts(result: View) -> Iterator[Any]:
         yield from _indented(sentences)
 
 
-def _policy(result: View) -> Iterator[Any]:
+def _policy(result: Findings) -> Iterator[Any]:
     if (scenario := result.scenario) is None:
         yield heading("Policy")
         yield from sections.table_policy(result, _TABLE_ROWS)
-    elif result.status == "bounded":
+    elif result.policy_map is None:
         yield from (
             [heading("The years ahead, simulated"), *sections.outlook(result)]
             if result.outlook is not None
             else ()
         )
-    elif overview.is_plain(scenario) and len(scenario.conditions) == 3 and scenario.units <= _WIDEST_MAP:
-        yield from _map(overview.plane(result))
+    elif is_plain(result) and len(scenario.conditions) == 3 and scenario.units <= _WIDEST_MAP:
+        yield from _map(map_of(result))
     else:
         yield heading("Policy") + text("  --out writes every state", "not bold")
         yield from sections.card(result, _MOST_ROWS)
         if scenario.treatments:
             yield from (heading("At an inspection, on average"), sections.treatments(result))
-        if not overview.is_plain(scenario) and (work := list(sections.commonest_work(result, _COMMONEST))):
+        if not is_plain(result) and (work := list(sections.commonest_work(result, _COMMONEST))):
             yield from (heading("The commonest work"), *work)
 
 
-def _map(plane: overview.Plane) -> Iterator[Text]:
-    letters, kinds = [*marks(plane.kinds), "?"], [*plane.kinds, "randomizes"]
-    codes = np.where(plane.mixed, len(plane.kinds), plane.code)
+def _map(plane: PolicyMap) -> Iterator[Text]:
+    letters, kinds = [*marks(kind_names(plane)), "?"], [*kind_names(plane), "randomizes"]
+    codes = np.where(plane.mixed, len(kind_names(plane)), plane.card.cells)
     legend = "  ".join(f"{letters[code]} {kinds[code]}" for code in np.unique(codes[codes >= 0]))
     yield heading("Policy") + text(f"  {legend}", "not bold")
-    yield text(f"  {plane.across} \\ {plane.up}".replace("units ", ""))
+    yield text(f"  {axis_words(plane)[0]} \\ {axis_words(plane)[1]}".replace("units ", ""))
     yield text("      " + "".join(f"{worn:>3}" for worn in range(codes.shape[1])))
     for count, row in enumerate(codes):
         yield text(f"  {count:>4}" + "".join(f"{letters[code]:>3}" for code in row[row >= 0]))

@@ -5,21 +5,18 @@ import re
 
 import pandas as pd
 
+from lpsmdp.analysis.findings import Findings
+from lpsmdp.errors import listing
 from lpsmdp.io.units import days_in
 from lpsmdp.lp.tolerances import BINDING, OPTIMALITY
-from lpsmdp.report.overview import is_plain
-from lpsmdp.report.records import (
-    FixedRule,
-    Forecast,
-    LimitResult,
-    StockedThreshold,
-    StockRule,
-    View,
-    state_columns,
-)
+from lpsmdp.policy.fleet_space import FleetSpace
+from lpsmdp.policy.ordering import OrderUpToPolicy
+from lpsmdp.report.notes import certificate_sentence
+from lpsmdp.report.policy_words import stock_rule_words
 from lpsmdp.report.speech import NumberFormat, label, number, per_time, rounded
 from lpsmdp.scenario.checks import SHARES
 from lpsmdp.scenario.resolved import stock_columns, unit_groups
+from lpsmdp.solvers.records import Forecast, LimitResult
 
 #: One point of a share, and the digits to which a limit is repeated.
 _POINT, _STATED = 0.01, 6
@@ -41,27 +38,59 @@ PART_NAMES = {
 }
 
 
-def shown_parts(result: View) -> dict[str, float]:
+def shown_parts(result: Findings) -> dict[str, float]:
     """The parts of the cost by their names in words, without those that are only round-off."""
-    gross = sum(map(abs, result.cost_parts.values()))
-    return {PART_NAMES[name]: v for name, v in result.cost_parts.items() if abs(v) > _NO_PART * gross}
+    gross = sum(map(abs, result.optimum.value.cost_parts.values()))
+    return {
+        PART_NAMES[name]: v
+        for name, v in result.optimum.value.cost_parts.items()
+        if abs(v) > _NO_PART * gross
+    }
 
 
-def speech_of(result: View) -> NumberFormat:
+def numbers_of(result: Findings) -> NumberFormat:
     return (
-        NumberFormat(result.scenario.time_unit, result.about.currency) if result.scenario else NumberFormat()
+        NumberFormat(result.scenario.time_unit, result.model.currency) if result.scenario else NumberFormat()
     )
 
 
-def certificate_words(result: View) -> str:
+def is_plain(result: Findings) -> bool:
+    return isinstance(result.model.space, FleetSpace) and result.model.space.is_plain
+
+
+def title(result: Findings) -> str:
+    model = result.model
+    states = f"{model.space.n_states:,} states"
+    if model.scenario is None:
+        return f"{model.source or 'Table'}: {states}"
+    groups = len(model.scenario.groups or ())
+    units = f"{model.scenario.units:,} units" + (f" in {groups} groups" if groups > 1 else "")
+    return f"{model.scenario.name or model.source or 'Fleet'}: {units}" + (
+        f", {states}" if model.space.can_list_states else ""
+    )
+
+
+def start_words(result: Findings) -> str:
+    space, start = result.model.space, result.model.start
+    if not isinstance(space, FleetSpace):
+        return space.describe(start)
+    if (start == space.new_fleet).all():
+        return "the new fleet"
+    counts = (
+        f"{count} {name.replace('_', ' ')}" for count, name in zip(start, space.columns, strict=True) if count
+    )
+    return f"({listing(counts, 30)})"
+
+
+def certificate_words(result: Findings) -> str:
     """Its figure is exact, and so in the scenario's own units, which the rest may not be."""
-    speech = speech_of(result)
-    if not speech.yearly or result.about.own_objective:
-        return result.certificate
+    speech = numbers_of(result)
+    if not speech.yearly or result.optimum.certificate.own_objective:
+        return certificate_sentence(result.optimum.certificate)
     return re.sub(
         r"(?<=\d)\.(?= |$)",
         lambda _: f" {per_time(speech.currency, speech.time_unit)}.",
-        result.certificate,
+        certificate_sentence(result.optimum.certificate),
         count=1,
     )
 
@@ -76,49 +105,43 @@ def forecast_words(speech: NumberFormat, ahead: Forecast, mean: float | None = N
     )
 
 
-def monotone_words(result: View) -> list[str]:
-    if result.monotone is None:
+def monotone_words(result: Findings) -> list[str]:
+    if result.monotonicity is None:
         return []
-    if (example := result.monotone_counter_example) is None:
+    if (example := result.monotonicity.counter_example) is None:
         return ["The policy is monotone: more wear never turns a visit into waiting."]
     better, worse = (state_words(result, state) for state in example)
-    verb = "is likelier to wait" if len(result.randomized) else "waits"
+    verb = "is likelier to wait" if len(result.randomized_rows) else "waits"
     return [f"The policy is not monotone: it visits at {better}, but {verb} at {worse}."]
 
 
-def losing_rules(result: View) -> list[tuple[str, pd.DataFrame, float]]:
-    both = (
-        ("threshold", result.threshold_losses, result.threshold_gap),
-        ("(s, S) rule", result.stock_rule_losses, result.stock_rule_gap),
-    )
-    return [(name, losses, gap or 0.0) for name, losses, gap in both if losses is not None]
+def losing_rules(result: Findings) -> list[tuple[str, pd.DataFrame, float]]:
+    both = {
+        "threshold": result.best_threshold,
+        "(s, S) rule": result.spares.stock_rule if result.spares else None,
+    }
+    return [(name, rule.losses, rule.gap) for name, rule in both.items() if rule and rule.losses is not None]
 
 
-def versus(result: View, cost: float, gap: float) -> str:
-    speech = speech_of(result)
-    if abs(gap) <= OPTIMALITY * abs(result.average_cost):
+def versus(result: Findings, cost: float, gap: float) -> str:
+    speech = numbers_of(result)
+    if abs(gap) <= OPTIMALITY * abs(result.optimum.cost):
         return f"{speech.rate(cost)}, no dearer"
     return f"{speech.rate(cost)}, {'+' if gap > 0 else '-'}{speech.gap(gap, max(cost, cost - gap))}"
 
 
-def stock_rule_words(rule: StockRule | StockedThreshold | FixedRule) -> str:
-    left = f"{rule.reorder_point} or fewer are" if rule.reorder_point else "none is"
-    return f"up to {rule.order_up_to} when {left} on hand and on order"
+def threshold_words(result: Findings) -> str:
+    check, scenario = result.thresholds, result.scenario
+    assert check and check.best and check.action_and_level and scenario
+    action, level = check.action_and_level
+    rule = f"{action} at {level} or more {scenario.conditions[-1] if scenario.treatments else 'failed'}"
+    policy = check.best.policy
+    return f"{rule}, ordering {stock_rule_words(policy)}" if isinstance(policy, OrderUpToPolicy) else rule
 
 
-def threshold_words(result: View) -> str:
-    best, scenario = result.best_threshold, result.scenario
-    assert best is not None and scenario is not None
-    rule = (
-        f"{best.action} at {best.level} or more "
-        f"{scenario.conditions[-1] if scenario.treatments else 'failed'}"
-    )
-    return f"{rule}, ordering {stock_rule_words(best)}" if isinstance(best, StockedThreshold) else rule
-
-
-def present_value_words(result: View, value: float) -> str:
-    assert result.about.discount is not None
-    (rate, origin), scenario = result.about.discount, result.scenario
+def present_value_words(result: Findings, value: float) -> str:
+    assert result.model.discount is not None
+    rate, origin, scenario = result.model.discount, start_words(result), result.scenario
     days = days_in(scenario.time_unit if scenario else None)
     growth = math.log1p(rate) * 365.25 / days if days else math.inf
     at = (
@@ -126,15 +149,15 @@ def present_value_words(result: View, value: float) -> str:
         if growth < 1
         else f"{100 * rate:.4g}% {per_time(None, scenario.time_unit if scenario else None)}"
     )
-    money = speech_of(result).money(value)
+    money = numbers_of(result).money(value)
     return (
         f"Present value {money} from {origin}, at {at}. Rates are the level ones of the same present value."
     )
 
 
-def _step(result: View, limit: LimitResult) -> tuple[float, str]:
+def _step(result: Findings, limit: LimitResult) -> tuple[float, str]:
     """A small, round tightening of the limit, and that in words."""
-    speech, floor = speech_of(result), limit.sense == "min"
+    speech, floor = numbers_of(result), limit.sense == "min"
     if result.scenario is not None and limit.metric in SHARES:
         room = 1 - limit.bound if floor else limit.bound
         if room >= 2 * _POINT:
@@ -147,8 +170,8 @@ def _step(result: View, limit: LimitResult) -> tuple[float, str]:
     return step, f"{'raising' if floor else 'lowering'} the bound by {size}"
 
 
-def limit_sentence(result: View, limit: LimitResult) -> str:
-    speech, name = speech_of(result), limit.metric
+def limit_sentence(result: Findings, limit: LimitResult) -> str:
+    speech, name = numbers_of(result), limit.metric
     stated = speech.metric(name, limit.bound, _STATED) if speech.yearly else f"{limit.bound:.10g}"
     value = (
         stated
@@ -159,7 +182,7 @@ def limit_sentence(result: View, limit: LimitResult) -> str:
     if not limit.binding:
         return f"{head}, {'does not bind' if limit.shadow_price is not None else 'with room to spare'}."
     if limit.shadow_price is None:
-        usual = result.about.usual
+        usual = result.optimum.unconstrained
         free = f" Without limits the optimum has {speech.metric(name, usual[name])}." if usual else ""
         return f"{head}, and rules out cheaper policies.{free}" if value != stated else f"{head}, binds."
     price = "" if speech.yearly else f" Shadow price {number(limit.shadow_price)}:"
@@ -173,10 +196,14 @@ def limit_sentence(result: View, limit: LimitResult) -> str:
 
     def amount(each: float | None) -> str:
         size = abs(each or 0.0) * step
-        return f"{number(size, 3)} in the objective" if result.about.own_objective else speech.cost(size, 3)
+        return (
+            f"{number(size, 3)} in the objective"
+            if result.optimum.certificate.own_objective
+            else speech.cost(size, 3)
+        )
 
     priced = f"{price} {change}" if price else f" {change[0].upper()}{change[1:]}"
-    if result.status == "bounded":
+    if result.optimum.approximate:
         return f"{head}, binds.{priced} raises the lower bound by {amount(limit.shadow_price)}."
     if not limit.one_sided:
         return f"{head}, binds.{priced} costs {amount(limit.shadow_price)}, at the margin."
@@ -192,10 +219,10 @@ def limit_sentence(result: View, limit: LimitResult) -> str:
     )
 
 
-def state_words(result: View, row: dict) -> str:
+def state_words(result: Findings, row: dict) -> str:
     if (scenario := result.scenario) is None:
         return f"state {row['state']}"
-    if is_plain(scenario):
+    if is_plain(result):
         return ", ".join(f"{row[c]} {c}" for c in scenario.conditions)
     parts = [
         f"{row[column]} {f'{group.name} ' if group.name else ''}{condition}"
@@ -209,13 +236,13 @@ def state_words(result: View, row: dict) -> str:
     return ", ".join(parts)
 
 
-def coin_tosses(result: View) -> list[str]:
+def coin_tosses(result: Findings) -> list[str]:
     lines: dict[str, list[str]] = {}
-    plain, rows = result.scenario is None or is_plain(result.scenario), result.randomized
+    plain, rows = result.scenario is None or is_plain(result), result.randomized_rows
     if (
         len(rows) and not plain
     ):  # Where a coin joins classes it is tossed in most states, so the ones that matter go first.
-        matter = rows.groupby(state_columns(rows))["time_share"].transform("sum")
+        matter = rows.groupby(result.model.space.columns)["time_share"].transform("sum")
         rows = rows.loc[matter.sort_values(ascending=False, kind="stable").index[: 4 * _MOST_TOSSES]]
     for row in rows.to_dict("records"):
         chance = f"{row['probability']:.4g}"

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpsmdp.simulation.units import Run, State
+from lpsmdp.simulation.choices import State
+from lpsmdp.simulation.units import Run
 from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.monitor import Monitor
 
@@ -88,7 +89,8 @@ def _estimates(run: Run, marks: list[tuple[float, ...]], expected: Expected) -> 
 def _home(run: Run) -> list[int]:
     seen: Counter[State] = Counter()
     while run.steps < _PILOT_STEPS or seen.total() < _PILOT_DECISIONS:
-        seen[tuple(run.counts)] += 1
+        if run.starts_cycle:
+            seen[tuple(run.counts)] += 1
         run.decide()
     return list(seen.most_common(1)[0][0])
 
@@ -114,7 +116,11 @@ def run_cycles(run: Run, expected: Expected, precision: float, monitor: Monitor)
     while True:
         pause = min(_MOST_STEPS, max(_PATIENCE, 5 * run.steps))
         while len(marks) <= wanted and run.steps < pause and not monitor.expired:
-            if run.histories > last if run.discounted else run.counts == home and run.changes > last:
+            if run.discounted:
+                regenerates = run.histories > last
+            else:
+                regenerates = run.counts == home and run.changes > last and run.starts_cycle
+            if regenerates:
                 if not marks:
                     run.decisions.clear()
                 last = run.histories if run.discounted else run.changes

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from lpsmdp.simulation.choices import State
 from lpsmdp.simulation.cycles import ASTRAY, Estimates
-from lpsmdp.simulation.units import Run, State
+from lpsmdp.simulation.units import Run
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.monitor import Monitor
 
@@ -24,7 +25,8 @@ def settle(
     """
     reached, states = Counter[int](), {}
     while reached.total() < (_TRIALS if several else 1) and run.steps < _MOST_STEPS and not monitor.expired:
-        if (found := class_of(tuple(run.counts))) < 0:
+        found = class_of(tuple(run.counts))
+        if found < 0 or not run.starts_cycle:
             run.decide()
         else:
             reached[found] += 1

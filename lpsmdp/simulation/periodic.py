@@ -7,7 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from lpsmdp.scenario.resolved import UnitGroup, setup_of
-from lpsmdp.simulation.units import Decision, Run
+from lpsmdp.simulation.choices import Decision
+from lpsmdp.simulation.units import Run
 from lpsmdp.smdp.arrays import Floats
 
 
@@ -27,10 +28,6 @@ class PeriodicRun(Run):
     def _next_change(self, leaving: float) -> float:
         stays = self._random.expovariate(1.0) / -math.log1p(-leaving) if leaving < 1 else 0.0
         return self._inspections + 1 + math.floor(stays)
-
-    def restart(self) -> None:
-        self._inspections = 0
-        super().restart()
 
     def _treat(self, decision: Decision) -> None:
         found = {cell: sorted(members) for cell, members in enumerate(self._members)}

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lpsmdp.errors import warn
 from lpsmdp.simulation.units import Run
 from lpsmdp.smdp.arrays import Floats
 
@@ -31,10 +30,6 @@ def spread_of(spend: Floats, period: float, budget: float | None) -> dict[str, f
     count = len(spend)
     spread: dict[str, float | None] = {"period": period, "periods": count}
     if count < 20:
-        warn(
-            "the run covers too few budget periods to show their spread; give a shorter period or a "
-            "finer precision"
-        )
         return spread | dict.fromkeys(("mean", "sd", "p05", "p50", "p95", "share_over_budget"))
     spread |= {"mean": float(spend.mean()), "sd": float(spend.std(ddof=1))}
     spread |= {f"p{p:02}": float(np.percentile(spend, p)) for p in (5, 50, 95)}

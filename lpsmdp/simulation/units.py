@@ -7,14 +7,10 @@ import math
 import random
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
-from lpsmdp.scenario.programmes import Slot
 from lpsmdp.scenario.resolved import lead_stages, metrics_of, stock_columns, unit_groups
 from lpsmdp.scenario.schema import Scenario
-
-State = tuple[int, ...]
+from lpsmdp.simulation.choices import Choices, Decision, State
 
 #: Output within this share of demand meets it, whatever the order in which it was summed.
 _EXACTLY_MET = 1e-12
@@ -24,19 +20,6 @@ _ON_THE_DAY = 1e-9
 _FADED = 0.05
 
 
-@dataclass(frozen=True, eq=False)
-class Decision:
-    #: The caller's own mark for it.
-    key: int
-    visit: str | None = None
-    treatments: Sequence[tuple[Slot, int]] = ()
-    order: int = 0
-
-
-#: For each state, its decisions and their cumulative probabilities.
-Policy = Mapping[State, tuple[Sequence[Decision], Sequence[float]]]
-
-
 class Run(ABC):
     """The units and spares now, and the totals so far.
 
@@ -44,8 +27,8 @@ class Run(ABC):
     run is a series of histories from the start, and its totals and its `clock` are present values.
     """
 
-    def __init__(self, scenario: Scenario, policy: Policy, seed: int, period: float, start: State) -> None:
-        self._scenario, self._policy, self._period, self.start = scenario, policy, period, start
+    def __init__(self, scenario: Scenario, choices: Choices, seed: int, period: float, start: State) -> None:
+        self._scenario, self._choices, self._period, self.start = scenario, choices, period, start
         self._random, self._groups, self._width = (
             random.Random(seed),
             unit_groups(scenario),
@@ -81,6 +64,8 @@ class Run(ABC):
         """Carry it out and run to the next decision. Waits that are `sure` to repeat may go together."""
 
     def restart(self) -> None:
+        #: The inspections of periodic work since the start. Visits have no such clock, and leave it at 0.
+        self._inspections = 0
         if self.now:
             self.cut_short.add(self.period_now)
             self.now = (self.period_now + 1) * self._period
@@ -94,6 +79,11 @@ class Run(ABC):
         for unit, cell in enumerate(self._cell):
             self._members[cell].add(unit)
             self._wind(unit)
+
+    @property
+    def starts_cycle(self) -> bool:
+        """Whether the policy is at the first period of its cycle, as a stationary one always is."""
+        return self._inspections % self._choices.cycle == 0
 
     @property
     def period_now(self) -> int:
@@ -187,11 +177,10 @@ class Run(ABC):
 
     def decide(self) -> None:
         """Inspect, act, and run to the next decision."""
-        options, chances = self._policy[tuple(self.counts)]
+        options, chances = self._choices.at(tuple(self.counts), self._inspections)
         decision = options[0] if len(options) == 1 else self._random.choices(options, cum_weights=chances)[0]
-        self._act(
-            decision, len(options) == 1 and not (decision.visit or decision.treatments or decision.order)
-        )
+        waits = not (decision.visit or decision.treatments or decision.order)
+        self._act(decision, waits and len(options) == 1 and self._choices.cycle == 1)
         while self._force and self._worth < _FADED:
             if self._random.random() < 0.5:
                 self.restart()

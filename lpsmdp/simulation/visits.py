@@ -10,7 +10,8 @@ from scipy import integrate, linalg, special
 
 from lpsmdp.scenario.resolved import setup_of, steps
 from lpsmdp.scenario.schema import Duration, Scenario
-from lpsmdp.simulation.units import Decision, Policy, Run, State
+from lpsmdp.simulation.choices import Choices, Decision, State
+from lpsmdp.simulation.units import Run
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.tolerances import TINY
 
@@ -34,14 +35,14 @@ def _quantile(law: Duration) -> Callable[[float], float]:
 
 
 class VisitRun(Run):
-    def __init__(self, scenario: Scenario, policy: Policy, seed: int, period: float, start: State) -> None:
+    def __init__(self, scenario: Scenario, choices: Choices, seed: int, period: float, start: State) -> None:
         self._lasts: dict[str | None, Callable[[float], float]] = {
             None: lambda _: scenario.inspection_interval
         }
         self._lasts |= {name: _quantile(action.duration) for name, action in scenario.actions.items()}
         self._steps = {name: steps(scenario, name) for name in scenario.actions}
         self._growth, self._surplus = cache(self._expected_growth), cache(self._expected_surplus)
-        super().__init__(scenario, policy, seed, period, start)
+        super().__init__(scenario, choices, seed, period, start)
 
     def _exits(self) -> list[list[float]]:
         return [row for group in self._groups for row in group.rates.tolist()]

@@ -17,7 +17,7 @@ from support import random_scenario, random_table, scaled, seeds
 
 import lpsmdp
 from lpsmdp.lp.pyomo import route as pyomo_route
-from lpsmdp.study.models import fleet, table
+from lpsmdp.solvers.models import fleet, table
 
 FEW_VISITS = 41.46330
 

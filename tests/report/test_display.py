@@ -5,10 +5,10 @@ import pytest
 from support import scaled
 
 import lpsmdp
+from lpsmdp.api.result import findings_of
 from lpsmdp.report.html import page
-from lpsmdp.report.overview import plane
+from lpsmdp.report.lookup import axis_words
 from lpsmdp.report.speech import NumberFormat, rounded
-from lpsmdp.study.result import view_of
 
 
 def test_notebook_display(example):
@@ -50,7 +50,7 @@ def test_a_gap_has_one_percentage():
     result = lpsmdp.solve(station)
     best, share = result.best_threshold, 100 * result.threshold_gap / result.best_threshold.average_cost
     own = lpsmdp.evaluate(station, lambda s: np.where(s.failed >= best.level, best.action, "wait"))
-    assert f"({share:.2g}%)" in str(own) and f"({share:.2g}%)" in page(view_of(result))
+    assert f"({share:.2g}%)" in str(own) and f"({share:.2g}%)" in page(findings_of(result))
 
 
 def test_a_limit_near_its_end_gets_a_smaller_step(example):
@@ -67,8 +67,8 @@ def test_a_limit_that_holds_back_a_deterministic_policy_binds():
 
 def test_the_map_is_on_the_counts_that_decide_and_marks_the_threshold():
     tables = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 6})
-    shown = plane(view_of(lpsmdp.solve(tables, rules=False)))
-    assert {shown.across, shown.up} == {"units weak or worse", "units cracked"}
+    shown = findings_of(lpsmdp.solve(tables, rules=False)).policy_map
+    assert set(axis_words(shown)) == {"units weak or worse", "units cracked"}
     assert shown.differs[1, 0] and not shown.differs[0, 0]
     assert shown.time_share[shown.shown].sum() > 0.998 and shown.shown[0].stop < 6
 

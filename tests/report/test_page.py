@@ -10,7 +10,7 @@ import subprocess
 import pytest
 
 import lpsmdp
-from lpsmdp.study import briefing
+from lpsmdp.analysis import management_summary
 
 FLEETS = {
     "wind_farm": ({"units": 8, "demand": 350}, {"demand_met": {"min": 0.9}}),
@@ -30,7 +30,7 @@ MEASURE = """<script>onload = () => { document.body.textContent = JSON.stringify
 def pages(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pages")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(briefing, "SAMPLES", 200)
+        patch.setattr(management_summary, "SAMPLES", 200)
         for name, (changes, limits) in FLEETS.items():
             lpsmdp.solve(lpsmdp.load_scenario(lpsmdp.example_path(name), changes), limits).report(
                 folder / f"{name}.html"

@@ -10,9 +10,10 @@ from individuals import random_tables
 from support import seeds
 
 import lpsmdp
+from lpsmdp.analysis import advice
+from lpsmdp.solvers.exact import forecast
 from lpsmdp.solvers.weakly_coupled import relaxation
 from lpsmdp.solvers.weakly_coupled import search as choice
-from lpsmdp.study import advise, forecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::lpsmdp.LpsmdpWarning")
 BRIDGES = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 4})
@@ -64,12 +65,12 @@ def test_extra_costs_are_the_reduced_costs(seed):
     tables = random_tables(seed)
     dense = Dense(tables)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(advise, "_SAMPLES", 10)
+        patch.setattr(advice, "_SAMPLES", 10)
         check_extra_costs(tables, dense, dense.pairs["cost"].to_numpy(), seed % len(dense.names))
 
 
 def test_under_a_limit_they_are_at_its_price(example, monkeypatch):
-    monkeypatch.setattr(advise, "_SAMPLES", 10)
+    monkeypatch.setattr(advice, "_SAMPLES", 10)
     limits, dense = {"availability": {"min": 0.95}}, Dense(example)
     result = lpsmdp.solve(example, limits)
     priced = (dense.pairs["cost"] - result.limits[0].shadow_price * dense.pairs["availability"]).to_numpy()
@@ -99,13 +100,13 @@ def test_the_forecast_of_periodic_work_has_the_exact_mean(monkeypatch, discount)
 )
 @pytest.mark.slow
 def test_a_long_forecast_tends_to_the_average_cost(monkeypatch, name, state, horizon):
-    monkeypatch.setattr(advise, "_SAMPLES", 200)
+    monkeypatch.setattr(advice, "_SAMPLES", 200)
     found = lpsmdp.advise(lpsmdp.example_path(name), state, horizon=horizon)
     assert found.forecast.mean / horizon == pytest.approx(found.average_cost, rel=0.025)
 
 
 def test_a_log_gives_the_state_and_names_the_units(tmp_path, monkeypatch):
-    monkeypatch.setattr(advise, "_SAMPLES", 10)
+    monkeypatch.setattr(advice, "_SAMPLES", 10)
     (tmp_path / "log.csv").write_text(LOG)
     found = lpsmdp.advise(
         TURBINES.with_changes({"actions.overhaul.capacity": 1}),

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,12 +13,14 @@ from individuals import random_tables
 from support import fewer, seeds, shared, slow
 
 import lpsmdp
+from lpsmdp.analysis.inputs import inputs_of
+from lpsmdp.policy.fixed_interval import FixedIntervalPolicy
+from lpsmdp.policy.fleet_space import FleetSpace
+from lpsmdp.policy.jobs import Job, Part, served
 from lpsmdp.scenario.resolved import steps
-from lpsmdp.simulation.counts import Counts, Job, Part, Rule, served
-from lpsmdp.solvers.weakly_coupled import relaxation
+from lpsmdp.simulation.counts import CountSimulation
+from lpsmdp.solvers.weakly_coupled import projection, relaxation
 from lpsmdp.solvers.weakly_coupled import search as choice
-from lpsmdp.study import bounded
-from lpsmdp.study.inputs import inputs_of
 
 COUNTY = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 300, "capacity.units": 40})
 UNCAPPED = lpsmdp.load_scenario({k: v for k, v in COUNTY.to_dict().items() if k != "capacity"})
@@ -30,7 +31,7 @@ def quickly(monkeypatch):
     """Small samples and few runs: the answer is looser, and must be as true."""
     monkeypatch.setattr(relaxation, "_STATES", 40)
     monkeypatch.setattr(choice, "_CELLS", 100)
-    monkeypatch.setattr(bounded, "_OUTLOOK_CELLS", 100)
+    monkeypatch.setattr(projection, "_OUTLOOK_COUNTS", 100)
 
 
 @pytest.mark.parametrize(("units", "most"), [(200, 0.035), slow(30, 0.06), slow(5000, 0.002)])
@@ -100,10 +101,11 @@ def test_work_is_served_in_order_and_never_past_a_cap(seed):
 def test_a_simulated_fleet_never_breaks_a_cap():
     fleet = COUNTY.with_changes({"capacity.spend": 2e6, "capacity.units": 12})
     jobs = (*(Job(0, step) for step in steps(fleet, "rebuild")), Job(0, steps(fleet, "seal")[-1]))
-    runs = Counts(fleet, Rule((Part(0, (0, 0, 100, 100, 100)),), jobs), np.zeros(50), 0)
-    done = np.concatenate([runs.step()[2] for _ in range(200)])
+    policy = FixedIntervalPolicy(FleetSpace(fleet), (Part(0, 300),), jobs)
+    runs = CountSimulation(policy, np.array([0, 0, 100, 100, 100]), 50, 0)
+    done = np.concatenate([runs.step().treated for _ in range(200)])
     assert 0 < done.sum(axis=1).max() <= 12
-    assert 1.8e6 < (120e3 + done @ [job.step.cost for job in runs.jobs]).max() <= 2e6
+    assert 1.8e6 < (120e3 + done @ policy.space.slot_costs).max() <= 2e6
 
 
 def test_a_job_that_takes_most_of_the_cap_waits_for_a_quiet_year(quickly):
@@ -168,7 +170,7 @@ def test_every_command_takes_a_large_fleet(quickly, cli, tmp_path):
 def test_sensitivity_prices_todays_rule_at_the_other_prices(quickly, monkeypatch):
     key = "treatments.seal.cost.cracked"
     only = [each for each in inputs_of(UNCAPPED) if each.name == key]
-    monkeypatch.setattr(sys.modules[lpsmdp.sensitivity.__module__], "inputs_of", lambda _: only)
+    monkeypatch.setattr("lpsmdp.analysis.sensitivity.inputs_of", lambda _: only)
     with ThreadPoolExecutor(1) as here:
         found = lpsmdp.sensitivity(UNCAPPED, executor=here)
     row, dearer = found.inputs.iloc[0], lpsmdp.load_scenario(UNCAPPED.to_dict(), {key: 1.25 * 75_000})

@@ -8,9 +8,10 @@ from individuals import random_tables
 from range_coverage import FLEET, synthetic_log
 
 import lpsmdp
-from lpsmdp.study.fit import drawn_fits
-from lpsmdp.study.inputs import inputs_of, scaled
-from lpsmdp.study.sensitivity import _range_of
+from lpsmdp.analysis.fit import drawn_rates
+from lpsmdp.analysis.inputs import inputs_of, scaled
+from lpsmdp.analysis.sensitivity import range_of
+from lpsmdp.api.fit import rates_of
 
 
 @pytest.fixture
@@ -69,8 +70,8 @@ def test_the_draws_cover_the_true_rates_as_often_as_they_should():
     held = 0
     for seed in range(100):
         fitted = lpsmdp.fit(synthetic_log(300, seed), FLEET.conditions)
-        lives = [life(each.rates) for each in drawn_fits(fitted, 200, np.random.default_rng(seed))]
-        low, high = _range_of(lives)
+        lives = [life(each.rates) for each in drawn_rates(rates_of(fitted), 200, np.random.default_rng(seed))]
+        low, high = range_of(lives)
         held += low <= life(FLEET.rates) <= high
     assert 89 <= held <= 99
 
@@ -78,7 +79,7 @@ def test_the_draws_cover_the_true_rates_as_often_as_they_should():
 @pytest.mark.parametrize("draws", [40, 200])
 def test_the_range_spans_95_percent_however_few_the_draws(draws):
     """Between two numbers of the unit interval, the chance of a uniform draw is their distance."""
-    ranges = [_range_of(row) for row in np.random.default_rng(0).random((2000, draws))]
+    ranges = [range_of(row) for row in np.random.default_rng(0).random((2000, draws))]
     assert np.diff(ranges).mean() == pytest.approx(0.95, abs=0.003)
 
 

@@ -11,9 +11,11 @@ from support import fewer, seeds, shared
 import lpsmdp
 from lpsmdp.fleet import process
 from lpsmdp.fleet.maintenance import visits
+from lpsmdp.policy.tabular import TabularPolicy
+from lpsmdp.solvers.exact.solver import ExactSolver
+from lpsmdp.solvers.problem import Options, Problem
 from lpsmdp.solvers.rules import reduced_stock_bounds as shelves
-from lpsmdp.study.policy_file import read_policy
-from lpsmdp.study.problem import Problem
+from lpsmdp.solvers.settings import Settings
 
 PUMPS = lpsmdp.load_scenario(lpsmdp.example_path("pumps_and_spares"))
 
@@ -56,7 +58,7 @@ def test_free_spares_that_come_soon_tend_to_the_fleet_without_them():
 def test_the_best_pair_of_rules_is_the_best_that_a_user_could_write():
     fleet = PUMPS.with_changes({"units": 3, "demand": 2, "spares.max_stock": 3})
 
-    problem = Problem(fleet)
+    solver = ExactSolver(Problem(fleet, Options()), Settings())
 
     def cost(level, s, up_to):
         def rule(states):
@@ -65,7 +67,7 @@ def test_the_best_pair_of_rules_is_the_best_that_a_user_could_write():
             order = np.where(position <= s, up_to - position, 0)
             return [f"{a}, order {n}" for a, n in zip(task, order, strict=True)]
 
-        return problem.process.rates(problem.process.chain(read_policy(problem, rule)).occupation())["cost"]
+        return solver.evaluate(TabularPolicy.from_function(solver.problem.model.space, rule)).cost
 
     costs = {
         rule: cost(*rule) for rule in itertools.product((1, 2, 3), range(3), (1, 2, 3)) if rule[1] < rule[2]

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import lpsmdp
-from lpsmdp.study import sweep as sweeps
+from lpsmdp.analysis import sweep as sweeps
 
 
 def test_a_sweep_keeps_failures_as_rows(cli, example):

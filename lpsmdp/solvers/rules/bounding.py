@@ -39,6 +39,8 @@ class Priced:
 
     cost: float
     occupation: Floats
+    #: The chance of each state-action pair, given its state.
+    probabilities: Floats
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,11 @@ class Comparison:
         if np.count_nonzero(program.allowed) == self.process.n_states:
             occupation = self.process.chain(program.allowed * 1.0).occupation()
             within = program.within(program.rows @ occupation).all()
-            return Priced(float(program.cost @ occupation), occupation) if within else None
+            return (
+                Priced(float(program.cost @ occupation), occupation, program.allowed * 1.0)
+                if within
+                else None
+            )
         free = optimize(
             self.process,
             program.cost,
@@ -98,7 +104,7 @@ class Comparison:
             return None
         if found.status != "optimal":
             raise TimeLimitError("time ran out")
-        return Priced(found.objective, found.occupation)
+        return Priced(found.objective, found.occupation, found.policy)
 
     def _level(self, estimate: Estimate) -> float:
         return float(estimate.gain[self.process.start]) + self._constant

@@ -7,7 +7,7 @@ chain. With a discount, a restart ends a cycle too.
 
 import numpy as np
 
-from lpsmdp.fleet.maintenance.base import VisitMaintenance
+from lpsmdp.fleet.maintenance.crew import VisitMaintenance
 from lpsmdp.fleet.process import FleetSMDP
 from lpsmdp.fleet.state.components import batch_width
 from lpsmdp.smdp.arrays import Floats
@@ -45,7 +45,7 @@ class Cycles:
         self._heads, self._visits = heads, idle.occupancy(starts)
         # Time and then each metric, of going now; and what waiting once more first adds to them, and to
         # `lands`.
-        grids = [process.by_work(amount)[[0, self._task]] for amount in (process.time, *accrued)]
+        grids = [process.by_transition(amount)[[0, self._task]] for amount in (process.time, *accrued)]
         amounts, chain = np.column_stack([going[heads] for _, going in grids]), lands[heads]
         delay = np.column_stack([waiting + idle.ahead(going) for waiting, going in grids])
         for j in range(0, len(heads), width):
@@ -78,4 +78,4 @@ class Cycles:
         arrivals = np.bincount(self._heads, starts, len(waits)) + idle.kernel.change(kept, transposed=True)
         by_work = [waits, *(np.zeros(len(waits)) for _ in process.works[1:])]
         by_work[self._task] = arrivals * ~waiting
-        return np.maximum(process.pairs(by_work), 0.0)
+        return np.maximum(process.by_pair(by_work), 0.0)

@@ -1,125 +1,197 @@
-"""Families of rules that a planner can remember: a rule sends the crew when a score reaches a level."""
+"""Families of rules that a planner can remember. A rule calls for its work when a score reaches a level."""
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lpsmdp.fleet.maintenance.periodic import PeriodicMaintenance
 from lpsmdp.fleet.process import FleetSMDP
-from lpsmdp.scenario.resolved import Step, failures, plan_words
+from lpsmdp.policy import triggers
+from lpsmdp.policy.base import Policy
+from lpsmdp.policy.fleet_space import Work
+from lpsmdp.scenario.resolved import Step
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
+from lpsmdp.solvers.rules.rule_sets import treatments_by_condition
 
+#: Up to so many states, every distinct rule of a family is evaluated.
 EXHAUSTIVE_STATES = 100
+#: On a larger fleet, the whole weights of a weighted count go up to this.
 _LARGEST_WEIGHT = 10
 
 
-@dataclass(frozen=True)
-class Family:
+class Family(ABC):
+    """A list of scores over the states. In each state they are monotone, so the ends of a range bracket it."""
+
     name: str
-    size: int
-    #: The i-th score. In each state it is monotone in i, so the ends of a range bracket the rest.
-    score: Callable[[int], Floats]
-    #: The condition for a visit in words, from i and the states in which the rule goes.
-    words: Callable[[int, Mask], str]
-    #: The order in which to try scores, so that a rule is found in its simplest form.
+    #: The order in which to try the scores, so that a rule is found in its simplest form.
     order: list[int]
-    #: If its rules do not use one action or treatment: the work in words, and its task in each state.
-    work: tuple[str, Ints] | None = None
+    #: The task in each state, for a family whose work is fixed. The others choose one visit or treatment.
+    fixed_tasks: Ints | None = None
+
+    def __init__(self, process: FleetSMDP) -> None:
+        self._space = process.space
+        self._units = process.fleet.units
+        self._in_condition = process.fleet.in_condition
+        self._failed = process.fleet.failed
+        self._worn = self._in_condition[:, 1:-1].sum(axis=1)
+
+    @property
+    def size(self) -> int:
+        return len(self.order)
+
+    @abstractmethod
+    def score(self, i: int) -> Floats:
+        """Return the i-th score in each state."""
+
+    def policy(self, i: int, goes: Mask, action: str) -> Policy:
+        """Return the rule that goes by the i-th score in the states `goes`, and when all have failed."""
+        all_failed = self._failed == self._units
+        if not (goes & ~all_failed).any():
+            return triggers.ThresholdPolicy(self._space, self._work(action), self._units)
+        return self._rule(i, goes | all_failed, self._work(action))
+
+    def _work(self, action: str) -> Work:
+        return action
+
+    @abstractmethod
+    def _rule(self, i: int, goes: Mask, work: Work) -> Policy:
+        """Return the rule, given that it goes in some state with a working unit."""
 
 
-def _weights(most: int, between: bool) -> list[tuple[int, int]]:
-    """Whole weights (failed, worn) by rising share of worn; `between` adds one inside each gap."""
-    pairs = [(a, b) for a in range(most + 1) for b in range(most + 1) if math.gcd(a, b) == 1]
-    pairs.sort(key=lambda p: p[1] / sum(p))
-    pairs += [(a + c, b + d) for (a, b), (c, d) in itertools.pairwise(pairs)] if between else []
-    return sorted(pairs, key=lambda p: p[1] / sum(p))
-
-
-def _by_condition(process: FleetSMDP) -> Family:
-    """So many units in one condition or worse. The other families take all wear short of failure as one."""
-    names, counts = process.fleet.scenario.conditions[:0:-1], process.fleet.in_condition[:, :0:-1]
-
-    def score(i: int) -> Floats:
-        return counts[:, : i + 1].sum(axis=1) * 1.0
-
-    def words(i: int, goes: Mask) -> str:
-        level = int(score(i)[goes].min())
-        many = f"{level} or more units are" if level > 1 else "a unit is"
-        return f"{many} rated {names[i]} or worse" if i else failures(level)
-
-    return Family("condition_or_worse", len(names), score, words, list(range(len(names))))
-
-
-def _when_due(process: FleetSMDP, fixed: Sequence[Step]) -> Family:
+class _WhenDue(Family):
     """A fixed treatment per condition, put off until enough units need it or one is in a bad condition."""
-    fleet, maintenance, names = process.fleet, process.maintenance, process.fleet.scenario.conditions
-    assert isinstance(maintenance, PeriodicMaintenance)
-    sources = sorted((step.source for step in fixed), reverse=True)
-    due, urgent = fleet.in_condition[:, sources].sum(axis=1), [len(names), *sources[:-1]]
 
-    def score(i: int) -> Floats:
-        return np.where(fleet.in_condition[:, urgent[i] :].any(axis=1), fleet.units, due) * 1.0
+    name = "fixed_when_due"
 
-    def words(i: int, goes: Mask) -> str:
-        count = int(score(i)[goes].min())
-        text = f"{count} or more units need it" if count > 1 else "any unit needs it"
-        return text + (f", or any is {' or '.join(names[urgent[i] :])}" if i and count > 1 else "")
+    def __init__(self, process: FleetSMDP, fixed: Sequence[Step]) -> None:
+        super().__init__(process)
+        space = self._space
+        self._treatments = treatments_by_condition(space, fixed)
+        self.fixed_tasks = process.maintenance.tasks_of(space.treat(fixed, space.all_states))
+        treated = sorted((step.source for step in fixed), reverse=True)
+        self._due = self._in_condition[:, treated].sum(axis=1)
+        #: For each score, the first condition in which one unit is enough. The first score has none.
+        self._urgent = [space.n_conditions, *treated[:-1]]
+        self.order = list(range(len(self._urgent)))
 
-    plan = plan_words({names[step.source]: step.work for step in reversed(fixed)})
-    return Family(
-        "fixed_when_due",
-        len(urgent),
-        score,
-        words,
-        list(range(len(urgent))),
-        (plan, maintenance.applying(fixed)),
-    )
+    def score(self, i: int) -> Floats:
+        any_urgent = self._in_condition[:, self._urgent[i] :].any(axis=1)
+        return np.where(any_urgent, self._units, self._due) * 1.0
+
+    def _work(self, action: str) -> Work:
+        return self._treatments
+
+    def _rule(self, i: int, goes: Mask, work: Work) -> Policy:
+        level = int(self.score(i)[goes].min())
+        if i == 0 or level == 1:
+            return triggers.WhenDuePolicy(self._space, work, level)
+        return triggers.WhenDuePolicy(
+            self._space, work, level, self._space.scenario.conditions[self._urgent[i]]
+        )
+
+
+class _FailedOrWorn(Family):
+    """So many have failed, or more than i are worn."""
+
+    name = "failed_or_worn"
+
+    def __init__(self, process: FleetSMDP) -> None:
+        super().__init__(process)
+        self.order = list(range(self._units, -1, -1))
+
+    def score(self, i: int) -> Floats:
+        return np.where(self._worn > i, self._units, self._failed) * 1.0
+
+    def _rule(self, i: int, goes: Mask, work: Work) -> Policy:
+        level = int(self._failed[goes & (self._worn == 0)].min())
+        if i == self._units:
+            return triggers.ThresholdPolicy(self._space, work, level)
+        return triggers.FailedOrWornPolicy(self._space, work, level, i + 1)
+
+
+class _WeightedCount(Family):
+    """a x failed + b x worn reaches a level. The scores go by the rising share of b."""
+
+    name = "weighted_count"
+
+    def __init__(self, process: FleetSMDP) -> None:
+        super().__init__(process)
+        small = process.n_states <= EXHAUSTIVE_STATES
+        most = self._units if small else _LARGEST_WEIGHT
+        weights = [(a, b) for a in range(most + 1) for b in range(most + 1) if math.gcd(a, b) == 1]
+        weights.sort(key=_share_of_worn)
+        if small:  # One pair inside each gap too, which makes every rule with real weights.
+            weights += [(a + c, b + d) for (a, b), (c, d) in itertools.pairwise(weights)]
+        self._weights = sorted(weights, key=_share_of_worn)
+        self.order = sorted(range(len(weights)), key=lambda i: (sum(self._weights[i]), self._weights[i][1]))
+
+    def score(self, i: int) -> Floats:
+        a, b = self._weights[i]
+        return (a * self._failed + b * self._worn) / (a + b)
+
+    def _rule(self, i: int, goes: Mask, work: Work) -> Policy:
+        a, b = self._weights[i]
+        level = (a * self._failed + b * self._worn)[goes & (self._failed < self._units)].min()
+        return triggers.WeightedCountPolicy(self._space, work, a, b, int(level))
+
+
+def _share_of_worn(weights: tuple[int, int]) -> float:
+    return weights[1] / sum(weights)
+
+
+class _ConditionOrWorse(Family):
+    """So many units are in the i-th condition from the last, or worse. Other families take all wear as one."""
+
+    name = "condition_or_worse"
+
+    def __init__(self, process: FleetSMDP) -> None:
+        super().__init__(process)
+        self.order = list(range(self._space.n_conditions - 1))
+
+    def score(self, i: int) -> Floats:
+        return self._in_condition[:, -1 - i :].sum(axis=1) * 1.0
+
+    def _rule(self, i: int, goes: Mask, work: Work) -> Policy:
+        level = int(self.score(i)[goes].min())
+        if i == 0:
+            return triggers.ThresholdPolicy(self._space, work, level)
+        return triggers.ConditionOrWorsePolicy(
+            self._space, work, self._space.scenario.conditions[-1 - i], level
+        )
+
+
+class _ProductionRate(Family):
+    """The production rate has fallen to a level."""
+
+    name = "production_rate"
+
+    def __init__(self, process: FleetSMDP) -> None:
+        super().__init__(process)
+        self.order = [0]
+        self._output = process.fleet.output
+        # Equal outputs that differ by round-off must fall on the same side of every level.
+        _, self._rank = np.unique(
+            np.round(self._output / (self._output.max() or 1.0), 12), return_inverse=True
+        )
+
+    def score(self, i: int) -> Floats:
+        return (self._rank.max() - self._rank) * 1.0
+
+    def _rule(self, i: int, goes: Mask, work: Work) -> Policy:
+        return triggers.ProductionRatePolicy(self._space, work, float(self._output[goes].max()))
 
 
 def families(process: FleetSMDP, fixed: Sequence[Step] = ()) -> Iterator[Family]:
-    """`fixed` is the best fixed treatment per condition, for periodic work."""
+    """Yield the families that suit a fleet, plainest first. `fixed` is its best fixed treatment per condition."""
+    conditions = process.space.n_conditions
     if fixed:
-        yield _when_due(process, fixed)
-    scenario, failed = process.fleet.scenario, process.fleet.failed
-    worn, units = process.fleet.in_condition[:, 1:-1].sum(axis=1), process.fleet.units
-    worn_words = " or ".join(scenario.conditions[1:-1])
-    if worn_words:
-
-        def either(i: int, goes: Mask) -> str:
-            more = f", or {f'{i + 1} or more are' if i else 'one is'} rated {worn_words}" if i < units else ""
-            return failures(int(failed[goes & (worn == 0)].min())) + more
-
-        order = list(range(units, -1, -1))
-        yield Family(
-            "failed_or_worn", units + 1, lambda i: np.where(worn > i, units, failed) * 1.0, either, order
-        )
-        small = process.n_states <= EXHAUSTIVE_STATES
-        weights = _weights(units if small else _LARGEST_WEIGHT, between=small)
-
-        def count(i: int) -> Floats:
-            return (weights[i][0] * failed + weights[i][1] * worn) / sum(weights[i])
-
-        def weighted(i: int, goes: Mask) -> str:
-            a, b = weights[i]
-            level = (a * failed + b * worn)[goes & (failed < units)].min(initial=(a + b) * units)
-            names = "failed", f"({worn_words})" if len(scenario.conditions) > 3 else worn_words
-            terms = (name if n == 1 else f"{n} x {name}" for n, name in zip((a, b), names, strict=True) if n)
-            text = f"the count of {' + '.join(terms)} is {level} or more"
-            return text + (", or all have failed" if a * units < level else "")
-
-        order = sorted(range(len(weights)), key=lambda i: (sum(weights[i]), weights[i][1]))
-        yield Family("weighted_count", len(weights), count, weighted, order)
-    if len(scenario.conditions) > 3:
-        yield _by_condition(process)
-    if not (output := process.fleet.output).any() and scenario.demand == 0:
-        return
-    # Equal outputs that differ by round-off must fall on the same side of every level.
-    rank = np.unique(np.round(output / (output.max() or 1.0), 12), return_inverse=True)[1]
-
-    def production(_: int, goes: Mask) -> str:
-        return f"the production rate is {output[goes].max():.10g} or less"
-
-    yield Family("production_rate", 1, lambda _: (rank.max() - rank) * 1.0, production, [0])
+        yield _WhenDue(process, fixed)
+    if conditions > 2:
+        yield _FailedOrWorn(process)
+        yield _WeightedCount(process)
+    if conditions > 3:
+        yield _ConditionOrWorse(process)
+    if process.fleet.output.any() or process.fleet.scenario.demand:
+        yield _ProductionRate(process)

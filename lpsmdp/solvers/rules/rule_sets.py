@@ -3,13 +3,17 @@
 A rule is a way to maintain and a way to order. Either may be left to the optimiser.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from lpsmdp.fleet.maintenance.periodic import PeriodicMaintenance
 from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.policy.base import Policy
+from lpsmdp.policy.fleet_space import FleetSpace
+from lpsmdp.policy.ordering import OrderUpToPolicy
+from lpsmdp.policy.triggers import FixedTreatmentPolicy, ThresholdPolicy
 from lpsmdp.scenario.resolved import Step
 from lpsmdp.smdp.arrays import Ints, Mask
 
@@ -48,7 +52,9 @@ class Levels:
 
     def pairs(self, process: FleetSMDP) -> Mask:
         failed = process.fleet.failed
-        return go_or_wait(process, process.going(self.work), failed >= self.low, failed >= self.high)
+        return go_or_wait(
+            process, process.tasks_called_for(self.work), failed >= self.low, failed >= self.high
+        )
 
     def split(self, process: FleetSMDP) -> list[Part]:
         # The best level is seldom high, so the cut is made low.
@@ -64,18 +70,16 @@ class Fixed:
     settled: int
 
     def pairs(self, process: FleetSMDP) -> Mask:
-        maintenance = process.maintenance
-        assert isinstance(maintenance, PeriodicMaintenance)
+        space = process.space
         # Work goes worst first, so what the worse conditions get does not depend on the rest.
-        known = np.array([slot.step.source >= self.settled for slot in maintenance.slots])
-        _, kind = np.unique(maintenance.table[:, known], axis=0, return_inverse=True)
-        return kind.ravel()[process.task] == kind.ravel()[maintenance.applying(self.chosen)][process.state]
+        known = np.array([slot.step.source >= self.settled for slot in space.slots])
+        _, kind = np.unique(process.maintenance.treated[:, known], axis=0, return_inverse=True)
+        task = process.maintenance.tasks_of(space.treat(self.chosen, space.all_states))
+        return kind.ravel()[process.task] == kind.ravel()[task][process.state]
 
     def split(self, process: FleetSMDP) -> list[Part]:
-        maintenance = process.maintenance
-        assert isinstance(maintenance, PeriodicMaintenance)
         steps = list(
-            dict.fromkeys(slot.step for slot in maintenance.slots if slot.step.source < self.settled)
+            dict.fromkeys(slot.step for slot in process.space.slots if slot.step.source < self.settled)
         )
         if not steps:
             return []
@@ -132,3 +136,24 @@ class RuleSet:
         """(s, S) of a single rule, or nothing if the fleet has no spares."""
         part = self.ordering
         return (part.reorder[0], part.up_to[0]) if isinstance(part, Stocking) else ()
+
+    def policy(self, space: FleetSpace) -> Policy:
+        """Return the policy of a set that holds a single rule."""
+        part = self.maintenance
+        if isinstance(part, Levels):
+            return self.ordering_of(ThresholdPolicy(space, part.work, part.low))
+        assert isinstance(part, Fixed)
+        return self.ordering_of(FixedTreatmentPolicy(space, treatments_by_condition(space, part.chosen)))
+
+    def ordering_of(self, maintenance: Policy) -> Policy:
+        """Return a policy with the orders of this set's single (s, S) rule, if it has one."""
+        if not self.stock_rule:
+            return maintenance
+        assert isinstance(maintenance.space, FleetSpace)
+        return OrderUpToPolicy(maintenance.space, maintenance, *self.stock_rule)
+
+
+def treatments_by_condition(space: FleetSpace, chosen: Sequence[Step]) -> dict[str, str]:
+    """Return the treatment of each condition that has one, from the best condition to the worst."""
+    best_first = sorted(chosen, key=lambda step: step.source)
+    return {space.scenario.conditions[step.source]: step.work for step in best_first}

@@ -14,6 +14,7 @@ import numpy as np
 
 from lpsmdp.lp.decomposition import price
 from lpsmdp.lp.tolerances import FEASIBILITY
+from lpsmdp.policy.base import Policy
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
 from lpsmdp.smdp.iteration import optimize
 from lpsmdp.solvers.rules.bounding import Comparison
@@ -26,8 +27,7 @@ _TIE = 1e-3
 
 @dataclass(frozen=True)
 class Rule:
-    action: str
-    condition: str
+    policy: Policy
     average_cost: float
 
 
@@ -55,9 +55,11 @@ class RuleSearch:
         return self._best
 
     def _actions(self, family: Family) -> list[str]:
-        maintenance = self._process.maintenance
-        self._own = dict([family.work] if family.work else [])
-        return list(self._own) or sorted(maintenance.cures, key=maintenance.reach, reverse=True)
+        space = self._process.space
+        self._own = {} if family.fixed_tasks is None else {"fixed treatments": family.fixed_tasks}
+        return list(self._own) or sorted(
+            space.cures, key=lambda name: len(space.steps_of(name)), reverse=True
+        )
 
     @property
     def _cutoff(self) -> float:
@@ -66,7 +68,7 @@ class RuleSearch:
     def _pairs(self, action: str, may: Mask, must: Mask) -> Mask:
         process = self._process
         dead = process.fleet.failed == process.fleet.units
-        going = self._own[action] if self._own else process.going(action)
+        going = self._own[action] if self._own else process.tasks_called_for(action)
         return go_or_wait(process, going, may | dead, must | dead) & self._ordering
 
     def _frequency(self, pairs: Mask) -> Floats:
@@ -100,8 +102,7 @@ class RuleSearch:
             return None
         rates = self._amounts @ (found := occupation(pairs))
         if rates[0] < self._cutoff and program.within(rates[1:]).all():
-            goes = goes | (self._process.fleet.failed == self._process.fleet.units)
-            self._best = Rule(action, family.words(i, goes), float(rates[0]))
+            self._best = Rule(family.policy(i, goes, action), float(rates[0]))
         return found
 
     def _try_all(self, family: Family, action: str) -> None:

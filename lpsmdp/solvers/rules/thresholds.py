@@ -34,9 +34,7 @@ class Thresholds:
         process, units = self._process, comparison.process.fleet.units
         # Side rows are accrued like metrics, so the analyst's own rows are checked as limits are.
         self._amounts = [*process.amounts.values(), *comparison.program.rows.toarray()]
-        self._rates = {
-            work: np.full((units, len(self._amounts)), np.nan) for work in process.maintenance.cures
-        }
+        self._rates = {work: np.full((units, len(self._amounts)), np.nan) for work in process.space.cures}
         #: For a rule that was ruled out, a bound on its cost if it meets the limits.
         self._bounds = {work: np.full(units, np.nan) for work in self._rates}
         self._ordering: Part = Free()
@@ -56,7 +54,7 @@ class Thresholds:
         process, levels = self._process, np.arange(1, self._process.fleet.units + 1)
         barred = np.flatnonzero(~self._comparison.program.allowed & self._ordering.pairs(process))
         task, failed = process.task[barred], process.fleet.failed[process.state[barred]]
-        waits, goes = failed[task == 0], failed[task == process.going(work)[process.state[barred]]]
+        waits, goes = failed[task == 0], failed[task == process.tasks_called_for(work)[process.state[barred]]]
         return (levels <= waits.min(initial=len(levels))) & (levels > goes.max(initial=0))
 
     def _feasible(self, work: str) -> Mask:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,8 @@ import pandas as pd
 from lpsmdp.errors import NotCertifiedError, TimeLimitError
 from lpsmdp.scenario.resolved import Step
 from lpsmdp.smdp.arrays import Floats
+from lpsmdp.solvers.notes import Note, Notes, Topic
+from lpsmdp.solvers.records import FamilyRule, PricedPolicy
 from lpsmdp.solvers.rules.bounding import Comparison
 from lpsmdp.solvers.rules.descent import Descent
 from lpsmdp.solvers.rules.families import families
@@ -20,84 +21,89 @@ from lpsmdp.solvers.rules.thresholds import Thresholds
 
 #: Thresholds within this share of the allowed gap differ by round-off, and the first of them is named.
 _TIE = 1e-5
-_UNSOLVED = "The equations of these thresholds did not converge"
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`optimal` is None if time ran out before it was known."""
+    """Every threshold against the solution."""
 
     table: pd.DataFrame
-    #: Gives the table with the rules that were ruled out evaluated too, if there are any and that is
-    #: affordable.
+    #: Gives the table with the rules that were ruled out evaluated too, where that is affordable.
     completed: Callable[[], pd.DataFrame] | None
-    notes: tuple[str, ...]
+    notes: Notes
+    #: None if time ran out before it was known.
     optimal: bool | None
-    #: The action, level and cost of the cheapest threshold that meets the rows, and its box.
-    best: tuple[str, int, float] | None = None
-    box: RuleSet | None = None
-    #: Its frequencies, if it costs more than the solution.
-    losing_frequency: Floats | None = None
+    #: The cheapest threshold that meets the rows, and its cost.
+    best: RuleSet | None = None
+    cost: float | None = None
+    #: Its occupation measure, if it costs more than the solution.
+    losing_occupation: Floats | None = None
 
 
 def check_thresholds(comparison: Comparison) -> Verdict:
-    rules, solution = Thresholds(comparison), comparison.solution
-    rules.find_best()
-    table = rules.frame()
-    skipped, notes = table[~table["evaluated"]], tuple[str, ...]()
-    bounded, unseen = (skipped[skipped["lower_bound"].isna() == unknown] for unknown in (False, True))
-    later = bounded["action"].map(rules.can_complete).to_numpy(dtype=bool) & (len(unseen) == 0)
-    completed = rules.completed if later.any() else None
+    """Return the best threshold that meets the rows, and whether it is optimal."""
+    thresholds = Thresholds(comparison)
+    thresholds.find_best()
+    table = thresholds.frame()
+    skipped = table[~table["evaluated"]]
+    bounded = skipped[skipped["lower_bound"].notna()]
+    unchecked = skipped[skipped["lower_bound"].isna()]
+    later = bounded["action"].map(thresholds.can_complete).to_numpy(dtype=bool) & (len(unchecked) == 0)
+    completed = thresholds.completed if later.any() else None
+    notes: Notes = ()
     if not later.all():
-        notes += (f"Ruled out by a bound, not evaluated: {_ranges(bounded[~later])}.",)
-    if len(unseen):
-        why = "Time ran out before these thresholds were checked" if comparison.monitor.expired else _UNSOLVED
-        return Verdict(table, None, (*notes, f"{why}: {_ranges(unseen)}."), None)
+        notes += (Note(Topic.THRESHOLDS_ONLY_BOUNDED, ranges=_ranges(bounded[~later])),)
+    if len(unchecked):
+        timed_out = comparison.monitor.expired
+        notes += (Note(Topic.THRESHOLDS_UNCHECKED, ranges=_ranges(unchecked), timed_out=timed_out),)
+        return Verdict(table, None, notes, None)
+
     feasible = table[table["feasible"]]
     if not len(feasible):
         return Verdict(table, completed, notes, False)
     least = feasible["average_cost"].min()
     row = feasible[feasible["average_cost"] <= least + _TIE * comparison.tolerance].iloc[0]
-    action, level, cost = row["action"], int(row["level"]), float(row["average_cost"])
-    optimal, box, occupation = (
-        bool(cost - solution.objective <= comparison.tolerance),
-        rules.box(action, level),
-        None,
-    )
+    best = thresholds.box(row["action"], int(row["level"]))
+    cost = float(row["average_cost"])
+    optimal = bool(cost - comparison.solution.objective <= comparison.tolerance)
+    occupation = None
     if not optimal:
         with suppress(TimeLimitError):
-            occupation = rules.occupation(box)
-    proved = optimal if solution.status == "optimal" else None
-    return Verdict(table, completed, notes, proved, (action, level, cost), box, occupation)
+            occupation = thresholds.occupation(best)
+    proved = optimal if comparison.solution.status == "optimal" else None
+    return Verdict(table, completed, notes, proved, best, cost, occupation)
 
 
-def _ranges(rows: pd.DataFrame) -> str:
-    runs = rows.groupby(["action", rows["level"] - np.arange(len(rows))], sort=False)["level"].agg(
-        ["min", "max"]
-    )
-    return ", ".join(f"{action} L = {low} to {high}" for (action, _), low, high in runs.itertuples())
+def _ranges(rows: pd.DataFrame) -> list[tuple[str, int, int]]:
+    """Return the action, the first level and the last of each run of consecutive levels."""
+    run = rows["level"] - np.arange(len(rows))
+    ends = rows.groupby(["action", run], sort=False)["level"].agg(["min", "max"])
+    return [(action, low, high) for (action, _), low, high in ends.itertuples()]
 
 
-def rule_frame(
-    comparison: Comparison, best: RuleSet | None, fixed: Sequence[Step], thorough: bool
-) -> pd.DataFrame | None:
-    """The best rule found of each family, ordering as the `best` threshold does; None if time ran out."""
-    process, monitor = comparison.process, comparison.monitor
-    ordering, rows = best.ordering if best else Free(), []
-    action = best.maintenance.work if best and isinstance(best.maintenance, Levels) else None
-    search = RuleSearch(comparison, ordering) if thorough else Descent(comparison, ordering, action)
-    verb = "Do the work" if process.fleet.scenario.treatments else "Send the crew"
-    for family in families(process, fixed):
-        row: dict[str, Any] = {"family": family.name, "proved": thorough}
+def best_of_each_family(
+    comparison: Comparison, threshold: RuleSet | None, fixed: Sequence[Step], thorough: bool
+) -> tuple[FamilyRule, ...] | None:
+    """Return each family's best rule found, ordering as the best `threshold` does; None if time ran out."""
+    template = threshold or RuleSet(Free(), Free())
+    if thorough:
+        search = RuleSearch(comparison, template.ordering)
+    else:
+        likeliest = template.maintenance.work if isinstance(template.maintenance, Levels) else None
+        search = Descent(comparison, template.ordering, likeliest)
+    rules = []
+    for family in families(comparison.process, fixed):
         try:
             rule = search.best(family)
         except NotCertifiedError:
             return None
-        if rule:
-            row |= {"action": rule.action, "rule": f"{verb} ({rule.action}) when {rule.condition}"}
-            row |= {"average_cost": rule.average_cost, "gap": comparison.gap(rule.average_cost)}
-            row["proved"] = thorough or rule.average_cost - comparison.solution.proved <= comparison.tolerance
-        if monitor.expired:
+        if comparison.monitor.expired:
             return None
-        rows.append(row)
-    return pd.DataFrame(rows, columns=["family", "action", "rule", "average_cost", "gap", "proved"])
+        if rule is None:
+            rules.append(FamilyRule(family.name, None, thorough))
+            continue
+        cost = rule.average_cost
+        best = PricedPolicy(template.ordering_of(rule.policy), cost, comparison.gap(cost))
+        is_optimal = cost - comparison.solution.proved <= comparison.tolerance
+        rules.append(FamilyRule(family.name, best, thorough or is_optimal))
+    return tuple(rules)

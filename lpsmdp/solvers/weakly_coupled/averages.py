@@ -15,9 +15,9 @@ from lpsmdp.fleet.maintenance.costs import SPEND, part_names
 from lpsmdp.fleet.maintenance.visits import part_of
 from lpsmdp.fleet.state.wear import unit_transitions
 from lpsmdp.lp.tolerances import FEASIBILITY, SMALLEST_ROW
-from lpsmdp.scenario.programmes import caps, slots
-from lpsmdp.scenario.resolved import setup_of, unit_groups
-from lpsmdp.scenario.schema import Scenario
+from lpsmdp.policy.fleet_space import FleetSpace
+from lpsmdp.scenario.programmes import caps
+from lpsmdp.scenario.resolved import setup_of
 from lpsmdp.smdp.arrays import Floats, Ints
 from lpsmdp.smdp.discounting import force_of
 from lpsmdp.smdp.limits import Limit
@@ -26,22 +26,23 @@ from lpsmdp.smdp.limits import Limit
 class FleetAverages:
     """A linear function of the figures is an array over them. `start` is groups by conditions."""
 
-    def __init__(self, scenario: Scenario, start: Sequence[int] | None) -> None:
-        self.scenario, self.groups, self.slots = scenario, unit_groups(scenario), slots(scenario)
+    def __init__(self, space: FleetSpace, start: Ints) -> None:
+        scenario = space.scenario
+        self.space = space
+        self.scenario, self.groups, self.slots = scenario, space.groups, space.slots
         self.interval, width = scenario.inspection_interval, len(scenario.conditions)
         self.units = np.array([group.units for group in self.groups])
-        new = self.units[:, None] * (np.arange(width) == 0)
-        self.start: Ints = new if start is None else np.array(start).reshape(new.shape)
+        self.start: Ints = start.reshape(len(self.groups), width)
         #: What money is worth an interval later.
         self.worth = math.exp(-force_of(scenario.discount) * self.interval)
         step = np.array([self.interval])
         self.chances = np.array(
             [unit_transitions(g.rates, step)[0] if g.chances is None else g.chances for g in self.groups]
         )
-        self.found = np.arange(new.size).reshape(new.shape)
-        self.treated = new.size + np.arange(len(self.slots))
+        self.found = np.arange(self.start.size).reshape(self.start.shape)
+        self.treated = self.start.size + np.arange(len(self.slots))
         self.slot_of = {(slot.group, slot.step): i for i, slot in enumerate(self.slots)}
-        self.size = new.size + len(self.slots) + 4
+        self.size = self.start.size + len(self.slots) + 4
         self.visits, self.shortfall, self.met, self.one = range(self.size - 4, self.size)
         most = [np.repeat(self.units, width), self.units[[slot.group for slot in self.slots]] / self.interval]
         #: The range of each figure.
@@ -120,6 +121,10 @@ class FleetAverages:
             "least_outage": wanted - demand * met - shortfall,
             "most_met": production - demand * met,
         }
+
+    def present_value(self, rate: float) -> float | None:
+        """Return the present value of a level rate; None without a discount."""
+        return rate * self.interval / (1 - self.worth) if self.worth < 1 else None
 
     def named(self, values: Floats, functions: dict[str, Floats] | None = None) -> dict[str, float]:
         return {name: float(each @ values) + 0.0 for name, each in (functions or self.metrics).items()}

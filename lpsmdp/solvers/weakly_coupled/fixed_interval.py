@@ -8,8 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lpsmdp.errors import NotCertifiedError
+from lpsmdp.policy.base import Policy
+from lpsmdp.policy.fixed_interval import FixedIntervalPolicy
+from lpsmdp.policy.jobs import Job, Part
 from lpsmdp.scenario.resolved import Step
-from lpsmdp.simulation.counts import Job, Part, Rule
 from lpsmdp.smdp.arrays import Floats, Ints
 from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows
 
@@ -27,7 +30,7 @@ _MOST_WORKS = 5000
 
 @dataclass(frozen=True)
 class Design:
-    rule: Rule
+    rule: FixedIntervalPolicy
     #: Its cost with the caps as averages and a set-up at every round, and a penalty for any row missed.
     cost: float
     figures: Floats
@@ -48,14 +51,11 @@ def _long_run(moves: Floats, worth: float) -> Floats:
     return limit
 
 
-def shared_out(start: Ints, sizes: list[int]) -> list[Ints]:
-    """Counts by condition, split as evenly as can be into parts of these sizes."""
-    parts, left = [], start.copy()
-    for size in sizes:
-        edges = np.cumsum(left) * size // left.sum()
-        parts.append(np.diff(edges, prepend=0))
-        left = left - parts[-1]
-    return parts
+def exact_averages(figures: FleetAverages, policy: Policy) -> Floats | None:
+    """Return a policy's averages if its units are independent of each other, and otherwise None."""
+    if not isinstance(policy, FixedIntervalPolicy):
+        return None
+    return FixedIntervalPlanner(figures, policy.every).exactly(policy)
 
 
 class FixedIntervalPlanner:
@@ -130,20 +130,22 @@ class FixedIntervalPlanner:
             plans = np.where(better, outcomes.argmin(axis=2), plans)
         return plans
 
-    def _plans_of(self, rule: Rule) -> tuple[Ints, Ints]:
+    def _plans_of(self, rule: FixedIntervalPolicy) -> tuple[Ints, Ints]:
         plans = np.zeros((len(rule.parts), len(self._options)), dtype=np.intp)
         for job in rule.jobs:
             plans[job.part, job.step.source] = self._options[job.step.source].index(job.step)
         return np.array([part.group for part in rule.parts]), plans
 
-    def urgency(self, rule: Rule, priced: Floats) -> Floats:
+    def urgency(self, rule: FixedIntervalPolicy, priced: Floats) -> Floats:
         """For each job, what it costs to put one unit off until the next round."""
         groups, plans = self._plans_of(rule)
         outcomes = self._outcomes(priced, groups, plans) * self._figures.interval / self._first
         cells = [(job.part, job.step.source) for job in rule.jobs]
         return np.array([outcomes[cell][0] - outcomes[cell][plans[cell]] for cell in cells])
 
-    def option_costs(self, rule: Rule, priced: Floats) -> dict[tuple[int, int], dict[int, float]]:
+    def option_costs(
+        self, rule: FixedIntervalPolicy, priced: Floats
+    ) -> dict[tuple[int, int], dict[int, float]]:
         """By part and condition: what each slot, or -1 for no work, costs one unit, but for a constant."""
         f, (groups, plans) = self._figures, self._plans_of(rule)
         outcomes = self._outcomes(priced, groups, plans) * f.interval / self._first
@@ -173,19 +175,22 @@ class FixedIntervalPlanner:
         counts, figures, cost = master.whole_units(listed[:, 0], np.array(list(known.values())), weights)
         return Design(self._rule(listed[counts > 0], counts[counts > 0]), cost, figures, priced)
 
-    def _rule(self, listed: Ints, counts: Ints) -> Rule:
+    def _rule(self, listed: Ints, counts: Ints) -> FixedIntervalPolicy:
         parts, jobs = list[Part](), []
         for g in range(len(self._figures.groups)):
             own = np.flatnonzero(listed[:, 0] == g)
             own = own[np.argsort(-counts[own], kind="stable")]
-            for plan, start in zip(
-                listed[own, 1:], shared_out(self._figures.start[g], counts[own].tolist()), strict=True
-            ):
+            for plan, units in zip(listed[own, 1:], counts[own].tolist(), strict=True):
                 jobs += [Job(len(parts), step) for c, a in enumerate(plan) if (step := self._options[c][a])]
-                parts.append(Part(g, tuple(start.tolist())))
-        return Rule(tuple(parts), tuple(sorted(jobs, key=lambda job: -job.step.source)), self.every)
+                parts.append(Part(g, units))
+        return FixedIntervalPolicy(
+            self._figures.space,
+            tuple(parts),
+            tuple(sorted(jobs, key=lambda job: -job.step.source)),
+            self.every,
+        )
 
-    def exactly(self, rule: Rule) -> Floats | None:
+    def exactly(self, rule: FixedIntervalPolicy) -> Floats | None:
         """The rule's figures, or None if they depend on more than each unit's own chances.
 
         They do under caps, a demand or points, and if all units may be found failed between two rounds.
@@ -195,7 +200,7 @@ class FixedIntervalPlanner:
             return None
         groups, plans = self._plans_of(rule)
         target, _, moves = self._of(groups, plans)
-        starts = np.array([part.start for part in rule.parts], dtype=float)
+        starts = rule.partition(f.start.ravel()).start.reshape(len(rule.parts), -1) * 1.0
         # Where a unit may be that started in each condition, and where at the inspections that follow.
         chances = (
             np.broadcast_to(np.eye(plans.shape[1]), moves.shape) if f.worth < 1 else _long_run(moves, 1.0)
@@ -262,6 +267,8 @@ class _Master:
 
         cost, rows, shares, ranges = self._arrays(groups, columns)
         found = optimize.linprog(cost, -rows, np.zeros(len(rows)), shares, np.ones(len(shares)), ranges)
+        if not found.success:
+            raise NotCertifiedError(f"the LP that shares units among plans was not solved: {found.message}")
         prices = found.ineqlin.marginals @ self._rows * self._size
         return found.x, self._figures.metrics["cost"] + prices
 

@@ -22,6 +22,7 @@ from lpsmdp.lp.backends.linear import BOOST, Answer, Linear
 from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.conflicts import infeasible
 from lpsmdp.lp.tolerances import FEASIBILITY
+from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.scenario.programmes import count_pairs
 from lpsmdp.scenario.resolved import setup_of, shape
 from lpsmdp.scenario.schema import Scenario
@@ -68,10 +69,9 @@ class Sample:
             if shape(larger).states > _STATES or count_pairs(larger, shape(larger)) > pairs:
                 break
             self.units += 1
-        self.maintenance = maintenance = PeriodicMaintenance(
-            Fleet(_of_group(figures.scenario, g, self.units)), may_rest=True
-        )
-        self.made, self.counts = maintenance.decisions(), maintenance.fleet.counts
+        scenario = _of_group(figures.scenario, g, self.units)
+        self.maintenance = PeriodicMaintenance(FleetSpace(scenario), Fleet(scenario), may_rest=True)
+        self.made, self.counts = self.maintenance.open_pairs(), self.maintenance.fleet.counts
         ways = [math.prod(map(math.comb, figures.start[g].tolist(), row)) for row in self.counts.tolist()]
         #: The chance that the sample starts in each state.
         self.start = np.array([count / math.comb(whole, self.units) for count in ways])
@@ -95,6 +95,8 @@ class Bound:
     prices: Floats
     #: The LP's optimum, over all its variables.
     point: Floats
+    #: Whether the LP took so long that it was solved on smaller samples, whose bound is a little lower.
+    from_smaller_samples: bool = False
 
 
 class LPRelaxation:
@@ -178,8 +180,8 @@ class LPRelaxation:
             ),
             "sum_treated": (
                 of_figures(own, -f.interval),
-                of_pairs(each * sample.maintenance.table[made.task].T),
-                [(f.scenario.conditions[s.step.source], s.step.work) for s in sample.maintenance.slots],
+                of_pairs(each * sample.maintenance.treated[made.task].T),
+                [(f.scenario.conditions[s.step.source], s.step.work) for s in sample.maintenance.space.slots],
             ),
             "shared_setup": (
                 of_figures([f.visits], f.interval),

@@ -9,15 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpsmdp.errors import TimeLimitError
-from lpsmdp.scenario.programmes import affordable, caps
-from lpsmdp.scenario.resolved import setup_of, steps
-from lpsmdp.simulation.counts import Job, Part, Rule
+from lpsmdp.policy.base import Policy
+from lpsmdp.policy.fixed_interval import FixedIntervalPolicy
+from lpsmdp.scenario.programmes import caps
+from lpsmdp.scenario.resolved import setup_of
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.limits import Limit
 from lpsmdp.smdp.monitor import Monitor
 from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows, Stated
 from lpsmdp.solvers.weakly_coupled.fixed_interval import Design, FixedIntervalPlanner
-from lpsmdp.solvers.weakly_coupled.trials import Trial, lifetime, long_run
+from lpsmdp.solvers.weakly_coupled.trials import P, Trial, counts_per_run, lifetime, long_run
 
 #: The cells that a short simulation follows at once; a final one has so many times the runs.
 _CELLS, _FINAL = 1000, 12
@@ -51,8 +52,8 @@ class Search:
         self._figures, self._rows, self._monitor, self._cost = figures, rows, monitor, figures.metrics["cost"]
         self._calendars: dict[int, FixedIntervalPlanner] = {}
         self._designs: dict[_Way, Design] = {}
-        self._tried: dict[Rule, Trial] = {}
-        self._final: dict[Rule, Trial] = {}
+        self._tried: dict[FixedIntervalPolicy, Trial] = {}
+        self._final: dict[Policy, Trial] = {}
 
     def _rank(self, trial: Trial, errors: float = _SAFE) -> tuple[float, float]:
         return float(trial.missed(self._rows, errors).sum()), float(self._cost @ trial.figures)
@@ -62,41 +63,46 @@ class Search:
             self._calendars[every] = FixedIntervalPlanner(self._figures, every)
         return self._calendars[every]
 
-    def _runs(self, rule: Rule, levels: int = 1) -> int:
-        cells = len(rule.parts) * self._figures.found.shape[1]
-        return max(3, round(_CELLS / cells / math.sqrt(levels)))
+    def _runs(self, policy: Policy, levels: int = 1) -> int:
+        return max(3, round(_CELLS / counts_per_run(policy) / math.sqrt(levels)))
 
-    def _trial(self, rule: Rule) -> Trial:
+    def _trial(self, rule: FixedIntervalPolicy) -> Trial:
         if rule not in self._tried:
             exact = self._calendar(rule.every).exactly(rule)
             self._tried[rule] = (
-                self._at_levels(rule, [rule.level])[0] if exact is None else Trial(rule, exact[None])
+                self._at_levels(rule, [float(rule.level)])[0] if exact is None else Trial(rule, exact[None])
             )
         return self._tried[rule]
 
-    def _at_levels(self, rule: Rule, levels: list[float]) -> list[Trial]:
+    def _at_levels(self, rule: FixedIntervalPolicy, levels: list[float]) -> list[Trial]:
         self._monitor.say(f"simulating rules: {len(self._tried)} tried")
         runs = self._runs(rule, len(levels))
-        found = long_run(self._figures, rule, np.repeat(levels, runs), _SEARCH, 2, self._monitor)
+        found = long_run(
+            self._figures,
+            replace(rule, level=np.repeat(levels, runs)),
+            runs * len(levels),
+            _SEARCH,
+            2,
+            self._monitor,
+        )
         parts = zip(levels, np.split(found.samples, len(levels)), strict=True)
         trials = [Trial(replace(rule, level=level), samples, False) for level, samples in parts]
-        self._tried |= {trial.rule: trial for trial in trials}
+        self._tried |= {trial.policy: trial for trial in trials}
         return trials
 
-    def confirmed(self, rule: Rule, seed: int = _REPORTED) -> Trial:
+    def confirmed(self, policy: P) -> Trial[P]:
         """Exactly, or by a longer simulation that took no part in choosing the rule."""
-        if rule not in self._final:
-            exact, levels = (
-                self._calendar(rule.every).exactly(rule),
-                np.full(_FINAL * self._runs(rule), rule.level),
-            )
+        if policy not in self._final:
+            exact = None
+            if isinstance(policy, FixedIntervalPolicy):
+                exact = self._calendar(policy.every).exactly(policy)
             self._monitor.say("simulating the rule chosen")
-            self._final[rule] = (
-                long_run(self._figures, rule, levels, seed, 4, self._monitor)
-                if exact is None
-                else Trial(rule, exact[None])
-            )
-        return self._final[rule]
+            if exact is None:
+                runs = _FINAL * self._runs(policy)
+                self._final[policy] = long_run(self._figures, policy, runs, _REPORTED, 4, self._monitor)
+            else:
+                self._final[policy] = Trial(policy, exact[None])
+        return self._final[policy]
 
     def _design(self, way: _Way, eased: Floats) -> Design:
         f, rows = self._figures, self._rows
@@ -110,7 +116,7 @@ class Search:
             self._designs[way] = self._design(way, np.zeros(len(self._rows.names)))
         return self._designs[way]
 
-    def _orders(self, rule: Rule) -> Iterator[Rule]:
+    def _orders(self, rule: FixedIntervalPolicy) -> Iterator[FixedIntervalPolicy]:
         """Worst first; and under caps, by what putting a job off costs, in all and for its price."""
         yield rule
         f = self._figures
@@ -179,7 +185,7 @@ class Search:
     def _by_points(self, way: _Way) -> None:
         """Work only when enough is waiting to be worth the set-up."""
         f, best = self._figures, min(self._tried.values(), key=self._rank)
-        setup, rule = setup_of(f.scenario) - f.scenario.costs.wait, replace(best.rule, every=1)
+        setup, rule = setup_of(f.scenario) - f.scenario.costs.wait, replace(best.policy, every=1)
         matters = setup * best.figures[f.visits] > _WORTHWHILE * abs(self._cost @ best.figures)
         if not (matters and rule.jobs):
             return
@@ -195,7 +201,7 @@ class Search:
                 missed,
                 cost - _WORTHWHILE * abs(cost),
             ):  # Not worth the counting.
-                del self._tried[trial.rule]
+                del self._tried[trial.policy]
 
     def explore(self) -> None:
         f, ways = self._figures, self._calendar_ways()
@@ -216,26 +222,19 @@ class Search:
     def thresholds(self) -> dict[str, list[Trial]]:
         """For each treatment of failed units: levels that double, and then some more about the best."""
         f, found = self._figures, {}
-        parts = tuple(Part(g, tuple(counts)) for g, counts in enumerate(f.start.tolist()))
-        last, cheapest = f.found.shape[1] - 1, min(group.price for group in f.groups)
-        for name in f.scenario.treatments or ():
-            todo = steps(f.scenario, name)
-            if todo[0].source < last or affordable(caps(f.scenario).money, todo[0].cost * cheapest) < 1:
-                continue
+        for name in f.space.cures:
             if self._monitor.expired:
                 raise TimeLimitError("time ran out")
-            rule = Rule(
-                parts, tuple(Job(g, s, float(s.source == last)) for s in todo for g in range(len(parts)))
-            )
+            rule = FixedIntervalPolicy.threshold(f.space, name, 0)
             levels = sorted({min(2**i, f.scenario.units) for i in range(f.scenario.units.bit_length() + 1)})
             trials = self._at_levels(rule, list(map(float, levels)))
-            best = min(trials, key=self._rank).rule.level
+            best = min(trials, key=self._rank).policy.level
             near = {round(best * factor) for factor in (0.6, 0.75, 0.87, 1.15, 1.3, 1.5, 1.75, 3)} - set(
                 levels
             )
             if near := {level for level in near if level <= f.scenario.units}:
                 trials += self._at_levels(rule, list(map(float, near)))
-            found[name] = sorted(trials, key=lambda trial: trial.rule.level)
+            found[name] = sorted(trials, key=lambda trial: trial.policy.level)
         return found
 
     def best_of(self, trials: list[Trial]) -> Trial | None:
@@ -246,7 +245,7 @@ class Search:
             if missed or (best and self._rank(best)[1] <= cost + _CLEARLY * trial.error(self._cost)):
                 break
             with suppress(TimeLimitError):  # The search's own estimate then has to do.
-                trial = trial if self._monitor.expired else self.confirmed(trial.rule)
+                trial = trial if self._monitor.expired else self.confirmed(trial.policy)
             if not self._rank(trial, _ENOUGH)[0] and (not best or self._rank(trial)[1] < self._rank(best)[1]):
                 best = trial
         return best
@@ -257,9 +256,11 @@ class Search:
         if best is None:
             return None
         most = self._rank(best)[1] + _CLEARLY * np.median(
-            [t.error(self._cost) for t in trials if t.rule.level <= best.rule.level]
+            [t.error(self._cost) for t in trials if t.policy.level <= best.policy.level]
         )
-        ties = [t for t in trials if t.rule.jobs == best.rule.jobs and self._rank(t, _ENOUGH) <= (0.0, most)]
+        ties = [
+            t for t in trials if t.policy.jobs == best.policy.jobs and self._rank(t, _ENOUGH) <= (0.0, most)
+        ]
         return self.best_of(ties[:1]) or self.best_of(trials)
 
     def best(self) -> Trial | None:

@@ -7,13 +7,16 @@ mean over the last, tapered at both ends: a large fleet moves in waves, which ev
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from lpsmdp.fleet.maintenance.costs import EXACTLY_MET
-from lpsmdp.simulation.counts import Counts, Rule
+from lpsmdp.policy.base import Policy
+from lpsmdp.simulation.counts import CountSimulation
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.monitor import Monitor, checkpoint
+from lpsmdp.solvers.records import PolicyValue
 from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows
 
 #: The first stretch, in lifetimes of a unit and in inspections.
@@ -26,11 +29,14 @@ _FADED = 1e-7
 _ALIKE = 1e-12
 
 
+P = TypeVar("P", bound=Policy)
+
+
 @dataclass(frozen=True)
-class Trial:
+class Trial(Generic[P]):
     """`samples` has the figures of each run, or one row of exact ones."""
 
-    rule: Rule
+    policy: P
     samples: Floats
     settled: bool = True
 
@@ -49,6 +55,14 @@ class Trial:
             np.zeros(values.shape[1:]) if self.exact else values.std(axis=0, ddof=1) / math.sqrt(len(values))
         )
 
+    def value(self, averages: FleetAverages) -> PolicyValue:
+        """Return the policy with its metrics."""
+        metrics = averages.named(self.figures)
+        errors = {name: float(self.error(function)) for name, function in averages.metrics.items()}
+        parts = averages.named(self.figures, averages.parts)
+        present_value = averages.present_value(metrics["cost"])
+        return PolicyValue(self.policy, metrics, parts, present_value, None if self.exact else errors)
+
     def dearer_than(self, other: "Trial", cost: Floats) -> bool:
         """Beyond the doubt in both."""
         return bool(
@@ -66,12 +80,19 @@ def lifetime(figures: FleetAverages) -> float:
     return float(np.linalg.solve(np.eye(working.shape[1]) - working, np.ones((*working.shape[:2], 1))).max())
 
 
+def counts_per_run(policy: Policy) -> int:
+    """Return how many counts a simulation of this policy follows in each run."""
+    return len(policy.counted_space.columns)
+
+
 class Runs:
-    def __init__(self, figures: FleetAverages, rule: Rule, levels: Floats, seed: int) -> None:
-        self._figures, self._counts = figures, Counts(figures.scenario, rule, levels, seed)
-        groups = [part.group for part in rule.parts]
-        self._output, self.runs = figures.output[groups].ravel(), len(levels)
-        treated = [figures.slot_of[groups[job.part], job.step] for job in self._counts.jobs]
+    def __init__(self, figures: FleetAverages, policy: Policy, runs: int, seed: int) -> None:
+        self._figures, self._counts = figures, CountSimulation(policy, figures.start.ravel(), runs, seed)
+        groups = list(self._counts.partition.groups)
+        self._output, self.runs = figures.output[groups].ravel(), runs
+        treated = [
+            figures.slot_of[groups[slot.group], slot.step] for slot in self._counts.partition.space.slots
+        ]
         self._places = np.r_[
             figures.found[groups].ravel(), figures.treated[treated], figures.visits : figures.one
         ]
@@ -85,13 +106,14 @@ class Runs:
         )
         for weight in weights:
             checkpoint(math.inf)
-            found, left, done = self._counts.step()
-            short = demand - left.reshape(self.runs, -1) @ self._output
+            step = self._counts.step()
+            found, left, done = step.found, step.left, step.treated
+            short = demand - left @ self._output
             met, work = (
                 short <= EXACTLY_MET * demand,
                 np.column_stack([done * 1.0, done.any(axis=1)]) / f.interval,
             )
-            sums += weight * np.column_stack([found.reshape(self.runs, -1), work, short * ~met, met])
+            sums += weight * np.column_stack([found, work, short * ~met, met])
         figures = np.zeros((f.size, self.runs))
         np.add.at(figures, self._places, sums.T)
         figures[f.one] = weights.sum()
@@ -105,17 +127,17 @@ class Runs:
 
 
 def long_run(
-    figures: FleetAverages, rule: Rule, levels: Floats, seed: int, stretches: int, monitor: Monitor
-) -> Trial:
-    """A run for each of the `levels`, of at least two stretches and at most so many."""
-    runs, worth, cost = Runs(figures, rule, levels, seed), figures.worth, figures.metrics["cost"]
-    length = rule.every * max(
-        4, math.ceil(np.clip(_LIFETIMES * lifetime(figures), _SHORTEST, _LONGEST) / rule.every)
+    figures: FleetAverages, policy: P, count: int, seed: int, stretches: int, monitor: Monitor
+) -> Trial[P]:
+    """So many runs, of at least two stretches and at most so many."""
+    runs, worth, cost = Runs(figures, policy, count, seed), figures.worth, figures.metrics["cost"]
+    length = policy.cycle * max(
+        4, math.ceil(np.clip(_LIFETIMES * lifetime(figures), _SHORTEST, _LONGEST) / policy.cycle)
     )
     if worth < 1 and (horizon := math.log(_FADED) / math.log(max(worth, _FADED))) <= 6 * length:
         weights = worth ** np.arange(math.ceil(horizon))
-        return Trial(rule, runs.total(weights / weights.sum()))
-    sofar, weight, before, agreed = np.zeros((len(levels), figures.size)), 1.0, None, False
+        return Trial(policy, runs.total(weights / weights.sum()))
+    sofar, weight, before, agreed = np.zeros((count, figures.size)), 1.0, None, False
     for stretch in range(stretches):
         # With a slight discount, all that comes after a stretch is taken to be like it.
         steps = np.arange(length)
@@ -132,4 +154,4 @@ def long_run(
             if (agreed := bool(abs(change.mean()) <= doubt)) or monitor.expired:
                 break
         before, length = mean, length * (2 if stretch < stretches - 1 else 1)
-    return Trial(rule, sofar + weight * mean, agreed)
+    return Trial(policy, sofar + weight * mean, agreed)

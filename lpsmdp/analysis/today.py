@@ -1,0 +1,151 @@
+"""The state of a fleet today, from counts or from a log, and which of its units some work is for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpsmdp.analysis.reading import read_records
+from lpsmdp.errors import InputError, listing, suggest
+from lpsmdp.io.text import fold
+from lpsmdp.policy.decisions import Decisions
+from lpsmdp.policy.fleet_space import FleetSpace
+from lpsmdp.policy.parsing import State, named_counts, read_state
+from lpsmdp.policy.space import Space
+from lpsmdp.records.latest import latest_conditions
+from lpsmdp.scenario.resolved import Step
+from lpsmdp.smdp.arrays import Ints
+from lpsmdp.solvers.notes import Note, Notes, Topic
+
+#: A unit that was last seen so many intervals before the log's end is remarked on.
+_STALE = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Today:
+    """Where the process stands."""
+
+    state: State
+    #: From a log: each unit's name, `group` and `condition` as positions, and `since` when it has been so.
+    units: pd.DataFrame | None = None
+    notes: Notes = ()
+
+
+def read_today(
+    space: Space, state: State | None, records: str | Path | pd.DataFrame | None, reading: Mapping[str, Any]
+) -> Today:
+    """Return today's state, from the counts given or from each unit's latest record."""
+    if not isinstance(space, FleetSpace):
+        if records is not None or state is None:
+            raise InputError("a table has no units to look up; name today's state with --state")
+        return Today(state)
+    if records is not None:
+        return _from_log(space, state, records, reading)
+    if state is None:
+        raise InputError(f"say how the fleet is today: --state {space.columns[1]}=1, or --records LOG")
+    return Today(read_state(space, state, "state").tolist())
+
+
+def _from_log(
+    space: FleetSpace, spares: State | None, records: str | Path | pd.DataFrame, reading: Mapping[str, Any]
+) -> Today:
+    scenario = space.scenario
+    log, options = read_records(records, scenario, reading)
+    source = log.sheet.source
+    units = latest_conditions(log, options)
+    units["group"] = _groups(units, [group.name for group in space.groups], source)
+    counts = _unit_counts(space, units, source) | _spare_counts(space, spares, source)
+    notes: list[Note | str] = list(log.remarks)
+    stale = units["unit"][units["seen"] < units["seen"].max() - _STALE * scenario.inspection_interval]
+    if len(stale):
+        notes.append(Note(Topic.UNITS_NOT_SEEN_LATELY, units=list(stale)))
+    return Today(read_state(space, counts, "state").tolist(), units, tuple(notes))
+
+
+def _unit_counts(space: FleetSpace, units: pd.DataFrame, source: str) -> dict[str, Any]:
+    counts: dict[str, Any] = {}
+    for g, group in enumerate(space.groups):
+        by_condition = np.bincount(
+            units["condition"][units["group"] == g], minlength=space.n_conditions
+        ).tolist()
+        known = sum(by_condition)
+        if known != group.units:
+            key = f"groups.{group.name}.units" if group.name else "units"
+            whose = f" of group {group.name}" if group.name else ""
+            raise InputError(
+                f"the log knows the condition of {known:,} units{whose}, and the scenario has {group.units:,}; "
+                f"correct the log, or give --set {key}={known}",
+                source,
+            )
+        counts |= zip(group.columns, by_condition, strict=True)
+    return counts
+
+
+def _spare_counts(space: FleetSpace, state: State | None, source: str) -> dict[str, Any]:
+    given = [] if state is None else named_counts(state, space.columns, "state")
+    spare_columns = [fold(name) for name in space.columns[space.n_unit_columns :]]
+    others = [name for name, _ in given if fold(name) not in spare_columns]
+    if others:
+        raise InputError(
+            f"state: the log gives {listing(others)}; beside --records, --state is only for spares"
+        )
+    if space.scenario.spares and not given:
+        raise InputError(
+            "a log does not say what spares there are; add them, such as --state stock=2,due_1=1", source
+        )
+    return dict(given)
+
+
+def _groups(units: pd.DataFrame, names: list[str | None], source: str) -> list[int] | int:
+    if len(names) == 1:
+        return 0
+    if "group" not in units:
+        raise InputError(
+            "the scenario has groups; name the log's column of groups with --group-column", source
+        )
+    known = {fold(str(name)): g for g, name in enumerate(names)}
+    for name in units["group"].unique():
+        if fold(name) not in known:
+            raise InputError(f"the scenario has no group '{name}'; {suggest(name, map(str, names))}", source)
+    return [known[fold(name)] for name in units["group"]]
+
+
+def work_done(space: FleetSpace, state: Ints, decision: Decisions) -> list[tuple[int, Step, int]]:
+    """Return the group, the step and the units of each job. A visit's are those if no unit changed meanwhile."""
+    if space.slots:
+        treated = decision.treated[0].tolist()
+        return [(slot.group, slot.step, count) for slot, count in zip(space.slots, treated, strict=True)]
+    if not decision.action[0]:
+        return []
+    visit = space.actions[decision.action[0]]
+    room = space.scenario.actions[visit].capacity or math.inf
+    stock = space.stock(state[None])[0]
+    jobs = []
+    for step in space.steps_of(visit):
+        for group, counts in enumerate(space.by_group(state[None])[0]):
+            count = int(min(counts[step.source], room))
+            if step.renews:
+                count = int(min(count, stock))
+                stock -= count
+            room -= count
+            jobs.append((group, step, count))
+    return jobs
+
+
+def units_to_treat(space: FleetSpace, units: pd.DataFrame, state: Ints, decision: Decisions) -> pd.DataFrame:
+    """Return a row per unit to treat. Of units that are alike, those that have been so longest go first."""
+    untreated = units.sort_values("since", kind="stable")
+    rows = []
+    for group, step, count in sorted(work_done(space, state, decision), key=lambda job: -job[1].source):
+        chosen = untreated[(untreated["group"] == group) & (untreated["condition"] == step.source)].head(
+            count
+        )
+        untreated = untreated.drop(chosen.index)
+        condition = space.scenario.conditions[step.source]
+        rows += [(unit, space.groups[group].name, condition, step.work) for unit in chosen["unit"]]
+    table = pd.DataFrame(rows, columns=["unit", "group", "condition", "action"])
+    return table if space.scenario.groups else table.drop(columns="group")

@@ -1,0 +1,225 @@
+"""The sentence for each kind of note, and for a certificate."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+from lpsmdp.errors import listing
+from lpsmdp.lp.tolerances import FEASIBILITY
+from lpsmdp.report.speech import NumberFormat
+from lpsmdp.scenario.schema import Scenario
+from lpsmdp.solvers.notes import Note, Topic
+from lpsmdp.solvers.records import Certificate, PolicyComparison
+
+#: The usual level of a test.
+_SIGNIFICANT = 0.05
+#: A smaller p-value is not worth its digits.
+_CERTAIN = 1e-4
+_SPARES_QUESTIONS = {
+    "stock_rule": "the best (s, S) rule",
+    "table_of_orders": "the cost of following the table of orders",
+    "one_more_spare": "what one more spare would save",
+    "plan_without_spares": "the cost of planning without spares",
+}
+
+
+def note_sentences(notes: Iterable[Note | str]) -> tuple[str, ...]:
+    """Return each note as a sentence."""
+    return tuple(note if isinstance(note, str) else _sentence(note) for note in notes)
+
+
+def _sentence(note: Note) -> str:
+    wording = WORDING[note.topic]
+    return wording.format(**note.facts) if isinstance(wording, str) else wording(**note.facts)
+
+
+def certificate_sentence(certificate: Certificate) -> str:
+    """Return what is proved, with its figure exact and in the model's own units."""
+    if not math.isfinite(certificate.bound):
+        return "No bound was reached."
+    policies = "No deterministic policy" if certificate.deterministic else "No policy"
+    constraints = {
+        "none": "",
+        "limits": " within the limits",
+        "own rows": " that meets the model's active constraints",
+    }
+    if not certificate.own_objective:
+        claim = "costs less than"
+    elif certificate.maximized:
+        claim = "has an objective above"
+    else:
+        claim = "has an objective below"
+    text = f"{policies}{constraints[certificate.constraints]} {claim} {certificate.bound:.10g}."
+    if not certificate.independent:
+        text += " That is the solver's branch-and-bound bound, and holds to its tolerances."
+    if certificate.own_objective:
+        text += " The cost is not what was optimised: lower_bound is only the least cost without constraints."
+    return text
+
+
+def broken_limit_names(comparison: PolicyComparison) -> tuple[str, ...]:
+    """Return what a policy breaks, such as "spend <= 35"."""
+    signs = {"min": ">=", "max": "<="}
+    names = [f"{limit.metric} {signs[limit.sense]} {limit.bound:.10g}" for limit in comparison.broken_limits]
+    if comparison.uses_barred_action:
+        names.append("a barred action")
+    return tuple(names)
+
+
+def _levels(ranges: Sequence[tuple[str, int, int]]) -> str:
+    return ", ".join(f"{action} L = {low} to {high}" for action, low, high in ranges)
+
+
+def _only_bounded(ranges: Sequence[tuple[str, int, int]]) -> str:
+    return f"Ruled out by a bound, not evaluated: {_levels(ranges)}."
+
+
+def _unchecked(ranges: Sequence[tuple[str, int, int]], timed_out: bool) -> str:
+    if timed_out:
+        return f"Time ran out before these thresholds were checked: {_levels(ranges)}."
+    return f"The equations of these thresholds did not converge: {_levels(ranges)}."
+
+
+def _spares_question(question: str, timed_out: bool) -> str:
+    why = "time ran out" if timed_out else "no answer could be certified"
+    return f"Not known, because {why}: {_SPARES_QUESTIONS[question]}."
+
+
+def _failed_units_cheaper(scenario: Scenario, saving: float, now: float, then: float) -> str:
+    failed = scenario.conditions[-1]
+    by_group = any(group.operating for group in (scenario.groups or {}).values())
+    table = "groups.NAME" if by_group else "costs"
+    each = NumberFormat(scenario.time_unit, scenario.currency).cost(saving, 4)
+    return (
+        f"The policy leaves some units {failed} only because they then cost less than working ones, by "
+        f"{each} each. Without that saving it would have {then:.2g} {failed} on average, not {now:.2g}. "
+        f"If downtime has a cost, give it as {table}.operating.{failed}."
+    )
+
+
+def _depends_on_start(from_new: bool) -> str:
+    origin = "the new fleet; --start gives another" if from_new else "the state given by --start"
+    return (
+        "Units can settle in separate bands of conditions, so the long-run cost depends on where they start. "
+        f"Figures are from {origin}."
+    )
+
+
+def _multichain_table(start: str, optimal: bool, plain: bool) -> str:
+    text = f"The process is multichain: the cost depends on the start state. Figures are from state {start}."
+    if not optimal:
+        return text
+    if plain:
+        return f"{text} The policy is optimal from each."
+    return f"{text} Limits and optimality hold from this one."
+
+
+def _search_stopped(thresholds_priced: bool) -> str:
+    if thresholds_priced:
+        return "Time ran out in the search for a rule."
+    return "Time ran out in the search for a rule, before thresholds were priced."
+
+
+def _rare_events(metrics: Sequence[str]) -> str:
+    return (
+        f"unreliable, and so without a standard error: {listing(metrics, 10)}. The run saw too few of the rare "
+        "events that decide these; go by the exact figures"
+    )
+
+
+def _rule_with_gap(cost: float, bound: float) -> str:
+    gap = f"{(cost - bound) / cost:.1%}" if 0 <= cost - bound < cost else "its gap to the bound"
+    return f"The fleet is too large to solve exactly. This is the best rule found, which no policy beats by more than {gap}."
+
+
+def _not_seen_lately(units: Sequence[str]) -> str:
+    return f"Not inspected lately, and taken as last seen: {listing(units, 8)}."
+
+
+def _draws_without_answer(failed: int, draws: int, first: str | None) -> str:
+    cause = first or "no rule met the limits"
+    return f"{failed} of {draws} draws of the rates have no answer, and are left out. The first: {cause}"
+
+
+def _about_rates(template: str) -> Callable[..., str]:
+    return lambda steps: template.format(listing((f"{source} to {target}" for source, target in steps), 6))
+
+
+def _groups_compared(p_value: float) -> str:
+    verdict = (
+        "The groups wear differently"
+        if p_value < _SIGNIFICANT
+        else "One set of rates would do for all groups"
+    )
+    size = f"= {p_value:.2g}" if p_value > _CERTAIN else f"< {_CERTAIN:g}"
+    return f"{verdict} (likelihood ratio, p {size})."
+
+
+#: For each topic: a template that its facts fill in, or a function of them.
+WORDING: dict[Topic, str | Callable[..., str]] = {
+    Topic.LIMITS_AT_EDGE: (
+        "The limits are at the edge of what can be reached: this policy meets them only to within "
+        f"{FEASIBILITY:g} of their size, and the cost is very sensitive to them."
+    ),
+    Topic.FULL_LP_UNFINISHED: "The solver did not finish the full LP; decomposition found and certified this answer.",
+    Topic.ONE_SIDED_PRICE: "The price of {row} is one-sided: {tightened:.6g} if tightened, {relaxed:.6g} if relaxed.",
+    Topic.THRESHOLDS_ONLY_BOUNDED: _only_bounded,
+    Topic.THRESHOLDS_UNCHECKED: _unchecked,
+    Topic.FIXED_RULE_UNFINISHED: "The search for the best fixed treatment per condition did not finish.",
+    Topic.SIMPLE_RULES_UNFINISHED: "Time ran out in the search for simple rules.",
+    Topic.SPARES_QUESTION_OPEN: _spares_question,
+    Topic.FAILED_UNITS_CHEAPER: _failed_units_cheaper,
+    Topic.COST_DEPENDS_ON_START: _depends_on_start,
+    Topic.MULTICHAIN_TABLE: _multichain_table,
+    Topic.LONG_REGIMES: (
+        "The limits hold only on average over regimes that each last for many lifetimes of a unit, such as one "
+        "in which most units are left {failed}. For one way of working that keeps to them, give "
+        "--deterministic with a --time-limit."
+    ),
+    Topic.RULE_SEARCH_STOPPED: _search_stopped,
+    Topic.SMALLER_SAMPLES: (
+        "The bound's LP was hard, so it was solved on smaller samples of the fleet. The bound is as true, and a "
+        "little lower."
+    ),
+    Topic.STILL_DRIFTING: (
+        "The simulated cost was still drifting after many lifetimes of a unit, so the long run may differ by "
+        "more than its standard error. A discount gives a firm figure."
+    ),
+    Topic.SEVERAL_BANDS: (
+        "the fleet settles in one of {count} separate bands of conditions. Rates are the mean over them, and "
+        "the spend by period is that of the likeliest"
+    ),
+    Topic.RARE_EVENTS_UNSEEN: _rare_events,
+    Topic.SIMULATION_IMPRECISE: (
+        "the simulation stopped with a standard error of {error:.3g}, above {precision:.2%} of the cost"
+    ),
+    Topic.TOO_FEW_PERIODS: (
+        "the run covers too few budget periods to show their spread; give a shorter period or a finer precision"
+    ),
+    Topic.COSTS_AT_PRICES: (
+        "Extra costs are at the limits' shadow prices: each includes the value of what it uses of a limit, or "
+        "gives back to it."
+    ),
+    Topic.ALTERNATIVE_WITHOUT_COST: (
+        "An alternative with no figure would raise the long-run cost for good, or break a limit of zero."
+    ),
+    Topic.RULE_WITH_GAP: _rule_with_gap,
+    Topic.ALTERNATIVES_ESTIMATED: (
+        "The alternatives differ by one unit, and their costs are estimates that take units one by one."
+    ),
+    Topic.UNITS_MAY_CHANGE: "The crew treats units as it finds them at the end of its visit, so these may change.",
+    Topic.UNITS_NOT_SEEN_LATELY: _not_seen_lately,
+    Topic.PRESENT_VALUES: "Extra costs are present values. The forecast is of money as it is paid, undiscounted.",
+    Topic.DRAWS_WITHOUT_ANSWER: _draws_without_answer,
+    Topic.RATES_FROM_RECORDS: "The rates are those fitted to the records.",
+    Topic.RATES_NOT_IDENTIFIED: _about_rates(
+        "The data cannot identify the rate from {}; add records, or restrict --transitions."
+    ),
+    Topic.RATES_AT_ZERO: _about_rates(
+        "The rate from {} goes to zero; its upper limit is from the profile likelihood."
+    ),
+    Topic.RATES_NEAR_ZERO: _about_rates(
+        "The rate from {} cannot be told from zero; its upper limit is from the profile likelihood."
+    ),
+    Topic.GROUP_NOT_FITTED: "Group {group} has no interval to fit, and gets no rates.",
+    Topic.GROUPS_COMPARED: _groups_compared,
+}

@@ -1,0 +1,1 @@
+"""The exact solver: it lists every state, and proves its policy optimal."""

@@ -1,0 +1,118 @@
+"""What a stretch of time will cost under a policy, undiscounted, and how widely that varies."""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+
+from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.policy.base import Policy
+from lpsmdp.simulation.choices import Choices
+from lpsmdp.simulation.periods import period_costs
+from lpsmdp.simulation.runs import start_run
+from lpsmdp.smdp.arrays import Floats, Ints
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.solvers.exact.evaluation import PolicyChain
+from lpsmdp.solvers.models.base import Model
+from lpsmdp.solvers.records import Forecast, Occupation
+
+#: The fewest samples, however long they take.
+_FEWEST_SAMPLES = 200
+#: The steps of simulation that each sample asked for may take, on average.
+_STEPS_EACH = 100
+#: A run from one of the long run's own states gives so many periods, after one to fall out of step with it.
+_IN_A_ROW = 10
+#: A horizon this near to a whole number of intervals is one.
+_WHOLE = 1e-9
+
+
+def from_start(chain: PolicyChain, horizon: float, samples: int, seed: int, monitor: Monitor) -> Forecast:
+    """Return the forecast from the problem's start state."""
+    model = chain.problem.model
+    if model.scenario is None:
+        return Forecast.of(horizon, _table_costs(model, chain.probabilities[0], horizon, samples, seed))
+    costs = _fleet_costs(model, chain.policy, [model.start], 0, horizon, samples, seed, monitor)
+    return Forecast.of(horizon, costs, _exact_mean(chain, horizon))
+
+
+def in_long_run(
+    model: Model, occupation: Occupation, horizon: float, samples: int, seed: int, monitor: Monitor
+) -> Forecast:
+    """Return the forecast for any stretch of a fleet's long run."""
+    shares = occupation.per_state(occupation.time_share)
+    drawn = np.random.default_rng(abs(seed)).choice(len(shares), samples, p=shares / shares.sum())
+    starts = model.space.all_states[drawn]
+    return Forecast.of(
+        horizon, _fleet_costs(model, occupation.policy, starts, 1, horizon, samples, seed, monitor)
+    )
+
+
+def _fleet_costs(
+    model: Model,
+    policy: Policy,
+    starts: Iterable[Ints],
+    warm_up: int,
+    horizon: float,
+    samples: int,
+    seed: int,
+    monitor: Monitor,
+) -> Floats:
+    """Return the simulated cost of many periods, from each of the `starts` in turn."""
+    scenario = model.require_scenario("").model_copy(update={"discount": None})
+    run = start_run(scenario, Choices(policy), seed, horizon, tuple(model.start.tolist()))
+    periods = warm_up + _IN_A_ROW if warm_up else 1
+    costs: list[float] = []
+    for start in itertools.cycle(starts):
+        out_of_steps = run.steps + run.histories * scenario.units > _STEPS_EACH * samples or monitor.expired
+        if len(costs) >= (_FEWEST_SAMPLES if out_of_steps else samples):
+            break
+        run.start = tuple(start.tolist())
+        costs += period_costs(run, horizon, periods)[warm_up:].tolist()
+    return np.array(costs)
+
+
+def _exact_mean(chain: PolicyChain, horizon: float) -> float | None:
+    """Return the mean for periodic work over whole intervals, by carrying the state's distribution forward."""
+    process = chain.process
+    assert isinstance(process, FleetSMDP)
+    steps = horizon / process.fleet.scenario.inspection_interval
+    if not process.fleet.scenario.treatments or abs(steps - round(steps)) > _WHOLE * steps:
+        return None
+    used_by_period = [np.flatnonzero(probabilities) for probabilities in chain.probabilities]
+    distribution = np.eye(1, process.n_states, process.start)[0]
+    total = 0.0
+    for step in range(round(steps)):
+        period = step % len(used_by_period)
+        used = used_by_period[period]
+        flow = distribution[process.state[used]] * chain.probabilities[period][used]
+        total += flow @ process.amounts["cost"][used]
+        after_work = np.bincount(process.after[used], flow, process.n_states)
+        distribution = after_work + process.maintenance.idle.kernel.change(after_work, transposed=True)
+    return float(total)
+
+
+def _table_costs(model: Model, probabilities: Floats, horizon: float, samples: int, seed: int) -> Floats:
+    """Return simulated total costs. Each pair's time and cost are taken as fixed, the cost spread over the time."""
+    process = model.undiscounted
+    kernel = process.matrix()
+    random = np.random.default_rng(abs(seed))
+    # Each state's probabilities sum to 1, as do each pair's, so one running sum serves to draw from them all.
+    action_edges = np.cumsum(probabilities)
+    move_edges = np.r_[0.0, np.cumsum(kernel.data)]
+    states = np.full(samples, process.start)
+    time_left = np.full(samples, horizon)
+    costs = np.zeros(samples)
+    while True:
+        running = np.flatnonzero(time_left > _WHOLE * horizon)
+        if not running.size:
+            return costs
+        pair = np.searchsorted(action_edges, states[running] + random.random(len(running)))
+        pair = np.minimum(pair, len(probabilities) - 1)
+        time = process.time[pair]
+        costs[running] += (
+            process.amounts["cost"][pair] * time_left[running] / np.maximum(time, time_left[running])
+        )
+        time_left[running] -= time
+        first_entry = kernel.indptr[pair]
+        entry = np.searchsorted(move_edges, move_edges[first_entry] + random.random(len(running))) - 1
+        states[running] = kernel.indices[np.clip(entry, first_entry, kernel.indptr[pair + 1] - 1)]

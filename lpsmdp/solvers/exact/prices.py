@@ -1,0 +1,82 @@
+"""Each limit at the optimum, and every row's shadow price by name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpsmdp.lp.prices import at_bounds, price_sides
+from lpsmdp.lp.program import Statement
+from lpsmdp.lp.solution import LPSolution
+from lpsmdp.lp.tolerances import FEASIBILITY
+from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.solvers.notes import Note, Notes, Topic
+from lpsmdp.solvers.records import LimitResult
+
+
+@dataclass(frozen=True)
+class Prices:
+    """d(objective) / d(bound) of the rows."""
+
+    limits: tuple[LimitResult, ...]
+    by_name: dict[str, float]
+    #: None if the solution has no prices.
+    by_row: list[float] | None
+    notes: Notes
+
+
+def shadow_prices(
+    statement: Statement,
+    solution: LPSolution,
+    monitor: Monitor,
+    unconstrained: Mapping[str, float],
+    deterministic: bool,
+) -> Prices:
+    """Return the prices. A deterministic optimum moves in steps and has none, nor has an unfinished one."""
+    program = statement.program
+    has_prices = not deterministic and solution.status == "optimal"
+    prices = (statement.sign * solution.priced.prices + 0.0).tolist()
+
+    kinks: dict[int, tuple[float, float]] = {}
+    if has_prices and not program.extras.integer.any():
+        for row, (tightened, relaxed) in price_sides(solution, program.allowed, monitor).items():
+            kinks[row] = statement.sign * tightened + 0.0, statement.sign * relaxed + 0.0
+    for row, (tightened, relaxed) in kinks.items():
+        prices[row] = tightened if np.isfinite(tightened) else relaxed
+
+    at_lower, at_upper = at_bounds(solution)
+    rates = program.process.rates(solution.occupation)
+    limits = []
+    for row, limit in statement.limits.items():
+        price = prices[row] if has_prices else None
+        # A policy that moves in steps can be held back by a limit that it meets with room to spare.
+        missed_without = limit.bound - unconstrained[limit.metric]
+        if limit.sense == "max":
+            missed_without = -missed_without
+        rules_out = solution.relaxation is not None and missed_without > FEASIBILITY * program.row_size[row]
+        binding = bool(at_lower[row] or at_upper[row] or rules_out)
+        sides = kinks.get(row, (price, price))
+        limits.append(
+            LimitResult(
+                limit.metric,
+                limit.sense,
+                limit.bound,
+                rates[limit.metric],
+                binding,
+                price,
+                row in kinks,
+                *sides,
+            )
+        )
+    if not has_prices:
+        return Prices(tuple(limits), {}, None, ())
+
+    by_name: dict[str, float] = {}
+    for name, price in zip(program.names, prices, strict=True):
+        by_name[name] = by_name.get(name, 0.0) + price
+    notes = tuple(
+        Note(Topic.ONE_SIDED_PRICE, row=program.names[row], tightened=tightened, relaxed=relaxed)
+        for row, (tightened, relaxed) in kinks.items()
+        if row not in statement.limits
+    )
+    return Prices(tuple(limits), by_name, prices, notes)

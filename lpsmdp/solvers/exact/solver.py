@@ -1,0 +1,170 @@
+"""Solves the LP over the occupation measure, by the full LP or by decomposition, and certifies the optimum."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from lpsmdp.errors import InfeasibleError, NotCertifiedError, TimeLimitError
+from lpsmdp.lp.backends.options import Backend
+from lpsmdp.lp.conflicts import explain
+from lpsmdp.lp.decomposition import Unreachable
+from lpsmdp.lp.routes import Route
+from lpsmdp.policy.base import Policy
+from lpsmdp.smdp.iteration import optimize
+from lpsmdp.solvers.base import PyomoModel, Solution, Solver
+from lpsmdp.solvers.exact import forecast, time_estimate
+from lpsmdp.solvers.exact.evaluation import PolicyChain
+from lpsmdp.solvers.exact.rivals import ExactRivals
+from lpsmdp.solvers.exact.routes import choose_route, open_route
+from lpsmdp.solvers.exact.sampling import simulate_units
+from lpsmdp.solvers.exact.solution import ExactSolution
+from lpsmdp.solvers.problem import Problem
+from lpsmdp.solvers.records import Forecast, PolicyValue, Regret, SimulatedValue, SimulationPlan
+from lpsmdp.solvers.settings import Settings
+
+#: A report can afford a dozen solves of so many states and state-action pairs, without limits.
+_QUICK_STATES = 12_000
+_QUICK_PAIRS = 250_000
+
+
+class ExactSolver(Solver):
+    """For any model whose states can be listed."""
+
+    methods = ("full", "decomposition")
+    traces_frontiers = True
+
+    @classmethod
+    def supports(cls, problem: Problem) -> bool:
+        return problem.model.space.can_list_states
+
+    def solve(self) -> ExactSolution:
+        problem = self.problem
+        name = choose_route(problem, self.settings)
+        self.monitor.expect(time_estimate.before_building(problem, name))
+        self.monitor.say(f"building the model: {problem.model.space.n_states:,} states")
+        if self.settings.progress and name != "full":
+            self.monitor.expect(time_estimate.once_built(problem))
+        return self.solve_by(open_route(problem, name))
+
+    def solve_by(self, route: Route) -> ExactSolution:
+        """Return the optimum of the program that a route states."""
+        problem = self.problem
+        process = problem.process
+        # The optimum without any row sets the size of every row, and is where the route starts.
+        with _explained(route.name):
+            start = optimize(process, process.amounts["cost"], problem.allowed, self.monitor)
+            statement = route.state(start.occupation)
+        unconstrained = process.rates(start.occupation)
+        hints = problem.period_hints(unconstrained)
+        with _explained(route.name, [*problem.model.ways_out(statement.program), *hints]):
+            try:
+                solution = route.solve(statement.program, start, self.monitor, self.settings.backend)
+            except Unreachable as proof:
+                raise explain(proof.program, proof.prices, start, self.monitor) from None
+            except NotCertifiedError as error:
+                if statement.sign < 0 and error.lower_bound is not None:
+                    error.args = (f"{error.args[0]}. Figures are of minus the objective, which is minimised",)
+                raise
+        return ExactSolution(self, route.name, statement, solution, unconstrained, hints)
+
+    def evaluate(self, policy: Policy) -> PolicyValue:
+        return PolicyChain(self.problem, policy).value()
+
+    def simulate(self, policy: Policy, plan: SimulationPlan) -> SimulatedValue:
+        return simulate_units(PolicyChain(self.problem, policy), plan, self.monitor)
+
+    def forecast(self, policy: Policy, horizon: float, samples: int, seed: int) -> Forecast:
+        return forecast.from_start(PolicyChain(self.problem, policy), horizon, samples, seed, self.monitor)
+
+    def long_run_forecast(
+        self, value: PolicyValue, horizon: float, samples: int, seed: int
+    ) -> Forecast | None:
+        if value.occupation is None:
+            return None
+        return forecast.in_long_run(
+            self.problem.model, value.occupation, horizon, samples, seed, self.monitor
+        )
+
+    def regret(self, policy: Policy, with_thresholds: bool) -> Regret:
+        solution = self.solve()
+        if solution.status != "optimal":
+            raise TimeLimitError("time ran out; allow more")
+        assert isinstance(solution.rivals, ExactRivals)
+        comparison = solution.rivals.comparison
+        program = solution.lp.program
+        kept = PolicyChain(self.problem, policy).occupation
+        loss = comparison.at_prices(kept) - comparison.at_prices(solution.lp.occupation)
+        regret = Regret(
+            cost=solution.lp.objective,
+            kept_cost=float(program.cost @ kept),
+            regret=loss if loss > comparison.tolerance else 0.0,
+            breaks_limit=not program.within(program.rows @ kept).all(),
+        )
+        return regret.with_thresholds(solution.rivals.thresholds()) if with_thresholds else regret
+
+    def pyomo_model(self) -> PyomoModel:
+        with self.one_thread():
+            return _PairsModel(self.problem)
+
+    @classmethod
+    def for_repeats(cls, settings: Settings) -> Settings:
+        # Decomposition needs no Pyomo model, which would take longer to build than a small fleet to solve.
+        return replace(settings, method="decomposition" if settings.backend == Backend() else "auto")
+
+    def is_quick(self) -> bool:
+        process = self.problem.process
+        solves = 1 + time_estimate.SOLVES_PER_LIMIT * len(self.problem.limits)
+        return process.n_states * solves <= _QUICK_STATES and process.n_pairs * solves <= _QUICK_PAIRS
+
+
+class _PairsModel(PyomoModel):
+    """A variable per state-action pair. Past the full LP's size it has no rows of flow balance."""
+
+    def __init__(self, problem: Problem) -> None:
+        from lpsmdp.lp.pyomo.route import PyomoRoute
+
+        self._size = problem.model.size
+        full = self._size.count <= self._size.largest
+        self._route = PyomoRoute(problem.process, problem.limits, problem.allowed, full)
+
+    @property
+    def model(self) -> Any:
+        return self._route.model
+
+    def adopt(self, copy: Any) -> None:
+        self._route.adopt(copy)
+
+    def pair_variables(self) -> list[Any]:
+        return self._route.frequencies
+
+    def why_unwritable(self) -> str | None:
+        if self._route.name == "full":
+            return None
+        size = self._size
+        return (
+            f"writing the LP needs every one of its columns, and {size.count:,} {size.of} are past the "
+            f"limit of {size.largest:,} for that; solve it here, or write a smaller one"
+        )
+
+    def solve(self, solver: Solver) -> Solution:
+        assert isinstance(solver, ExactSolver)
+        return solver.solve_by(self._route)
+
+    def load(self, solution: Solution) -> None:
+        assert isinstance(solution, ExactSolution)
+        self._route.load(solution.lp, solution.prices.by_row)
+
+
+@contextmanager
+def _explained(route: str, advice: Sequence[str] = ()) -> Iterator[None]:
+    """Name the route in any error, and add `advice` to that of limits that cannot be met."""
+    try:
+        yield
+    except NotCertifiedError as error:
+        error.method = route
+        raise
+    except InfeasibleError as error:
+        error.method = route
+        error.args = ("\n".join([str(error), *advice]),)
+        raise

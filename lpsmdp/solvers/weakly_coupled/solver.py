@@ -1,0 +1,190 @@
+"""For a periodic fleet with too many states to list: a rule to follow, its cost, and a bound on any other.
+
+Units wear independently, and are coupled only by the set-up, the caps, the demand and the limits: a weakly
+coupled Markov decision process (Adelman and Mersereau, 2008). `relaxation` gives the bound, `search` the rule.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lpsmdp.errors import InfeasibleError, InputError, NotCertifiedError, TimeLimitError, listing
+from lpsmdp.lp.backends.dispatch import check_backend
+from lpsmdp.policy.base import Policy
+from lpsmdp.policy.fleet_space import FleetSpace
+from lpsmdp.scenario.size import MOST_BOUNDED_UNITS, MOST_GROUPS
+from lpsmdp.solvers.base import PyomoModel, Solution, Solver
+from lpsmdp.solvers.problem import Problem
+from lpsmdp.solvers.records import Forecast, PolicyValue, Regret, SimulatedValue, SimulationPlan
+from lpsmdp.solvers.weakly_coupled import projection
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows, Stated
+from lpsmdp.solvers.weakly_coupled.fixed_interval import FixedIntervalPlanner
+from lpsmdp.solvers.weakly_coupled.relaxation import PAIRS, Bound, LPRelaxation
+from lpsmdp.solvers.weakly_coupled.search import Search
+from lpsmdp.solvers.weakly_coupled.solution import METHOD, BoundedSolution, threshold_check
+
+#: Under a time limit the bound's samples get so many state-action pairs for each second of it.
+_PAIRS_PER_SECOND = 1500
+#: About how long a solve takes, for the progress line.
+_SECONDS = 8.0
+
+
+class WeaklyCoupledSolver(Solver):
+    """For periodic work without spares, at any size."""
+
+    methods = (METHOD,)
+
+    @classmethod
+    def supports(cls, problem: Problem) -> bool:
+        scenario = problem.model.scenario
+        return bool(scenario and scenario.treatments and not scenario.spares)
+
+    @cached_property
+    def averages(self) -> FleetAverages:
+        """The few averages in which every metric is linear. Raises InputError if the problem has none."""
+        problem = self.problem
+        model = problem.model
+        if problem.options_by_state:
+            raise InputError(
+                f"{listing(problem.options_by_state)}: these go by states, and this fleet has too many to list; "
+                "write rows on lp.model.found and lp.model.treated instead, or use `actions`"
+            )
+        if not self.supports(problem):
+            raise InputError("--method bounded is for periodic work without spares; drop it", model.source)
+        assert isinstance(model.space, FleetSpace)
+        scenario = model.space.scenario
+        if scenario.units > MOST_BOUNDED_UNITS or len(model.space.groups) > MOST_GROUPS:
+            key = "groups" if scenario.groups else "units"
+            raise InputError(
+                f"{key}: the limit is {MOST_BOUNDED_UNITS:,} units in {MOST_GROUPS} groups; merge groups, or "
+                "scale the fleet down with its set-up, caps and limits",
+                model.source,
+            )
+        return FleetAverages(model.space, model.start)
+
+    def _limits(self) -> list[Stated]:
+        return [Stated(limit, self.averages.metrics[limit.metric], True) for limit in self.problem.limits]
+
+    def _search(self) -> Search:
+        return Search(self.averages, Rows.of(self.averages, self._limits()), self.monitor)
+
+    def solve(self) -> BoundedSolution:
+        self.monitor.expect(_SECONDS)
+        self.monitor.say("building the bound's LP")
+        relaxation = LPRelaxation(self.averages, min(PAIRS, _PAIRS_PER_SECOND * self.monitor.remaining))
+        return self.solve_under(relaxation, self._limits(), may_shrink=True)
+
+    def solve_under(
+        self, relaxation: LPRelaxation, stated: Sequence[Stated], may_shrink: bool
+    ) -> BoundedSolution:
+        """Return the bound and the best rule found within these rows. The bound's samples `may_shrink`."""
+        rows = Rows.of(self.averages, stated)
+        hints = self._period_hints()
+        backend = self.settings.backend
+        find_bound = relaxation.bound_soon if may_shrink else relaxation.bound
+        try:
+            check_backend(backend)
+            self.monitor.say("solving the bound's LP")
+            bound = find_bound(rows, backend, self.monitor)
+            search = Search(self.averages, rows, self.monitor)
+            search.explore()
+            thresholds = None
+            with suppress(TimeLimitError):
+                thresholds = search.thresholds()
+            best = search.best()
+            if best is None:
+                raise self._no_rule(bound)
+        except (InfeasibleError, NotCertifiedError) as error:
+            error.method = METHOD
+            error.args = ("\n".join([error.args[0], *hints]),)
+            raise
+        check = None if thresholds is None else threshold_check(self.averages, rows, search, thresholds, best)
+        return BoundedSolution(self, self.averages, stated, bound, best, check, hints)
+
+    def _period_hints(self) -> tuple[str, ...]:
+        if not self.problem.limits:
+            return ()
+        averages = self.averages
+        unconstrained = FixedIntervalPlanner(averages, 1).design(Rows.of(averages, []), np.zeros(0), 1.0)
+        return self.problem.period_hints(averages.named(unconstrained.figures))
+
+    def _no_rule(self, bound: Bound) -> NotCertifiedError:
+        if self.monitor.expired:
+            message = "time ran out before a rule within the limits was found; allow more time"
+            return TimeLimitError(message, bound.value)
+        return NotCertifiedError(
+            "no rule was found that meets the limits, though the bound does not rule one out: it would cost at "
+            f"least {bound.value:.8g}. Loosen a limit or a cap",
+            bound.value,
+        )
+
+    def evaluate(self, policy: Policy) -> PolicyValue:
+        return self._search().confirmed(policy).value(self.averages)
+
+    def simulate(self, policy: Policy, plan: SimulationPlan) -> SimulatedValue:
+        return projection.simulate_counts(self.averages, policy, plan, self.monitor)
+
+    def forecast(self, policy: Policy, horizon: float, samples: int, seed: int) -> Forecast:
+        return projection.forecast(self.averages, policy, horizon, samples, seed)
+
+    def outlook(self, policy: Policy) -> pd.DataFrame | None:
+        return projection.outlook(self.averages, policy)
+
+    def regret(self, policy: Policy, with_thresholds: bool) -> Regret:
+        """No bound is needed for this, and none is worked out."""
+        averages = self.averages
+        rows = Rows.of(averages, self._limits())
+        search = Search(averages, rows, self.monitor)
+        search.explore()
+        best = search.best()
+        kept = search.confirmed(policy)
+        kept_cost = kept.value(averages).cost
+        breaks_limit = bool(kept.missed(rows, 0.0).any())
+        feasible_costs = [] if breaks_limit else [kept_cost]
+        if best:
+            feasible_costs.append(best.value(averages).cost)
+        least = min(feasible_costs, default=math.nan)
+        regret = Regret(least, kept_cost, math.nan if breaks_limit else kept_cost - least, breaks_limit)
+        if not with_thresholds:
+            return regret
+        return regret.with_thresholds(threshold_check(averages, rows, search, search.thresholds(), best))
+
+    def pyomo_model(self) -> PyomoModel:
+        return _AveragesModel(self)
+
+
+class _AveragesModel(PyomoModel):
+    """The bound's LP. It has `found[condition]`, `treated[condition, treatment]` and `rate[metric]`."""
+
+    def __init__(self, solver: WeaklyCoupledSolver) -> None:
+        from lpsmdp.solvers.weakly_coupled.pyomo_bound import BoundModel
+
+        self._bound = BoundModel(LPRelaxation(solver.averages), solver.problem.limits)
+
+    @property
+    def model(self) -> Any:
+        return self._bound.model
+
+    def adopt(self, copy: Any) -> None:
+        self._bound.adopt(copy)
+
+    def pair_variables(self) -> list[Any]:
+        raise InputError(
+            "this LP lists no states; write rows on lp.model.found, lp.model.treated and lp.model.rate"
+        )
+
+    def why_unwritable(self) -> str | None:
+        return None
+
+    def solve(self, solver: Solver) -> Solution:
+        assert isinstance(solver, WeaklyCoupledSolver)
+        return solver.solve_under(self._bound.relaxation, self._bound.read(), may_shrink=False)
+
+    def load(self, solution: Solution) -> None:
+        assert isinstance(solution, BoundedSolution)
+        self._bound.load(solution.bound, solution.stated)

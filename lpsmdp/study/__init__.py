@@ -1,1 +1,0 @@
-"""The questions users ask of a fleet or a table, and their results. Internal."""

@@ -1,1 +1,0 @@
-"""The kinds of model. Each answers for itself: its process, its labels, its size and its findings."""
