@@ -1,4 +1,4 @@
-"""What a single cell can hold."""
+"""What a single spreadsheet cell can hold, and how it is read as text."""
 
 import re
 import unicodedata
@@ -7,12 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from lpsmdp.io.output import unprotect
+from lpsmdp.io.output import unescape_formula
 
+#: The remedy that ends every message about a formula with no reliable result.
 RECALCULATE = "open the workbook in a spreadsheet program, recalculate all of it and save it"
 #: What a spreadsheet shows for a formula that failed. #N/A is left out: it is used for "no value".
 FORMULA_ERRORS = frozenset(("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"))
-_WHOLE = re.compile(r"(-?(?:0|[1-9]\d*))[.,]0+")
+#: An integer followed by zero decimals only, such as "7.0" or "7,00".
+_ZERO_DECIMALS = re.compile(r"(?P<integer>-?(?:0|[1-9]\d*))[.,]0+")
 
 
 @dataclass(frozen=True)
@@ -26,18 +28,26 @@ class Uncalculated:
 
 
 def is_blank(cell: Any) -> bool:
-    return not cell.strip() if isinstance(cell, str) else cell is None or bool(pd.isna(cell))
+    """Return whether the cell is missing or holds nothing but white space."""
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or bool(pd.isna(cell))
 
 
 def label(cell: Any) -> str:
+    """Return the cell as trimmed text: "" for a blank cell, and "7" for the number 7.0."""
     if isinstance(cell, str):
-        return unprotect(unicodedata.normalize("NFC", cell).strip())
+        return unescape_formula(unicodedata.normalize("NFC", cell).strip())
     if is_blank(cell):
         return ""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)
 
 
 def without_zero_decimals(text: str) -> str:
-    """ "7" for "7.0", which is what a whole number becomes in a column that also has gaps."""
-    found = _WHOLE.fullmatch(text)
-    return found[1] if found else text
+    """Return "7" for "7.0", which is what a whole number becomes in a column that also has gaps."""
+    match = _ZERO_DECIMALS.fullmatch(text)
+    if match:
+        return match["integer"]
+    return text

@@ -1,4 +1,7 @@
-"""Writes result files whole or not at all, and keeps users' text from becoming formulas."""
+"""Formats results as CSV and JSON, and writes result files whole or not at all.
+
+Text that a spreadsheet would run as a formula is escaped, since labels come from users' files.
+"""
 
 import json
 import math
@@ -17,79 +20,93 @@ if TYPE_CHECKING:
 #: The version of the JSON objects that commands print.
 FORMAT = 1
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_SIGNED_NUMBER = re.compile(r"-\d+(\.\d+)?")
+#: The start of a formula. Leading apostrophes are included, so that escaping can always be undone.
+_FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
+#: A negative number starts like a formula, but is harmless and must stay a number.
+_NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
-def protect(text: Any) -> Any:
-    """An apostrophe in front of text that a spreadsheet would run as a formula."""
-    risky = isinstance(text, str) and _FORMULA.match(text) and not _SIGNED_NUMBER.fullmatch(text)
-    return "'" + text if risky else text
+def escape_formula(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula; return the rest as it is."""
+    if isinstance(value, str) and _FORMULA_START.match(value) and not _NEGATIVE_NUMBER.fullmatch(value):
+        return "'" + value
+    return value
 
 
-def unprotect(text: str) -> str:
-    return text[1:] if text.startswith("'") and protect(text[1:]) == text else text
+def unescape_formula(text: str) -> str:
+    """Return the text without the apostrophe that `escape_formula` added, if it added one."""
+    if text.startswith("'") and escape_formula(text[1:]) == text:
+        return text[1:]
+    return text
 
 
 def csv_text(frame: "pd.DataFrame") -> str:
-    safe = frame.copy()
-    for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].map({value: protect(value) for value in safe[name].dropna().unique()})
-    return safe.rename(columns=protect).to_csv(index=False, lineterminator="\n")
-
-
-def print_utf8(text: str) -> None:
-    """Write a file's content to standard output as the file would hold it, whatever the code page."""
-    if (binary := getattr(sys.stdout, "buffer", None)) is None:
-        print(text, end="")
-        return
-    sys.stdout.flush()
-    binary.write(text.encode())
+    """Return the table as CSV, without its index, and with formulas escaped in its cells and headers."""
+    escaped = frame.copy()
+    for name in escaped.select_dtypes(exclude=["number", "bool"]):
+        replacements = {value: escape_formula(value) for value in escaped[name].dropna().unique()}
+        escaped[name] = escaped[name].map(replacements)
+    return escaped.rename(columns=escape_formula).to_csv(index=False, lineterminator="\n")
 
 
 def finite_only(value: Any) -> Any:
-    """JSON has no infinity: what is not finite becomes null."""
+    """Return nested data with None for every float that is not finite, since JSON has no infinity or NaN."""
     if isinstance(value, Mapping):
         return {key: finite_only(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [finite_only(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
 def json_text(value: Any) -> str:
+    """Return indented JSON that ends in a newline. Every number must be finite."""
     return json.dumps(value, indent=2, allow_nan=False) + "\n"
+
+
+def print_utf8(text: str) -> None:
+    """Write a file's content to standard output as the file would hold it, whatever the code page."""
+    binary_stdout = getattr(sys.stdout, "buffer", None)
+    if binary_stdout is None:
+        print(text, end="")
+        return
+    sys.stdout.flush()
+    binary_stdout.write(text.encode())
 
 
 def check_targets(paths: Iterable[Path], inputs: Iterable[Path | None] = ()) -> None:
     """Refuse, before any work is done, a path that cannot be written or that is an input."""
-    sources = {source.resolve() for source in inputs if source}
+    input_paths = {path.resolve() for path in inputs if path}
     for path in paths:
-        if path.resolve() in sources:
+        if path.resolve() in input_paths:
             raise InputError(
                 "this is an input of the run and would be overwritten; choose another name", path
             )
         if path.is_dir():
             raise InputError("a folder is in the way; choose another name", path)
-        parent = next(p for p in path.absolute().parents if p.exists())
-        if not parent.is_dir() or not os.access(parent, os.W_OK):
-            raise InputError("this is not a folder that can be written to; choose another", parent)
+        existing_parent = next(parent for parent in path.absolute().parents if parent.exists())
+        if not existing_parent.is_dir() or not os.access(existing_parent, os.W_OK):
+            raise InputError("this is not a folder that can be written to; choose another", existing_parent)
 
 
 def write_files(files: Mapping[Path, str | bytes]) -> None:
     """Write every file beside its target first, and move them into place only when all are complete."""
     check_targets(files)
-    drafts = {}
+    temporary_paths = {}
     try:
         for path, content in files.items():
             path.parent.mkdir(parents=True, exist_ok=True)
-            drafts[path] = path.with_name(f".{path.name}.{os.getpid()}.part")
-            drafts[path].write_bytes(content.encode() if isinstance(content, str) else content)
-        for path, draft in drafts.items():
-            draft.replace(path)
+            temporary_path = path.with_name(f".{path.name}.{os.getpid()}.part")
+            temporary_paths[path] = temporary_path
+            temporary_path.write_bytes(content.encode() if isinstance(content, str) else content)
+        for path, temporary_path in temporary_paths.items():
+            temporary_path.replace(path)
     except OSError as error:
+        # In either loop, `path` is the target that failed.
         raise InputError(
             f"cannot be written ({error.strerror}); close it or choose another place", path
         ) from None
     finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+        for temporary_path in temporary_paths.values():
+            temporary_path.unlink(missing_ok=True)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import lpsmdp
 from lpsmdp.io import extent
 from lpsmdp.io.numbers import parse_number
-from lpsmdp.io.output import protect, unprotect
+from lpsmdp.io.output import escape_formula, unescape_formula
 
 pytestmark = pytest.mark.filterwarnings("ignore::lpsmdp.LpsmdpWarning")
 
@@ -35,7 +35,7 @@ SAVED = {
 }
 
 
-def check(path):
+def assert_reads_like_the_clean_file(path):
     result = lpsmdp.solve(path)
     assert result.average_cost == pytest.approx(1234.5 / 5)
     assert result.policy[["state", "action"]].to_numpy().tolist() == [["007", "réglé"], ["NA", "fix"]]
@@ -44,7 +44,7 @@ def check(path):
 @pytest.mark.parametrize("form", SAVED)
 def test_saved_forms_read_like_the_clean_file(tmp_path, form):
     (tmp_path / "t.csv").write_bytes(SAVED[form])
-    check(tmp_path / "t.csv")
+    assert_reads_like_the_clean_file(tmp_path / "t.csv")
 
 
 def test_workbooks(tmp_path):
@@ -52,7 +52,7 @@ def test_workbooks(tmp_path):
     with pd.ExcelWriter(tmp_path / "t.xlsx") as book:
         pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="About")
         frame[frame.columns[::-1]].to_excel(book, sheet_name="Model", startrow=2, startcol=1, index=False)
-    check(tmp_path / "t.xlsx")
+    assert_reads_like_the_clean_file(tmp_path / "t.xlsx")
 
 
 @pytest.mark.parametrize(
@@ -76,10 +76,8 @@ def test_an_ambiguous_number_needs_the_option(tmp_path):
     path.write_text("state;action;next_state;probability;cost\na;x;a;1;1,234\n")
     with pytest.raises(lpsmdp.InputError, match="--decimal"):
         lpsmdp.load_table(path)
-    assert [lpsmdp.solve(lpsmdp.load_table(path, decimal=d)).average_cost for d in ("point", "comma")] == [
-        1234,
-        1.234,
-    ]
+    assert lpsmdp.solve(lpsmdp.load_table(path, decimal="point")).average_cost == 1234
+    assert lpsmdp.solve(lpsmdp.load_table(path, decimal="comma")).average_cost == 1.234
 
 
 def test_a_stray_byte_in_utf8_is_not_taken_for_a_code_page(tmp_path):
@@ -100,9 +98,13 @@ def test_the_size_limit(tmp_path, monkeypatch):
         lpsmdp.load_table(tmp_path / "t.csv")
 
 
-def log(tmp_path, spelling, step):
+def write_log(tmp_path, spelling, step):
+    """Write four inspections, `step` days apart, of three units, and return the path."""
     days = [(date(2024, 1, 2) + timedelta(step * i)).strftime(spelling) for i in range(4)]
-    rows = [f"{unit};{day};{1 + (i >= unit)}" for unit in (1, 2, 3) for i, day in enumerate(days)]
+    rows = []
+    for unit in (1, 2, 3):
+        states = [1] * unit + [2] * (len(days) - unit)
+        rows += [f"{unit};{day};{state}" for day, state in zip(days, states, strict=True)]
     (tmp_path / "log.csv").write_text("\n".join(["unit;time;state", *rows]))
     return tmp_path / "log.csv"
 
@@ -121,30 +123,30 @@ def log(tmp_path, spelling, step):
     ],
 )
 def test_spellings_of_dates(tmp_path, spelling):
-    expected = lpsmdp.fit(log(tmp_path, "%Y-%m-%d", 20)).rates["1"]
-    assert lpsmdp.fit(log(tmp_path, spelling, 20)).rates["1"] == pytest.approx(expected)
+    expected = lpsmdp.fit(write_log(tmp_path, "%Y-%m-%d", 20)).rates["1"]
+    assert lpsmdp.fit(write_log(tmp_path, spelling, 20)).rates["1"] == pytest.approx(expected)
 
 
 def test_ambiguous_dates_need_the_option(tmp_path):
-    expected = lpsmdp.fit(log(tmp_path, "%Y-%m-%d", 2)).rates["1"]
+    expected = lpsmdp.fit(write_log(tmp_path, "%Y-%m-%d", 2)).rates["1"]
     with pytest.raises(lpsmdp.InputError, match="--date-order"):
-        lpsmdp.fit(log(tmp_path, "%d/%m/%Y", 2))
+        lpsmdp.fit(write_log(tmp_path, "%d/%m/%Y", 2))
     assert lpsmdp.fit(tmp_path / "log.csv", date_order="dmy").rates["1"] == pytest.approx(expected)
 
 
 @given(st.integers(-(10**11), 10**11))
 def test_grouped_numbers(cents):
-    written = f"{cents / 100:,.2f}"
-    assert (
-        parse_number(written, "point")
-        == parse_number(written.translate({44: " ", 46: ","}), "comma")
-        == cents / 100
-    )
+    with_point = f"{cents / 100:,.2f}"
+    with_comma = with_point.replace(",", " ").replace(".", ",")
+    assert parse_number(with_point, "point") == cents / 100
+    assert parse_number(with_comma, "comma") == cents / 100
 
 
 @given(st.text("='+-@1a", max_size=4))
-def test_protected_text_reads_back(text):
-    assert unprotect(protect(text)) == text and protect(text)[:1] not in ("=", "+", "@")
+def test_escaped_text_reads_back(text):
+    escaped = escape_formula(text)
+    assert unescape_formula(escaped) == text
+    assert escaped[:1] not in ("=", "+", "@")
 
 
 def test_no_formula_is_written_and_labels_read_back(tmp_path):
