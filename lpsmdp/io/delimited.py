@@ -1,60 +1,68 @@
-"""The rows of a CSV or TSV file."""
+"""Reads the rows of a CSV or TSV file. The separator is the one under which the header is found."""
 
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from lpsmdp.errors import InputError
 from lpsmdp.io import extent
-from lpsmdp.io.headers import Found, Shape, find_header
+from lpsmdp.io.headers import HeaderLocation, Shape, find_header
 from lpsmdp.io.text import decode, decode_start, read_bytes, unicode_encoding
 
+#: The separators that are tried. The earlier one wins a tie.
 _DELIMITERS = ",;\t|"
-_BATCH = 10_000
-
-
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def _head(text: str, delimiter: str) -> list[list[str]]:
-    rows: list[list[str]] = []
-    try:
-        rows.extend(islice(_split(io.StringIO(text), delimiter), extent.HEAD_ROWS))
-    except csv.Error:  # With the wrong separator, a long line is one overlong cell.
-        return rows
-    return rows
-
-
-def _measure(path: Path, encoding: str, delimiter: str, top: int) -> None:
-    """Refuse a file that is too large, from a pass that keeps nothing."""
-    count = width = 0
-    with path.open(encoding=encoding, errors="replace") as file:
-        widths = map(len, islice(_split(file, delimiter), top, None))
-        while batch := list(islice(widths, _BATCH)):
-            count, width = count + len(batch), max(width, *batch)
-            extent.check_extent(count - 1, width, str(path))
+#: The size limits are checked once per this many rows, which keeps the count out of a Python loop.
+_BATCH_ROWS = 10_000
 
 
 def read_delimited(
-    path: Path, start: bytes, shapes: Sequence[Shape], encoding: str | None, advice: str
-) -> tuple[Found, list[Any], str]:
-    """The header's place, the rows from the header on, and the separator. `start` opens the file."""
-    source, text = str(path), decode_start(start, path, encoding)
-    found = find_header([_head(text, d) for d in _DELIMITERS], shapes, source, advice)
-    delimiter = _DELIMITERS[found.reading]
+    path: Path, first_bytes: bytes, shapes: Sequence[Shape], encoding: str | None, advice: str
+) -> tuple[HeaderLocation, list[Any], str]:
+    """Return the header's location, the rows from the header on, and the separator.
+
+    The header is looked for in `first_bytes`, the start of the file.
+    """
+    source = str(path)
+    text = decode_start(first_bytes, path, encoding)
+    header = find_header([_first_rows(text, delimiter) for delimiter in _DELIMITERS], shapes, source, advice)
+    delimiter = _DELIMITERS[header.candidate]
+    likely_encoding = unicode_encoding(first_bytes) or encoding or "utf-8"
     try:
-        _measure(path, unicode_encoding(start) or encoding or "utf-8", delimiter, found.row)
+        _check_size(path, likely_encoding, delimiter, header.row)
         text = decode(read_bytes(path, extent.MOST_BYTES), source, encoding)
-        return (
-            found,
-            list(map(tuple, islice(_split(io.StringIO(text), delimiter), found.row, None))),
-            delimiter,
-        )
+        all_rows = _split_rows(io.StringIO(text), delimiter)
+        rows = list(map(tuple, islice(all_rows, header.row, None)))
     except csv.Error as error:
         raise InputError(
             f"cannot be split into cells ({error}); look for a quote that is never closed", source
         ) from None
+    return header, rows, delimiter
+
+
+def _split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _first_rows(text: str, delimiter: str) -> list[list[str]]:
+    """Return the rows in which the header may be, as far as this separator can split them."""
+    rows: list[list[str]] = []
+    with suppress(csv.Error):  # With the wrong separator, a long line is one overlong cell.
+        rows.extend(islice(_split_rows(io.StringIO(text), delimiter), extent.HEAD_ROWS))
+    return rows
+
+
+def _check_size(path: Path, encoding: str, delimiter: str, header_row: int) -> None:
+    """Refuse a file with too many rows or cells, from a pass that keeps none of them."""
+    row_count = 0
+    max_width = 0
+    with path.open(encoding=encoding, errors="replace") as file:
+        rows = islice(_split_rows(file, delimiter), header_row, None)
+        widths = map(len, rows)
+        while batch := list(islice(widths, _BATCH_ROWS)):
+            row_count += len(batch)
+            max_width = max(max_width, *batch)
+            extent.check_extent(row_count - 1, max_width, str(path))

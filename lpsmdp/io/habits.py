@@ -1,8 +1,11 @@
-"""Undoes what people do to make a spreadsheet readable: rows of totals, and things written once per block."""
+"""Undoes what people do to make a spreadsheet readable: rows of totals, and values written once per block.
+
+Every repair is reported in a warning.
+"""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,84 +14,137 @@ from lpsmdp.io.cells import is_blank, label
 from lpsmdp.io.numbers import either_number
 from lpsmdp.io.sheet import Sheet
 
-_WORD = r"(?:(?:sub|grand)[ -]?)?(?:totals?|sum|summe|gesamt|totaal|totale|average|avg|mean|median|count)"
-_TOTAL = re.compile(rf"{_WORD}\b.*|.*\s{_WORD}:?", re.IGNORECASE)
-_ONLY_TOTAL = re.compile(rf"{_WORD}\s*:?", re.IGNORECASE)
-#: A total that was saved as it is shown has only a few digits.
-_SHOWN_DIGITS = 1e-3
-
-
-def _is_sum(sheet: Sheet, column: str) -> bool:
-    *above, last = map(either_number, sheet.columns[column].tolist())
-    return len(above) > 1 and last != 0 and math.isclose(np.nansum(above), last, rel_tol=_SHOWN_DIGITS)
+#: The words that mark a row of totals or other summary figures.
+_TOTAL_WORD = (
+    r"(?:(?:sub|grand)[ -]?)?(?:totals?|sum|summe|gesamt|totaal|totale|average|avg|mean|median|count)"
+)
+#: Text that starts or ends with such a word: "Subtotal pumps" or "Pumps total:".
+_TOTAL_PHRASE = re.compile(rf"{_TOTAL_WORD}\b.*|.*\s{_TOTAL_WORD}:?", re.IGNORECASE)
+#: Such a word alone, for a row that could otherwise be data.
+_TOTAL_WORD_ALONE = re.compile(rf"{_TOTAL_WORD}\s*:?", re.IGNORECASE)
+#: The relative error allowed in a total, since one that was saved as it is shown has only a few digits.
+_TOTAL_TOLERANCE = 1e-3
 
 
 def without_totals(sheet: Sheet, keys: Sequence[str]) -> Sheet:
-    """Drop rows of totals, and say so. `keys` are the columns that identify a row of data.
+    """Return the sheet without its rows of totals. `keys` are the columns that identify a row of data.
 
     Such a row starts with a word like "Total" and has no other key. Or it is the last, has no key at all,
-    and holds a column's sum. With one key, the word alone must mark it.
+    and holds a column's sum. With one key column, the word alone must mark it.
     """
-    filled = {key: ~sheet.blank(key) for key in keys}
-    count = np.sum(list(filled.values()), axis=0)
-    cells = {name: column.to_numpy() for name, column in sheet.columns.items()}
-    total = np.zeros(len(sheet), dtype=bool)
-    candidates = np.flatnonzero(count <= 1)
-    # A word that is a label in a complete row is a label everywhere.
-    complete = count == len(keys)
-    labels = {label(c) for k in keys for c in set(cells[k][complete])} if keys[1:] and len(candidates) else ()
-    for i in candidates.tolist():
-        name = next(name for name in cells if not is_blank(cells[name][i]))
-        word = cells[name][i]
-        if isinstance(word, str) and (name in keys or not count[i]) and label(word) not in labels:
-            total[i] = bool((_ONLY_TOTAL if complete[i] else _TOTAL).fullmatch(word.strip()))
-    if keys and not count[-1] and not total[-1]:
-        total[-1] = any(_is_sum(sheet, name) for name in cells)
-    if not total.any() or total.all():
+    key_is_filled = {key: ~sheet.blank(key) for key in keys}
+    key_count = np.sum(list(key_is_filled.values()), axis=0)
+    is_total = _labelled_as_total(sheet, keys, key_count)
+    if keys and key_count[-1] == 0 and not is_total[-1]:
+        is_total[-1] = any(_ends_with_sum(sheet, column) for column in sheet.columns)
+    if not is_total.any() or is_total.all():
         return sheet
-    warn(f"{sheet.source}: row {listing(sheet.rows[total])} holds totals, and is skipped")
-    return sheet.take(~total)
+    warn(f"{sheet.source}: row {listing(sheet.rows[is_total])} holds totals, and is skipped")
+    return sheet.take(~is_total)
 
 
-def _carried(blank: np.ndarray) -> np.ndarray:
-    """For each row, the nearest row at or above it that is not blank."""
-    return np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+def _labelled_as_total(sheet: Sheet, keys: Sequence[str], key_count: np.ndarray) -> np.ndarray:
+    """Return a mask of the rows that start with a word like "Total" and have no other key.
+
+    `key_count` is the number of filled key cells in each row.
+    """
+    cells = {name: column.to_numpy() for name, column in sheet.columns.items()}
+    candidate_rows = np.flatnonzero(key_count <= 1)
+    has_all_keys = key_count == len(keys)
+
+    # A word that is a label in a row with all its keys is a label everywhere.
+    data_labels: set[str] = set()
+    if len(keys) > 1 and len(candidate_rows) > 0:
+        for key in keys:
+            data_labels.update(map(label, set(cells[key][has_all_keys])))
+
+    is_total = np.zeros(len(sheet), dtype=bool)
+    for row in candidate_rows.tolist():
+        first_column = next(name for name in cells if not is_blank(cells[name][row]))
+        first_cell = cells[first_column][row]
+        if not isinstance(first_cell, str):
+            continue
+        has_other_key = first_column not in keys and key_count[row] > 0
+        if has_other_key or label(first_cell) in data_labels:
+            continue
+        pattern = _TOTAL_WORD_ALONE if has_all_keys[row] else _TOTAL_PHRASE
+        is_total[row] = bool(pattern.fullmatch(first_cell.strip()))
+    return is_total
+
+
+def _ends_with_sum(sheet: Sheet, column: str) -> bool:
+    """Return whether the column's last cell is the nonzero sum of the two or more above it."""
+    *above, last = map(either_number, sheet.columns[column].tolist())
+    return len(above) > 1 and last != 0 and math.isclose(np.nansum(above), last, rel_tol=_TOTAL_TOLERANCE)
 
 
 def fill_blocks(sheet: Sheet, keys: Sequence[str]) -> Sheet:
-    """Carry labels down where they are written once per block, and say so.
+    """Return the sheet with labels carried down, in the key columns where they are written once per block.
 
-    A column is read that way only if it keeps to the habit throughout; a gap in any other is an omission.
+    A column is read that way only if it is written that way throughout; a gap in any other is an omission.
     A block is a run of one label that is written nowhere else, or, with several keys, a run in which
     nothing changes in all of them, or in those to the left.
     """
-    blank = {key: sheet.blank(key) for key in sheet.columns if key in keys}
-    if not any(gaps.any() for gaps in blank.values()):
+    blank_masks = {key: sheet.blank(key) for key in sheet.columns if key in keys}
+    if not any(blank.any() for blank in blank_masks.values()):
         return sheet
-    codes = {key: sheet.texts(key)[0][_carried(gaps)] for key, gaps in blank.items()}
-    same = np.array([np.r_[False, np.diff(code) == 0] for code in codes.values()])
-    done = []
-    for j, (key, gaps) in enumerate(blank.items()):
-        once = len(np.unique(codes[key][~gaps])) == np.count_nonzero(~gaps)
-        runs = [same.all(axis=0), same[: j + 1].all(axis=0)] if len(blank) > 1 else []
-        if gaps.any() and not gaps[0] and (once or any(np.array_equal(gaps, run) for run in runs)):
-            sheet = sheet.with_column(key, sheet.columns[key].to_numpy()[_carried(gaps)])
-            done.append(key)
-    if done:
-        warn(f"{sheet.source}: {listing(done)}: written once per block, so carried down to the empty cells")
+    filled_keys = _keys_written_per_block(sheet, blank_masks)
+    for key in filled_keys:
+        cells = sheet.columns[key].to_numpy()
+        sheet = sheet.with_column(key, cells[_last_filled_row(blank_masks[key])])
+    if filled_keys:
+        warn(
+            f"{sheet.source}: {listing(filled_keys)}: written once per block, so carried down to the empty "
+            "cells"
+        )
     return sheet
 
 
+def _keys_written_per_block(sheet: Sheet, blank_masks: Mapping[str, np.ndarray]) -> list[str]:
+    """Return the keys whose blanks are explained by blocks. `blank_masks` has the keys from left to right."""
+    carried_codes = {}
+    for key, blank in blank_masks.items():
+        codes, _ = sheet.texts(key)
+        carried_codes[key] = codes[_last_filled_row(blank)]
+    # Entry [j, i] says whether the j-th key, once carried down, is the same in row i as in the row above.
+    same_as_above = np.array([np.r_[False, np.diff(codes) == 0] for codes in carried_codes.values()])
+
+    block_keys = []
+    for j, (key, blank) in enumerate(blank_masks.items()):
+        if not blank.any() or blank[0]:
+            continue
+        distinct_label_count = len(np.unique(carried_codes[key][~blank]))
+        if distinct_label_count == np.count_nonzero(~blank):
+            block_keys.append(key)
+        elif len(blank_masks) > 1:
+            all_keys_repeat = same_as_above.all(axis=0)
+            leading_keys_repeat = same_as_above[: j + 1].all(axis=0)
+            if np.array_equal(blank, all_keys_repeat) or np.array_equal(blank, leading_keys_repeat):
+                block_keys.append(key)
+    return block_keys
+
+
+def _last_filled_row(blank: np.ndarray) -> np.ndarray:
+    """Return, for each row, the nearest row at or above it that is not blank."""
+    return np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+
+
 def fill_groups(sheet: Sheet, columns: Sequence[str], group: np.ndarray, what: str) -> Sheet:
-    """Give each group's value to all its rows, in columns that are filled on every group's first row only."""
-    _, first, which = np.unique(group, return_index=True, return_inverse=True)
-    later = first[which] != np.arange(len(group))
-    done = [name for name in columns if later.any() and np.array_equal(sheet.blank(name), later)]
-    for name in done:
-        sheet = sheet.with_column(name, sheet.columns[name].to_numpy()[first[which]])
-    if done:
+    """Return the sheet with each group's value in all its rows, in columns filled on first rows only.
+
+    `group` gives each row's group, and `what` is the name for a group in the warning.
+    """
+    _, first_row_of_group, group_index = np.unique(group, return_index=True, return_inverse=True)
+    first_row = first_row_of_group[group_index]
+    is_later_row = first_row != np.arange(len(group))
+    if not is_later_row.any():
+        return sheet
+    filled_columns = [name for name in columns if np.array_equal(sheet.blank(name), is_later_row)]
+    for name in filled_columns:
+        sheet = sheet.with_column(name, sheet.columns[name].to_numpy()[first_row])
+    if filled_columns:
         warn(
-            f"{sheet.source}: {listing(done)}: given only on the first row of each {what}, so taken for all "
-            "of it"
+            f"{sheet.source}: {listing(filled_columns)}: given only on the first row of each {what}, so "
+            "taken for all of it"
         )
     return sheet

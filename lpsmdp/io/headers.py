@@ -1,4 +1,9 @@
-"""Finding the header row of a spreadsheet, and what each header stands for."""
+"""Finds the header row of a spreadsheet, and which column each header stands for.
+
+A `Shape` describes the header that one layout of data has. A file offers several candidate tables: one for
+each possible separator of a text file, or one for each sheet of a workbook. `find_header` matches the shapes
+against the `head`, that is the first rows, of each candidate.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -10,20 +15,32 @@ from lpsmdp.io.cells import RECALCULATE, Uncalculated, is_blank, label
 from lpsmdp.io.text import fold
 from lpsmdp.io.units import is_money, time_unit_named
 
+#: Rows of cells, which may differ in length.
 Rows = Sequence[Sequence[Any]]
-Wanted = Mapping[str, Sequence[str]]
+#: For each column's name, the headers that it may have, the best first.
+AcceptedHeaders = Mapping[str, Sequence[str]]
 
-_BRACKETED = re.compile(r"(.+?)\s*[(\[]\s*(?:in\s+)?([^()\[\]]+?)\s*[)\]]", re.DOTALL)
-_TRAILING = re.compile(r"(.+?)(?:\s*[,/]\s*|[\s_]+(?:in[\s_]+)?|(?=[%€£$]$))([^\s_,/]+)", re.DOTALL)
+#: A header that ends in brackets: "Cost (EUR)" or "Time [in days]".
+_BRACKETED_UNIT = re.compile(r"(?P<stem>.+?)\s*[(\[]\s*(?:in\s+)?(?P<unit>[^()\[\]]+?)\s*[)\]]", re.DOTALL)
+#: A header whose last word may be a unit: "cost_eur", "Time in days", "Time, days" or "Share%".
+_TRAILING_UNIT = re.compile(
+    r"(?P<stem>.+?)(?:\s*[,/]\s*|[\s_]+(?:in[\s_]+)?|(?=[%€£$]$))(?P<unit>[^\s_,/]+)", re.DOTALL
+)
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    """("Cost", "EUR") from "Cost (EUR)" or "cost_eur". Without brackets, only a known unit is split off."""
-    if found := _BRACKETED.fullmatch(header):
-        return found[1], found[2]
-    found = _TRAILING.fullmatch(header)
-    if found and (found[2] == "%" or is_money(found[2]) or time_unit_named(found[2])):
-        return found[1], found[2]
+    """Return ("Cost", "EUR") for "Cost (EUR)" or "Cost_EUR", and the header and "" if it has no unit.
+
+    Without brackets, only a known unit is split off.
+    """
+    match = _BRACKETED_UNIT.fullmatch(header)
+    if match:
+        return match["stem"], match["unit"]
+    match = _TRAILING_UNIT.fullmatch(header)
+    if match:
+        unit = match["unit"]
+        if unit == "%" or is_money(unit) or time_unit_named(unit):
+            return match["stem"], unit
     return header, ""
 
 
@@ -31,92 +48,151 @@ def split_unit(header: str) -> tuple[str, str]:
 class Match:
     """The row that is most like a shape's header, and the columns that it lacks."""
 
+    #: The row's position, from 0.
     row: int
+    #: The usual header of each required column that the row lacks.
     missing: Sequence[str] = ()
+    #: How many of the shape's columns the row has. It ranks matches that lack equally many.
     found: int = 0
 
 
 class Shape(Protocol):
-    """One way to lay data out."""
+    """One way to lay data out in a table, recognised by its header."""
 
     def match(self, head: Rows) -> Match:
-        """The best header among the first rows of a sheet."""
+        """Return the best header among the first rows of a table."""
 
     def positions(self, titles: Sequence[str]) -> dict[str, list[int]]:
-        """For each wanted column that the header has, the places that claim to be it."""
+        """Return, for each wanted column that is present, the positions of the titles that name it."""
 
 
 @dataclass(frozen=True)
 class Columns:
-    """Named columns. `required` and `optional` map each to the headers it may have, the best first."""
+    """The shape of a table with named columns.
 
-    required: Wanted
-    optional: Wanted = field(default_factory=dict)
-    #: For a column of quantities, whether a unit in its header is one that it can be in.
+    `required` and `optional` map each column's name to the headers that it may have, the best first.
+    """
+
+    required: AcceptedHeaders
+    optional: AcceptedHeaders = field(default_factory=dict)
+    #: For a column of quantities, a test of whether the unit in a header is one that it can be in.
     units: Mapping[str, Callable[[str], object]] = field(default_factory=dict)
 
     def positions(self, titles: Sequence[str]) -> dict[str, list[int]]:
-        whole, parts = [fold(title) for title in titles], [split_unit(title) for title in titles]
-        found: dict[str, list[int]] = {}
+        """Return, for each wanted column that is present, the positions of the titles that name it.
+
+        A title that matches whole is preferred to one that matches without its unit. No title is given to
+        two columns.
+        """
+        whole_titles = {j: fold(title) for j, title in enumerate(titles)}
+        split_titles = [split_unit(title) for title in titles]
+        positions: dict[str, list[int]] = {}
+        taken: set[int] = set()
         for name, headers in {**self.required, **self.optional}.items():
-            suits = self.units.get(name, bool)
-            stems = [fold(stem) if unit and suits(unit) else None for stem, unit in parts]
-            taken = {j for places in found.values() for j in places}
-            options = (
-                [j for j, spelling in enumerate(spellings) if spelling == fold(header) and j not in taken]
-                for spellings in (whole, stems)
-                for header in headers
-            )
-            if places := next(filter(None, options), None):
-                found[name] = places
-        return found
+            matching = _matching_positions(whole_titles, headers, taken)
+            if not matching:
+                accepts_unit = self.units.get(name, bool)  # By default, any unit.
+                stems = {
+                    j: fold(stem)
+                    for j, (stem, unit) in enumerate(split_titles)
+                    if unit and accepts_unit(unit)
+                }
+                matching = _matching_positions(stems, headers, taken)
+            if matching:
+                positions[name] = matching
+                taken.update(matching)
+        return positions
 
     def match(self, head: Rows) -> Match:
+        """Return the first row that lacks the fewest required columns, and one with content if possible."""
         matches = []
         for i, row in enumerate(head):
             present = self.positions([label(cell) for cell in row if not is_blank(cell)])
             missing = [headers[0] for name, headers in self.required.items() if name not in present]
             matches.append(Match(i, missing, len(self.required) - len(missing)))
-        return min(matches, key=lambda m: (len(m.missing), not any(head[m.row])))
+        return min(matches, key=lambda match: (len(match.missing), not any(head[match.row])))
+
+
+def _matching_positions(titles: Mapping[int, str], headers: Sequence[str], taken: set[int]) -> list[int]:
+    """Return the free positions of the first of `headers` that has any. `titles` are already folded."""
+    for header in headers:
+        folded_header = fold(header)
+        positions = [j for j, title in titles.items() if title == folded_header and j not in taken]
+        if positions:
+            return positions
+    return []
 
 
 @dataclass(frozen=True)
-class Found:
-    """Which reading of a file (a separator, or a sheet) has the header, in which row and of which shape."""
+class HeaderLocation:
+    """Where a file's header is, and which shape it has."""
 
-    reading: int
+    #: The index of the candidate table: a separator, or a sheet.
+    candidate: int
+    #: The row's position, from 0.
     row: int
     shape: Shape
 
 
-def fits(head: Rows, shape: Shape) -> bool:
+def has_header(head: Rows, shape: Shape) -> bool:
+    """Return whether one of the rows has all the columns that the shape requires."""
     return bool(head) and not shape.match(head).missing
 
 
-def find_header(readings: Sequence[Rows], shapes: Sequence[Shape], source: str, advice: str = "") -> Found:
-    """The first shape that some reading has whole. `advice` ends the message if there is none."""
-    filled = [r for r, head in enumerate(readings) if any(not is_blank(c) for row in head for c in row)]
-    if not filled:
-        wanted = ", ".join(shapes[0].match([[]]).missing)
-        raise InputError(f"there is nothing in it; start with a header row: {wanted}", source)
-    near = []
+def find_header(
+    heads: Sequence[Rows], shapes: Sequence[Shape], source: str, advice: str = ""
+) -> HeaderLocation:
+    """Return the location of the first shape that some candidate table has in full.
+
+    `heads` holds the first rows of each candidate. If none has any of the shapes, the error describes the
+    nearest miss, and ends with `advice`.
+    """
+    filled_heads = {candidate: head for candidate, head in enumerate(heads) if any(map(_filled_count, head))}
+    if not filled_heads:
+        required_headers = ", ".join(shapes[0].match([[]]).missing)
+        raise InputError(f"there is nothing in it; start with a header row: {required_headers}", source)
+
+    misses = []
     for shape in shapes:
-        matches = [(shape.match(readings[r]), r) for r in filled]
-        match, reading = min(matches, key=lambda m: (len(m[0].missing), -m[0].found, m[0].row))
+        match, candidate = _best_match(filled_heads, shape)
         if not match.missing:
-            return Found(reading, match.row, shape)
-        near.append((match, reading))
-    match, reading = max(near, key=lambda m: m[0].found)
+            return HeaderLocation(candidate, match.row, shape)
+        misses.append((match, candidate))
+
+    match, candidate = max(misses, key=lambda miss: miss[0].found)
+    row_index = match.row
     if not match.found:  # Show the headers as the likeliest separator splits them.
-        places = [(r, i) for r in filled for i in range(len(readings[r]))]
-        reading, top = max(places, key=lambda p: sum(not is_blank(c) for c in readings[p[0]][p[1]]))
-        match = Match(top, match.missing)
-    row = readings[reading][match.row]
+        candidate, row_index = _fullest_row(filled_heads)
+    row = heads[candidate][row_index]
     if any(isinstance(cell, Uncalculated) for cell in row):
-        raise InputError(f"row {match.row + 1} has formulas with no saved value; {RECALCULATE}", source)
-    shown = listing((repr(str(cell)[:30]) for cell in row if not is_blank(cell)), 10)
+        raise InputError(f"row {row_index + 1} has formulas with no saved value; {RECALCULATE}", source)
+    titles = [repr(str(cell)[:30]) for cell in row if not is_blank(cell)]
     raise InputError(
-        f"no column is headed {listing(map(repr, match.missing))}; the headers found are {shown}. "
-        f"Rename or add it{advice}",
+        f"no column is headed {listing(map(repr, match.missing))}; the headers found are "
+        f"{listing(titles, 10)}. Rename or add it{advice}",
         source,
     )
+
+
+def _best_match(heads: Mapping[int, Rows], shape: Shape) -> tuple[Match, int]:
+    """Return the best match and its candidate: fewest columns missing, then most found, then highest up."""
+    matches = {candidate: shape.match(head) for candidate, head in heads.items()}
+
+    def rank(candidate: int) -> tuple[int, int, int]:
+        match = matches[candidate]
+        return len(match.missing), -match.found, match.row
+
+    best_candidate = min(matches, key=rank)
+    return matches[best_candidate], best_candidate
+
+
+def _fullest_row(heads: Mapping[int, Rows]) -> tuple[int, int]:
+    """Return the candidate and the position of the first row with the most filled cells."""
+    counts = {
+        (candidate, i): _filled_count(row) for candidate, head in heads.items() for i, row in enumerate(head)
+    }
+    return max(counts, key=lambda location: counts[location])
+
+
+def _filled_count(row: Sequence[Any]) -> int:
+    return sum(not is_blank(cell) for cell in row)

@@ -1,4 +1,8 @@
-"""One reader for CSV, TSV, xlsx and DataFrames. It finds the header, and never drops a row with content."""
+"""Reads a table from CSV, TSV, xlsx or a DataFrame into a `Sheet` of named columns.
+
+It finds the header, and never drops a row with content. Cells are kept as they were stored, with their row
+numbers, so that a later error can name the cell at fault.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -13,23 +17,33 @@ from lpsmdp.errors import InputError, listing
 from lpsmdp.io import extent
 from lpsmdp.io.cells import FORMULA_ERRORS, RECALCULATE, Uncalculated, is_blank, label
 from lpsmdp.io.delimited import read_delimited
-from lpsmdp.io.headers import Found, Shape, find_header, split_unit
+from lpsmdp.io.headers import HeaderLocation, Shape, find_header, split_unit
 from lpsmdp.io.text import fold, read_bytes
 from lpsmdp.io.workbook import read_workbook
 
-_START_BYTES = 1 << 20
 #: The name of a first column that has no header, such as the index that pandas writes.
 INDEX = ""
+#: A file's format and header are found from this many bytes, before the whole is read.
+_FIRST_BYTES = 1 << 20
+#: The start of an OLE compound file: an .xls workbook, or an encrypted .xlsx.
+_OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
+#: The start of a zip archive, which is what an .xlsx workbook is.
+_ZIP_SIGNATURE = b"PK\x03\x04"
+#: An error names this many rows and only counts the rest, to stay readable.
+_MAX_ROWS_NAMED = 5
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Cells as they were stored. Wanted columns go by their own names, the others by their headers."""
+    """A table's cells as they were stored, with what is needed to name a cell in a message."""
 
+    #: The columns that the shape asked for go by its names for them, and the others by their headers.
     columns: Mapping[str, pd.Series]
     #: The number that a spreadsheet shows beside each row.
     rows: np.ndarray
+    #: The file's path, or "DataFrame".
     source: str
+    #: The separator, if the source is a text file.
     delimiter: str | None = None
     #: The header of each column, as it was written.
     titles: Mapping[str, str] = field(default_factory=dict)
@@ -37,14 +51,16 @@ class Sheet:
     origins: Mapping[str, np.ndarray] = field(default_factory=dict)
     #: The columns that the shape asked for and found.
     wanted: tuple[str, ...] = ()
+    #: The number that a spreadsheet shows beside the header, or 0 for a DataFrame.
     header_row: int = 0
+    #: The shape that the header matched.
     shape: Shape | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def take(self, which: np.ndarray) -> "Sheet":
-        """The rows picked by a mask or by positions."""
+        """Return a sheet of the rows picked by a mask or by positions."""
         return replace(
             self,
             columns={name: cells.iloc[which].reset_index(drop=True) for name, cells in self.columns.items()},
@@ -53,70 +69,73 @@ class Sheet:
         )
 
     def with_column(self, name: str, cells: Any) -> "Sheet":
+        """Return a sheet with this column added or replaced."""
         return replace(self, columns={**self.columns, name: pd.Series(cells)})
 
     def unit(self, column: str) -> str:
-        """The unit that the column's header gives, if any."""
-        return split_unit(self.titles.get(column, ""))[1]
+        """Return the unit that the column's header gives, or "" if it gives none."""
+        _, unit = split_unit(self.titles.get(column, ""))
+        return unit
 
     def place(self, i: int, column: str) -> str:
-        return f"row {self.rows[i]}, {self.origins[column][i] if column in self.origins else column}"
+        """Return where the column's i-th cell is in the file, such as "row 4, cost"."""
+        if column in self.origins:
+            return f"row {self.rows[i]}, {self.origins[column][i]}"
+        return f"row {self.rows[i]}, {column}"
 
     def error(self, where: Any, column: str, cause: str) -> InputError:
-        """An error for the first few rows in the mask `where`, or for the one position `where`."""
-        bad, cells = np.flatnonzero(where) if np.ndim(where) else np.array([where]), self.columns[column]
-        shown = ["the cell" if is_blank(cells.iloc[i]) else f"'{str(cells.iloc[i])[:60]}'" for i in bad[:5]]
-        problems = [
-            f"{self.place(int(i), column)}: {cell} {cause}" for i, cell in zip(bad, shown, strict=False)
-        ]
-        if len(bad) > 5:
-            problems[-1] += f" (and so in {len(bad) - 5:,} more rows)"
+        """Return an error for the first few rows in the mask `where`, or for the one position `where`.
+
+        `cause` continues a sentence whose subject is the cell, such as "is empty; fill it in".
+        """
+        positions = np.flatnonzero(where) if np.ndim(where) else np.array([where])
+        problems = []
+        for i in positions[:_MAX_ROWS_NAMED]:
+            cell = self.columns[column].iloc[i]
+            subject = "the cell" if is_blank(cell) else f"'{str(cell)[:60]}'"
+            problems.append(f"{self.place(int(i), column)}: {subject} {cause}")
+        if len(positions) > _MAX_ROWS_NAMED:
+            problems[-1] += f" (and so in {len(positions) - _MAX_ROWS_NAMED:,} more rows)"
         return InputError(problems, self.source)
 
     def blank(self, column: str) -> np.ndarray:
+        """Return a mask of the column's blank cells."""
         cells = self.columns[column].tolist()
         with suppress(TypeError):  # A column of nothing but text is checked five times as fast.
-            return ~np.fromiter(map(bool, map(str.strip, cells)), bool, len(cells))
+            is_filled = np.fromiter(map(bool, map(str.strip, cells)), bool, len(cells))
+            return ~is_filled
         return np.fromiter(map(is_blank, cells), bool, len(cells))
 
     def distinct(self, column: str) -> tuple[np.ndarray, list[Any]]:
-        """Each row's code, and the distinct cells. Every reading of a column starts here."""
-        codes, found = pd.factorize(self.columns[column], use_na_sentinel=False)
-        cells = found.tolist()
+        """Return each row's code, which is an index into the distinct cells, and those cells.
+
+        Every reading of a column starts here, so this is where formulas without a result are refused.
+        """
+        codes, distinct_cells = pd.factorize(self.columns[column], use_na_sentinel=False)
+        cells = distinct_cells.tolist()
         if Uncalculated in set(map(type, cells)):
-            bad = np.array([isinstance(cell, Uncalculated) for cell in cells])[codes]
-            raise self.error(bad, column, f"is a formula with no saved result; {RECALCULATE}")
+            is_uncalculated = np.array([isinstance(cell, Uncalculated) for cell in cells])
+            raise self.error(
+                is_uncalculated[codes], column, f"is a formula with no saved result; {RECALCULATE}"
+            )
         if not FORMULA_ERRORS.isdisjoint(cells):
-            bad = np.array([cell in FORMULA_ERRORS for cell in cells])[codes]
-            raise self.error(bad, column, "is the error of a formula; correct the formula")
+            is_error = np.array([cell in FORMULA_ERRORS for cell in cells])
+            raise self.error(is_error[codes], column, "is the error of a formula; correct the formula")
         return codes, cells
 
     def texts(self, column: str) -> tuple[np.ndarray, list[str]]:
-        """Each row's code, and the distinct cells as text in order of appearance."""
-        codes, cells = self.distinct(column)
-        merged, names = pd.factorize(np.array([label(cell) for cell in cells], dtype=object))
-        return merged[codes], list(names)
+        """Return each row's code, and the distinct cells as text in order of appearance."""
+        cell_codes, cells = self.distinct(column)
+        # Different cells, such as 7 and "7 ", can have the same text.
+        text_codes, texts = pd.factorize(np.array([label(cell) for cell in cells], dtype=object))
+        return text_codes[cell_codes], list(texts)
 
     def labels(self, column: str) -> tuple[np.ndarray, list[str]]:
-        """The same as `texts`, for a column in which no cell may be empty."""
-        codes, names = self.texts(column)
-        if "" in names:
-            raise self.error(codes == names.index(""), column, "is empty; fill it in, or delete the row")
-        return codes, names
-
-
-def read_rows(
-    path: Path, shapes: Sequence[Shape], encoding: str | None, sheet: str | None, advice: str = ""
-) -> tuple[Found, list[Any], str | None]:
-    """The header's place, the rows from the header on, and the separator of a text file."""
-    start = read_bytes(path, extent.MOST_BYTES, _START_BYTES)
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            "this is an old or password-protected Excel file; save it as plain .xlsx or CSV", path
-        )
-    if start.startswith(b"PK\x03\x04"):
-        return *read_workbook(path, shapes, sheet, advice), None
-    return read_delimited(path, start, shapes, encoding, advice)
+        """Return the same as `texts`, for a column in which no cell may be empty."""
+        codes, texts = self.texts(column)
+        if "" in texts:
+            raise self.error(codes == texts.index(""), column, "is empty; fill it in, or delete the row")
+        return codes, texts
 
 
 def read_sheet(
@@ -126,67 +145,137 @@ def read_sheet(
     sheet: str | None = None,
     advice: str = "",
 ) -> Sheet:
-    """The data in the first of `shapes` that it has. `advice` ends the message if it has none."""
+    """Return the table in `source`, read in the first of `shapes` that its header matches.
+
+    `sheet` names a workbook's sheet. `advice` ends the message if no shape matches.
+    """
     if isinstance(source, pd.DataFrame):
-        extent.check_extent(len(source), 1, "DataFrame")
-        header = list(source.columns)
-        found = find_header([[header]], shapes, "DataFrame", advice)
-        columns = [source.iloc[:, j].reset_index(drop=True) for j in range(source.shape[1])]
-        frame = Sheet({}, np.arange(1, len(source) + 1), "DataFrame", shape=found.shape)
-        return _assemble(frame, header, columns)
-    found, rows, delimiter = read_rows(Path(source), shapes, encoding, sheet, advice)
+        return _read_frame(source, shapes, advice)
+    return _read_file(Path(source), shapes, encoding, sheet, advice)
+
+
+def read_rows(
+    path: Path, shapes: Sequence[Shape], encoding: str | None, sheet: str | None, advice: str = ""
+) -> tuple[HeaderLocation, list[Any], str | None]:
+    """Return the header's location, the rows from the header on, and the separator of a text file.
+
+    The format is told from the file's content, whatever its extension.
+    """
+    first_bytes = read_bytes(path, extent.MOST_BYTES, _FIRST_BYTES)
+    if first_bytes.startswith(_OLE_SIGNATURE):
+        raise InputError(
+            "this is an old or password-protected Excel file; save it as plain .xlsx or CSV", path
+        )
+    if first_bytes.startswith(_ZIP_SIGNATURE):
+        header, rows = read_workbook(path, shapes, sheet, advice)
+        return header, rows, None
+    return read_delimited(path, first_bytes, shapes, encoding, advice)
+
+
+def refuse_twins(sheet: Sheet, columns: Sequence[str]) -> None:
+    """Refuse two of these columns whose headers differ only in letter case, spaces or punctuation."""
+    folded_titles = set()
+    for name in columns:
+        title = sheet.titles[name]
+        if fold(title) in folded_titles:
+            raise InputError(f"two columns are headed '{title}'; rename or delete one", sheet.source)
+        folded_titles.add(fold(title))
+
+
+def _read_frame(frame: pd.DataFrame, shapes: Sequence[Shape], advice: str) -> Sheet:
+    """Return a DataFrame as a sheet, with its rows numbered from 1."""
+    source = "DataFrame"
+    extent.check_extent(len(frame), 1, source)
+    header_cells = list(frame.columns)
+    header = find_header([[header_cells]], shapes, source, advice)
+    columns = [frame.iloc[:, j].reset_index(drop=True) for j in range(frame.shape[1])]
+    row_numbers = np.arange(1, len(frame) + 1)
+    empty_sheet = Sheet({}, row_numbers, source, shape=header.shape)
+    return _add_columns(empty_sheet, header_cells, columns)
+
+
+def _read_file(
+    path: Path, shapes: Sequence[Shape], encoding: str | None, sheet: str | None, advice: str
+) -> Sheet:
+    """Return a file's table as a sheet, with short rows padded to the width of the widest."""
+    header, rows, delimiter = read_rows(path, shapes, encoding, sheet, advice)
     width = max(map(len, rows))
     body = pd.DataFrame(
         [row + (None,) * (width - len(row)) for row in rows[1:]], columns=range(width), dtype=object
     )
-    numbers = np.arange(len(body)) + found.row + 2
-    frame = Sheet({}, numbers, str(Path(source)), delimiter, header_row=found.row + 1, shape=found.shape)
-    return _assemble(frame, rows[0], [body[j] for j in body])
+    header_number = header.row + 1
+    row_numbers = np.arange(len(body)) + header_number + 1
+    empty_sheet = Sheet({}, row_numbers, str(path), delimiter, header_row=header_number, shape=header.shape)
+    return _add_columns(empty_sheet, rows[0], [body[j] for j in body])
 
 
-def _assemble(frame: Sheet, header: Sequence[Any], columns: list[pd.Series]) -> Sheet:
-    """`frame` with its columns, named and without the rows that carry nothing."""
-    assert frame.shape is not None
-    source = frame.source
-    if any(isinstance(cell, Uncalculated) for cell in header):
-        raise InputError(f"row {frame.header_row} has formulas with no saved result; {RECALCULATE}", source)
-    titles = [" ".join(label(cell).split("\n")) for cell in header] + [""] * (len(columns) - len(header))
-    # Blank rows and repeats of the header carry nothing. Each column narrows down the candidates.
-    empty = np.arange(len(frame))
-    for title, column in zip(titles, columns, strict=True):
-        cells = column.iloc[empty]
-        empty = empty[(cells.isna() | cells.astype(str).str.strip().isin(["", title])).to_numpy()]
-    kept = np.delete(np.arange(len(frame)), empty)
-    if not len(kept):
-        raise InputError("there is a header but no rows; add the data below it", source)
-    wanted = {}
-    for name, places in frame.shape.positions(titles).items():
-        if len(places) > 1:
-            shown = listing(dict.fromkeys(repr(titles[j]) for j in places))
-            raise InputError(f"two columns are headed {shown}; rename or delete one", source)
-        wanted[places[0]] = name
-    named: dict[str, pd.Series] = {}
-    written = {}
+def _add_columns(sheet: Sheet, header_cells: Sequence[Any], columns: list[pd.Series]) -> Sheet:
+    """Return a sheet that has no columns yet with these added: named, and without rows that hold no data."""
+    assert sheet.shape is not None
+    if any(isinstance(cell, Uncalculated) for cell in header_cells):
+        raise InputError(
+            f"row {sheet.header_row} has formulas with no saved result; {RECALCULATE}", sheet.source
+        )
+    titles = [label(cell).replace("\n", " ") for cell in header_cells]
+    titles += [""] * (len(columns) - len(titles))
+
+    data_rows = _rows_with_data(titles, columns, len(sheet))
+    if len(data_rows) == 0:
+        raise InputError("there is a header but no rows; add the data below it", sheet.source)
+    row_numbers = sheet.rows[data_rows]
+    wanted_names = _wanted_names(sheet.shape, titles, sheet.source)
+
+    named_columns: dict[str, pd.Series] = {}
+    named_titles = {}
     for j, (title, column) in enumerate(zip(titles, columns, strict=True)):
-        cells = column.iloc[kept].reset_index(drop=True)
-        if title or not j:
-            name = wanted.get(j, title)
-            while name in named or (j not in wanted and name in wanted.values()):
-                name += " "
-            named[name], written[name] = cells, title
-        elif (stray := ~cells.map(is_blank).to_numpy(dtype=bool)).any():
-            raise InputError(
-                f"row {frame.rows[kept][stray][0]}: '{str(cells[stray].iloc[0])[:40]}' is in a column with "
-                "no header; add a header, or put quotes around a value that has the separator in it",
-                source,
-            )
-    return replace(frame, columns=named, rows=frame.rows[kept], titles=written, wanted=tuple(wanted.values()))
+        cells = column.iloc[data_rows].reset_index(drop=True)
+        if not title and j > 0:  # Only the first column may go without a header: see INDEX.
+            _refuse_stray_cells(cells, row_numbers, sheet.source)
+            continue
+        name = wanted_names.get(j, title)
+        # Trailing spaces set apart a column whose name is taken, or is reserved for a wanted column.
+        while name in named_columns or (j not in wanted_names and name in wanted_names.values()):
+            name += " "
+        named_columns[name] = cells
+        named_titles[name] = title
+    return replace(
+        sheet,
+        columns=named_columns,
+        rows=row_numbers,
+        titles=named_titles,
+        wanted=tuple(wanted_names.values()),
+    )
 
 
-def refuse_twins(sheet: Sheet, columns: Sequence[str]) -> None:
-    """Columns that are all used must have different headers."""
-    seen = set()
-    for title in (sheet.titles[name] for name in columns):
-        if fold(title) in seen:
-            raise InputError(f"two columns are headed '{title}'; rename or delete one", sheet.source)
-        seen.add(fold(title))
+def _rows_with_data(titles: Sequence[str], columns: Sequence[pd.Series], row_count: int) -> np.ndarray:
+    """Return the positions of the rows that are neither blank nor a repeat of the header."""
+    # Each column narrows down the rows that may be empty, so later columns look at few cells.
+    empty_rows = np.arange(row_count)
+    for title, column in zip(titles, columns, strict=True):
+        cells = column.iloc[empty_rows]
+        is_empty = cells.isna() | cells.astype(str).str.strip().isin(["", title])
+        empty_rows = empty_rows[is_empty.to_numpy()]
+    return np.delete(np.arange(row_count), empty_rows)
+
+
+def _wanted_names(shape: Shape, titles: Sequence[str], source: str) -> dict[int, str]:
+    """Return the shape's name for each column that it asks for, by position. Refuse one that occurs twice."""
+    names = {}
+    for name, positions in shape.positions(titles).items():
+        if len(positions) > 1:
+            spellings = dict.fromkeys(repr(titles[j]) for j in positions)
+            raise InputError(f"two columns are headed {listing(spellings)}; rename or delete one", source)
+        names[positions[0]] = name
+    return names
+
+
+def _refuse_stray_cells(cells: pd.Series, row_numbers: np.ndarray, source: str) -> None:
+    """Refuse any content in a column that has no header."""
+    is_filled = ~cells.map(is_blank).to_numpy(dtype=bool)
+    if is_filled.any():
+        first = is_filled.argmax()
+        raise InputError(
+            f"row {row_numbers[first]}: '{str(cells.iloc[first])[:40]}' is in a column with no header; add a "
+            "header, or put quotes around a value that has the separator in it",
+            source,
+        )

@@ -20,6 +20,7 @@ ROWS = [
     ["up", "fix", "up", 1, 1, 9],
     ["down", "fix", "up", 1, 2, 16],
 ]
+#: Running until failure: on average four runs and one repair, each of time 2.
 COST = (4 * 1 + 16) / (4 * 2 + 2)
 CLEAN = "\n".join(",".join(map(str, row)) for row in [HEADER, *ROWS]) + "\n"
 
@@ -30,7 +31,7 @@ def solve_text(tmp_path, text, limits=None):
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
+    ("text", "warning"),
     [
         (CLEAN + "Total,,,3,7,27\n", "row 6 holds totals"),
         (CLEAN + ",,,3,7,27\n", "row 6 holds totals"),
@@ -46,8 +47,8 @@ def solve_text(tmp_path, text, limits=None):
         ),
     ],
 )
-def test_habits_are_undone_and_said(tmp_path, text, said):
-    with pytest.warns(lpsmdp.LpsmdpWarning, match=said):
+def test_totals_and_blocks_are_undone_with_a_warning(tmp_path, text, warning):
+    with pytest.warns(lpsmdp.LpsmdpWarning, match=warning):
         assert solve_text(tmp_path, text).average_cost == pytest.approx(COST)
 
 
@@ -75,7 +76,7 @@ def test_limits_on_a_table_take_its_headers_units(tmp_path):
         (CLEAN.replace("0.75,2,1", "0.75,2,"), "row 2, cost"),
     ],
 )
-def test_gaps_that_keep_to_no_habit_are_refused(tmp_path, text, message):
+def test_gaps_that_follow_no_pattern_are_refused(tmp_path, text, message):
     with pytest.raises(lpsmdp.InputError, match=message):
         solve_text(tmp_path, text)
 
@@ -90,18 +91,21 @@ def test_a_policy_with_merged_cells_and_a_total(tmp_path, example):
         assert lpsmdp.evaluate(example, tmp_path / "p.xlsx").average_cost == pytest.approx(best.average_cost)
 
 
-def workbook(path, rows, hidden=None):
+def workbook(path, rows, hidden=()):
+    """Save `rows` on a visible sheet and `hidden` on a hidden one called "Old", and return the path."""
     book = openpyxl.Workbook()
-    for page, content in ((book.active, rows), (book.create_sheet("Old"), hidden or [])):
-        for row in content:
-            page.append(row)
-    book["Old"].sheet_state = "hidden"
+    for row in rows:
+        book.active.append(row)
+    hidden_sheet = book.create_sheet("Old")
+    hidden_sheet.sheet_state = "hidden"
+    for row in hidden:
+        hidden_sheet.append(row)
     book.save(path)
     return path
 
 
 def test_formulas_with_no_saved_value_are_refused(tmp_path):
-    formulas = [f'="{cell}"' if isinstance(cell, str) else f"={cell}" for cell in ROWS[2]]
+    formulas = ['="up"', '="fix"', '="up"', "=1", "=1", "=9"]  # ROWS[2]
     with pytest.raises(lpsmdp.InputError, match=r"row 4, .*recalculate"):
         lpsmdp.solve(workbook(tmp_path / "t.xlsx", [HEADER, *ROWS[:2], formulas, ROWS[3]]))
     with pytest.raises(lpsmdp.InputError, match="recalculate"):
@@ -113,10 +117,10 @@ def test_formulas_with_no_saved_value_are_refused(tmp_path):
 @pytest.mark.parametrize("calculated", [False, True])
 def test_formulas_that_were_saved_as_zero_are_refused(tmp_path, calculated):
     with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
-        page = book.add_worksheet()
+        worksheet = book.add_worksheet()
         for i, row in enumerate([HEADER, *ROWS]):
-            page.write_row(i, 0, row)
-        page.write_formula("F5", "=2*8", value=16 if calculated else 0)
+            worksheet.write_row(i, 0, row)
+        worksheet.write_formula("F5", "=2*8", value=16 if calculated else 0)
     if calculated:
         with pytest.warns(lpsmdp.LpsmdpWarning, match="saved values"):
             assert lpsmdp.solve(tmp_path / "t.xlsx").average_cost == pytest.approx(COST)
@@ -128,19 +132,18 @@ def test_formulas_that_were_saved_as_zero_are_refused(tmp_path, calculated):
 def test_a_calculated_zero_is_a_value(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
         book.calc_on_load = False
-        page = book.add_worksheet()
+        worksheet = book.add_worksheet()
         for i, row in enumerate([HEADER, *ROWS]):
-            page.write_row(i, 0, row)
-        page.write_formula("F5", "=16-16", value=0)
+            worksheet.write_row(i, 0, row)
+        worksheet.write_formula("F5", "=16-16", value=0)
     assert lpsmdp.solve(tmp_path / "t.xlsx").average_cost == pytest.approx(0.4)
 
 
 def test_hidden_sheets_are_read_only_by_name(tmp_path):
     old = [HEADER, ["a", "x", "a", 1, 1, 7]]
+    path = workbook(tmp_path / "t.xlsx", [HEADER, *ROWS], old)
     with pytest.warns(lpsmdp.LpsmdpWarning, match="not 'Old'"):
-        assert lpsmdp.solve(
-            workbook(tmp_path / "t.xlsx", [HEADER, *ROWS], old)
-        ).average_cost == pytest.approx(COST)
+        assert lpsmdp.solve(path).average_cost == pytest.approx(COST)
     with pytest.raises(lpsmdp.InputError, match="hidden sheet 'Old'"):
         lpsmdp.solve(workbook(tmp_path / "t.xlsx", [["notes"]], old))
     assert lpsmdp.solve(lpsmdp.load_table(tmp_path / "t.xlsx", sheet="Old")).average_cost == 7
