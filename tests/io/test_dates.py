@@ -1,3 +1,5 @@
+"""Dates as people write them."""
+
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +12,7 @@ from lpsmdp.io.sheet import Sheet
 
 
 def read(*cells, order=None, title="date"):
+    """Return the cells read as one column of dates, to the nearest second."""
     sheet = Sheet({"date": pd.Series(cells)}, np.arange(len(cells)) + 2, "log.csv", titles={"date": title})
     return [pd.Timestamp(round(days * 86400), unit="s") for days in read_dates(sheet, "date", order)]
 
