@@ -1,7 +1,7 @@
-"""Maximum-likelihood rates, and their 95% intervals.
+"""Maximum-likelihood rates, and their 95% confidence intervals.
 
-An interval comes from the observed information of the rate's logarithm. Where that is far from normal, as it
-is for a rate near zero, it comes from the profile likelihood.
+A confidence interval is Wald's on the log scale, from the observed information of the rate's logarithm. Where
+that is far from normal, as it is for a rate near zero, it comes from the profile likelihood.
 """
 
 from dataclasses import dataclass
@@ -10,169 +10,268 @@ import numpy as np
 from scipy import optimize
 
 from lpsmdp.records.intervals import Intervals
-from lpsmdp.records.likelihood import Likelihood, exponentials
+from lpsmdp.records.likelihood import Likelihood, MatrixExponential
 from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.tolerances import ROUND_OFF, TINY
 
-_Z = 1.959963984540054
+#: The normal quantile of a two-sided 95% interval.
+_Z_95 = 1.959963984540054
 #: What the log-likelihood may lose inside a 95% interval.
-_DROP = _Z**2 / 2
-#: Standard errors of log(rate). Under the first, zero is surely outside the interval; over the second,
-#: there is less than one event's worth of information; over the third, the interval spans eight decades.
-_SHARP, _SKEWED, _VAGUE = 0.35, 1.5, 5.0
+_LOSS_95 = _Z_95**2 / 2
 #: A profile that loses less than this is flat.
-_FLAT = 0.1
-#: The slope at which a climb stops, in standard errors: for the estimate, and for a point of a profile.
-_AT_TOP, _NEAR_TOP = 1e-7, 1e-3
-#: Log-likelihoods that differ by less than this, plus this share of their size, are equal.
-_SAME, _SAME_SHARE = 1e-7, 1e-13
-#: The step in log(rate) for the curvature, and the relative accuracy of an interval's end.
-_STEP, _END = 1e-4, 1e-3
-#: Finite differences leave a flat direction with a small curvature of either sign: up to this, plus this
-#: share of the largest. A rate with more than `_NO_CURVATURE` of its weight in such directions is flat too.
-_NO_CURVATURE, _NO_CURVATURE_SHARE = 1e-4, 1e-7
+_FLAT_LOSS = 0.1
+
+#: Under this standard error of log(rate), zero is surely outside the interval.
+_SMALL_ERROR = 0.35
+#: Over this one there is less than one event's worth of information, and the likelihood is skewed.
+_LARGE_ERROR = 1.5
+#: Over this one the interval spans eight decades.
+_UNINFORMATIVE_ERROR = 5.0
+
+#: The slope, in standard errors, at which the search for the estimate stops.
+_ESTIMATE_SLOPE = 1e-7
+#: The same for a point of a profile, which needs fewer digits.
+_PROFILE_SLOPE = 1e-3
+#: The relative accuracy of a confidence limit from a profile.
+_LIMIT_ACCURACY = 1e-3
+#: Log-likelihoods that differ by less than this are equal.
+_LIKELIHOOD_NOISE = 1e-7
+#: Round-off grows with their size, so this share of it is added.
+_LIKELIHOOD_NOISE_SHARE = 1e-13
+
+#: The finite-difference step in log(rate) for the curvature.
+_LOG_STEP = 1e-4
+#: Finite differences leave a flat direction with a small curvature of either sign, up to this.
+_CURVATURE_NOISE = 1e-4
+#: That noise grows with the largest curvature, so this share of it is added.
+_CURVATURE_NOISE_SHARE = 1e-7
+#: A rate with more than this share of its weight in flat directions is flat too.
+_MOST_FLAT_WEIGHT = 1e-4
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Arrays over the transitions asked for. A rate that the data cannot identify is NaN."""
+    """The fitted rates of the transitions asked for. A rate that the data cannot identify is NaN."""
 
     rates: Floats
+    #: The lower and the upper 95% confidence limit of each rate.
     low: Floats
     high: Floats
     log_likelihood: float
     #: The rates at the maximum, from by to, with a value even where they are not identified.
-    matrix: Floats
+    rate_matrix: Floats
+    #: The observed and the expected number of intervals, by the conditions at their two ends.
     observed: Floats
     expected: Floats
 
 
-class _Surface:
-    """The likelihood with the means to climb it."""
+class _Maximizer:
+    """Maximises the likelihood over any subset of the rates, and measures its curvature."""
 
-    def __init__(self, data: Intervals, transitions: list[tuple[int, int]]) -> None:
-        self.likelihood = Likelihood(data, transitions)
-        time = np.bincount(data.before, data.length, len(data.conditions))
-        reached = np.bincount(data.after, data.length, len(data.conditions))
+    def __init__(self, intervals: Intervals, transitions: list[tuple[int, int]]) -> None:
+        self.likelihood = Likelihood(intervals, transitions)
+        condition_count = len(intervals.conditions)
+        median_length = np.median(intervals.length)
+        time_by_start = np.bincount(intervals.before, intervals.length, condition_count)
+        time_by_end = np.bincount(intervals.after, intervals.length, condition_count)
+        time_in_condition = (time_by_start + time_by_end) / 2
         #: Roughly the time at risk of each transition.
-        self.exposure = np.maximum((time + reached)[self.likelihood.source] / 2, np.median(data.length))
-        self._pace = 1 / np.median(data.length)
-        self.fastest = 1e3 * self._pace
+        self.exposure = np.maximum(time_in_condition[self.likelihood.source], median_length)
+        self._inspection_rate = 1 / median_length
+        #: No rate is sought above this: inspections cannot tell it from an instant change.
+        self.rate_cap = 1e3 * self._inspection_rate
 
-    def maximize(self, start: Floats, free: Mask, tolerance: float = _AT_TOP) -> Floats:
-        """The best rates with those that are not `free` held at `start`.
+    def maximize(self, start: Floats, free: Mask, tolerance: float = _ESTIMATE_SLOPE) -> Floats:
+        """Return the most likely rates, with those that are not `free` held at `start`.
 
-        It works in z, where rate = pace x sinh(z / scale)^2. For small rates z is the square root, in
-        which a count's likelihood has the same curvature down to zero; for large ones it is the logarithm.
+        It works in z, where rate = inspection rate x sinh(z / scale)^2. For small rates z is the square root,
+        in which a count's likelihood has the same curvature down to zero; for large ones it is the logarithm.
         """
         if not free.any():
             return start
-        scale = 2 * np.sqrt(self._pace * self.exposure[free])
+        inspection_rate = self._inspection_rate
+        scale = 2 * np.sqrt(inspection_rate * self.exposure[free])
+
+        def z_at(free_rates: Floats | np.floating) -> Floats:
+            return scale * np.arcsinh(np.sqrt(free_rates / inspection_rate))
 
         def rates_at(z: Floats) -> Floats:
             rates = start.copy()
-            rates[free] = self._pace * np.sinh(z / scale) ** 2
+            rates[free] = inspection_rate * np.sinh(z / scale) ** 2
             return rates
 
-        def loss(z: Floats) -> tuple[float, Floats]:
-            value, gradient = self.likelihood.with_gradient(rates_at(z))
-            return -value, -gradient[free] * self._pace * np.sinh(2 * z / scale) / scale
+        def objective(z: Floats) -> tuple[float, Floats]:
+            log_likelihood, gradient = self.likelihood.with_gradient(rates_at(z))
+            gradient_in_z = gradient[free] * inspection_rate * np.sinh(2 * z / scale) / scale
+            return -log_likelihood, -gradient_in_z
 
-        top = scale * np.arcsinh(np.sqrt(self.fastest / self._pace))
+        z_cap = z_at(self.rate_cap)
         # At z = 0 the slope is zero whichever way the rate wants to go, so no rate starts there.
-        first = np.clip(scale * np.arcsinh(np.sqrt(start[free] / self._pace)), 0.1, top)
-        options = {"ftol": ROUND_OFF / 2, "gtol": tolerance, "maxiter": 400, "maxcor": 30}
-        bounds = np.column_stack([-top, top])
-        return rates_at(
-            optimize.minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+        z_start = np.clip(z_at(start[free]), 0.1, z_cap)
+        solution = optimize.minimize(
+            objective,
+            z_start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=np.column_stack([-z_cap, z_cap]),
+            options={"ftol": ROUND_OFF / 2, "gtol": tolerance, "maxiter": 400, "maxcor": 30},
         )
+        return rates_at(solution.x)
 
-    def errors(self, rates: Floats, free: Mask) -> Floats:
-        """The standard error of the logarithm of each free rate: infinite along a flat direction."""
+    def standard_errors(self, rates: Floats, free: Mask) -> Floats:
+        """Return each log(rate)'s standard error: infinite along a flat direction, and NaN unless `free`."""
 
-        def score(at: Floats) -> Floats:
-            return (self.likelihood.with_gradient(at)[1] * at)[free]
+        def score(point: Floats) -> Floats:
+            """Return the gradient in the logarithms of the free rates."""
+            _, gradient = self.likelihood.with_gradient(point)
+            return (gradient * point)[free]
 
-        steps = np.exp(_STEP * np.eye(len(rates))[free])
-        rows = np.array([score(rates / step) - score(rates * step) for step in steps]).reshape(
-            len(steps), len(steps)
-        )
-        curvature, directions = np.linalg.eigh((rows + rows.T) / (4 * _STEP))
-        flat = curvature <= _NO_CURVATURE + _NO_CURVATURE_SHARE * curvature.max(initial=0.0)
-        variance = directions[:, ~flat] ** 2 @ (1 / curvature[~flat])
-        error = np.full(len(rates), np.nan)
-        error[free] = np.where(
-            (directions[:, flat] ** 2).sum(axis=1) > _NO_CURVATURE, np.inf, np.sqrt(variance)
-        )
-        return error
+        factors = np.exp(_LOG_STEP * np.eye(len(rates))[free])
+        differences = np.array([score(rates / factor) - score(rates * factor) for factor in factors])
+        differences = differences.reshape(len(factors), len(factors))  # A matrix even if no rate is free.
+        information = (differences + differences.T) / (4 * _LOG_STEP)
+
+        curvature, directions = np.linalg.eigh(information)
+        is_flat = curvature <= _CURVATURE_NOISE + _CURVATURE_NOISE_SHARE * curvature.max(initial=0.0)
+        variance = directions[:, ~is_flat] ** 2 @ (1 / curvature[~is_flat])
+        flat_weight = (directions[:, is_flat] ** 2).sum(axis=1)
+        errors = np.full(len(rates), np.nan)
+        errors[free] = np.where(flat_weight > _MOST_FLAT_WEIGHT, np.inf, np.sqrt(variance))
+        return errors
 
 
 class _Profile:
-    """What the log-likelihood loses when one rate is held at a value and all the others adjust."""
+    """The profile likelihood of one rate: it is held at a value, and all the others adjust."""
 
-    def __init__(self, surface: _Surface, best: Floats, i: int) -> None:
-        self._surface, self._best, self._held = surface, best, np.arange(len(best)) == i
-        self._top = surface.likelihood(best)
-        self._known: dict[float, float] = {float(best[i]): 0.0}
-        self._rate, self._event = float(best[i]), 1 / float(surface.exposure[i])
+    def __init__(self, maximizer: _Maximizer, best_rates: Floats, index: int) -> None:
+        self._maximizer = maximizer
+        self._best_rates = best_rates
+        self._is_held = np.arange(len(best_rates)) == index
+        self._maximum = maximizer.likelihood(best_rates)
+        self._estimate = float(best_rates[index])
+        self._rate_of_one_event = 1 / float(maximizer.exposure[index])
+        self._known_losses = {self._estimate: 0.0}
 
-    def __call__(self, value: float) -> float:
-        if value not in self._known:
-            found = self._surface.maximize(np.where(self._held, value, self._best), ~self._held, _NEAR_TOP)
-            self._known[value] = self._top - self._surface.likelihood(found)
-        return self._known[value]
+    def loss(self, rate: float) -> float:
+        """Return how far the log-likelihood falls below its maximum with the rate held at `rate`."""
+        if rate not in self._known_losses:
+            start = np.where(self._is_held, rate, self._best_rates)
+            adjusted_rates = self._maximizer.maximize(start, ~self._is_held, _PROFILE_SLOPE)
+            self._known_losses[rate] = self._maximum - self._maximizer.likelihood(adjusted_rates)
+        return self._known_losses[rate]
 
-    def _crossing(self, inside: float, outside: float) -> float:
-        close = {"xtol": TINY, "rtol": _END}
-        return float(optimize.brentq(lambda value: min(self(value), 1e3) - _DROP, inside, outside, **close))
+    def _limit_between(self, inside: float, outside: float) -> float:
+        """Return the confidence limit, given a rate inside the interval and one outside."""
 
-    def low(self) -> float:
-        return 0.0 if self(0.0) <= _DROP else self._crossing(self._rate, 0.0)
+        def excess_loss(rate: float) -> float:
+            # An impossible rate has a huge loss, which would slow the root finder.
+            return min(self.loss(rate), 1e3) - _LOSS_95
 
-    def high(self) -> float:
-        inside, outside = self._rate, 2 * self._rate + 2 * self._event
-        while self(outside) < _DROP:
-            if outside > self._surface.fastest:
+        return float(optimize.brentq(excess_loss, inside, outside, xtol=TINY, rtol=_LIMIT_ACCURACY))
+
+    def lower_limit(self) -> float:
+        """Return the lower 95% confidence limit, which may be zero."""
+        if self.loss(0.0) <= _LOSS_95:
+            return 0.0
+        return self._limit_between(self._estimate, 0.0)
+
+    def upper_limit(self) -> float:
+        """Return the upper 95% confidence limit, which may be infinite."""
+        rate_cap = self._maximizer.rate_cap
+        inside = self._estimate
+        outside = 2 * self._estimate + 2 * self._rate_of_one_event
+        while self.loss(outside) < _LOSS_95:
+            if outside > rate_cap:
                 return np.inf
-            inside, outside = outside, outside * (3 if self(outside) > _FLAT else 20)
-        high = self._crossing(inside, outside)
+            inside = outside
+            if self.loss(outside) > _FLAT_LOSS:
+                outside *= 3
+            else:
+                outside *= 20
+        limit = self._limit_between(inside, outside)
+        if limit < rate_cap / 10:
+            return limit
         # Near the cap on rates, the profile falls only because the other rates cannot follow.
-        return high if high < self._surface.fastest / 10 else np.inf
+        return np.inf
 
 
-def _interval(surface: _Surface, rates: Floats, i: int, error: float) -> tuple[float, float]:
-    """Rate i's interval, or NaN if the data cannot identify it. `error` is NaN for a rate of zero."""
-    profile = _Profile(surface, rates, i)
-    if error <= _SHARP or (error <= _SKEWED and profile(0.0) > _DROP):
-        return rates[i] / np.exp(_Z * error), rates[i] * np.exp(_Z * error)
-    if error <= _VAGUE:
-        return profile.low(), profile.high()
+def _confidence_interval(
+    maximizer: _Maximizer, rates: Floats, index: int, standard_error: float
+) -> tuple[float, float]:
+    """Return one rate's 95% limits, or NaNs if the data cannot identify it.
+
+    `standard_error` is that of its logarithm, and is NaN for a rate of zero.
+    """
+    profile = _Profile(maximizer, rates, index)
+    if standard_error <= _SMALL_ERROR or (standard_error <= _LARGE_ERROR and profile.loss(0.0) > _LOSS_95):
+        factor = np.exp(_Z_95 * standard_error)
+        return rates[index] / factor, rates[index] * factor
+    if standard_error <= _UNINFORMATIVE_ERROR:
+        return profile.lower_limit(), profile.upper_limit()
     # On the log scale a rate near zero looks as vague as one on a ridge, but its profile is not flat.
-    if profile(0.0) <= _FLAT and np.isfinite(high := profile.high()) and profile(high / 2) > _FLAT / 2:
-        return 0.0, high
+    if profile.loss(0.0) <= _FLAT_LOSS:
+        upper_limit = profile.upper_limit()
+        if np.isfinite(upper_limit) and profile.loss(upper_limit / 2) > _FLAT_LOSS / 2:
+            return 0.0, upper_limit
     return np.nan, np.nan
 
 
+def _zero_negligible_rates(likelihood: Likelihood, rates: Floats, crude_rates: Floats) -> tuple[Floats, Mask]:
+    """Return the rates with those that go to zero made exactly zero, and a mask of the others.
+
+    Only a rate that the likelihood pushes down is zero; one that it is indifferent to is unknown.
+    """
+    noise = _LIKELIHOOD_NOISE + _LIKELIHOOD_NOISE_SHARE * abs(likelihood(rates))
+    free = np.ones(len(rates), dtype=bool)
+    for index in range(len(rates)):
+        with_zero = rates.copy()
+        with_zero[index] = 0.0
+        with_large_rate = rates.copy()
+        with_large_rate[index] = 10 * crude_rates[index]
+        threshold = likelihood(rates) - noise
+        if likelihood(with_zero) >= threshold and likelihood(with_large_rate) < threshold:
+            rates = with_zero
+            free[index] = False
+    return rates, free
+
+
+def _most_likely_rates(maximizer: _Maximizer, observed: Floats) -> tuple[Floats, Mask]:
+    """Return the rates at the maximum, and a mask of those that are not held at zero."""
+    likelihood = maximizer.likelihood
+    crude_rates = (observed[likelihood.source, likelihood.target] + 0.5) / maximizer.exposure
+    # A jump over a condition may be direct or in steps, so a second start favours the steps.
+    is_adjacent = likelihood.target == likelihood.source + 1
+    stepwise_rates = crude_rates * np.where(is_adjacent, 3.0, 0.2)
+    all_free = np.ones(len(crude_rates), dtype=bool)
+    local_maxima = [maximizer.maximize(start, all_free) for start in (crude_rates, stepwise_rates)]
+    rates = max(local_maxima, key=likelihood)
+
+    rates, free = _zero_negligible_rates(likelihood, rates, crude_rates)
+    polished_rates = maximizer.maximize(rates, free)
+    return max(rates, polished_rates, key=likelihood), free
+
+
 def estimate(data: Intervals, transitions: list[tuple[int, int]]) -> Estimate:
-    surface = _Surface(data, transitions)
-    likelihood, n = surface.likelihood, len(transitions)
-    source, target = likelihood.source, likelihood.target
+    """Fit a rate to each of `transitions`, which are pairs of positions in `data.conditions`."""
+    maximizer = _Maximizer(data, transitions)
+    likelihood = maximizer.likelihood
+    # Interpolation weights sum to the counts only up to round-off. Adding 0.0 turns -0.0 into 0.0.
     observed = np.round(likelihood.weights.sum(axis=0)) + 0.0
-    crude, free = (observed[source, target] + 0.5) / surface.exposure, np.ones(n, dtype=bool)
-    starts = crude, crude * np.where(target == source + 1, 3.0, 0.2)
-    rates = max((surface.maximize(start, free) for start in starts), key=likelihood)
-    noise = _SAME + _SAME_SHARE * abs(likelihood(rates))
-    for i in range(n):
-        # Only a rate that the likelihood pushes down is zero; one it is indifferent to is unknown.
-        without, more = (np.where(np.arange(n) == i, value, rates) for value in (0.0, 10 * crude[i]))
-        if likelihood(without) >= likelihood(rates) - noise > likelihood(more):
-            rates, free[i] = without, False
-    rates = max(rates, surface.maximize(rates, free), key=likelihood)
-    errors = surface.errors(rates, free)
-    low, high = np.array([_interval(surface, rates, i, errors[i]) for i in range(n)]).T
-    matrix = likelihood.matrix(rates)
-    moves, _ = exponentials(matrix, likelihood.lengths)
-    expected = np.einsum("ti,tij->ij", likelihood.weights.sum(axis=2), moves)
+    rates, free = _most_likely_rates(maximizer, observed)
+
+    errors = maximizer.standard_errors(rates, free)
+    limits = [_confidence_interval(maximizer, rates, index, error) for index, error in enumerate(errors)]
+    low, high = np.array(limits).T
+
+    rate_matrix = likelihood.rate_matrix(rates)
+    probabilities = MatrixExponential(rate_matrix, likelihood.lengths).probabilities
+    weight_by_start = likelihood.weights.sum(axis=2)
     return Estimate(
-        np.where(np.isnan(low), np.nan, rates), low, high, likelihood(rates), matrix, observed, expected
+        rates=np.where(np.isnan(low), np.nan, rates),
+        low=low,
+        high=high,
+        log_likelihood=likelihood(rates),
+        rate_matrix=rate_matrix,
+        observed=observed,
+        expected=np.einsum("ti,tij->ij", weight_by_start, probabilities),
     )

@@ -1,7 +1,7 @@
-"""Rates that the records could as well have come from.
+"""Draws rates that the records could as well have come from.
 
-They are drawn from the normal law that fits the likelihood in the rates' square roots. There a count's
-likelihood is nearly a parabola however small the count, so a rate of zero needs no case of its own.
+They are drawn from the normal approximation to the likelihood in the rates' square roots. There a count's
+log-likelihood is nearly a parabola however small the count, so a rate of zero needs no case of its own.
 """
 
 import numpy as np
@@ -9,23 +9,36 @@ import numpy as np
 from lpsmdp.records.likelihood import Likelihood
 from lpsmdp.smdp.arrays import Floats
 
-#: The step for the curvature, as a share of a root; and the least root to take it of, as one of the largest.
-_STEP, _LEAST = 1e-3, 1e-2
+#: The finite-difference step for the curvature, as a share of a rate's square root.
+_STEP_SHARE = 1e-3
+#: A smaller root counts as this share of the largest, so that a rate of zero gets a step too.
+_LEAST_ROOT_SHARE = 1e-2
 #: Finite differences leave a flat direction with about this share of the largest curvature.
-_FLAT = 1e-9
+_FLAT_CURVATURE_SHARE = 1e-9
+
+
+def _observed_information(likelihood: Likelihood, roots: Floats) -> Floats:
+    """Return minus the Hessian of the log-likelihood in the rates' square roots, by central differences."""
+
+    def score(point: Floats) -> Floats:
+        _, gradient = likelihood.with_gradient(point**2)
+        return 2 * point * gradient
+
+    largest_root = roots.max()
+    if largest_root == 0:
+        # With every rate at zero, the scale is one event in the longest interval.
+        largest_root = 1 / np.sqrt(likelihood.lengths.max())
+    steps = _STEP_SHARE * np.maximum(roots, _LEAST_ROOT_SHARE * largest_root)
+    differences = np.array([score(roots - step) - score(roots + step) for step in np.diag(steps)])
+    information = differences / (2 * steps[:, None])
+    return (information + information.T) / 2
 
 
 def draw_rates(likelihood: Likelihood, rates: Floats, count: int, random: np.random.Generator) -> Floats:
-    """Draws by transitions, about the maximum at `rates`."""
-
-    def slope(roots: Floats) -> Floats:
-        return 2 * roots * likelihood.with_gradient(roots**2)[1]
-
+    """Return `count` draws about the maximum at `rates`: a row per draw, and a column per transition."""
     roots = np.sqrt(rates)
-    steps = _STEP * np.maximum(roots, _LEAST * (roots.max() or 1 / np.sqrt(likelihood.lengths.max())))
-    rows = np.array([slope(roots - step) - slope(roots + step) for step in np.diag(steps)]) / (
-        2 * steps[:, None]
-    )
-    curvature, directions = np.linalg.eigh((rows + rows.T) / 2)
-    spread = directions / np.sqrt(np.maximum(curvature, _FLAT * curvature.max()))
-    return (roots + random.standard_normal((count, len(rates))) @ spread.T) ** 2
+    curvature, directions = np.linalg.eigh(_observed_information(likelihood, roots))
+    curvature = np.maximum(curvature, _FLAT_CURVATURE_SHARE * curvature.max())
+    covariance_factor = directions / np.sqrt(curvature)
+    deviations = random.standard_normal((count, len(rates))) @ covariance_factor.T
+    return (roots + deviations) ** 2

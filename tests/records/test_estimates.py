@@ -1,3 +1,5 @@
+"""The estimates and their confidence intervals, against closed forms, SciPy and a published fit."""
+
 import json
 import math
 
@@ -9,10 +11,11 @@ from scipy import linalg, optimize
 from support import seeds, shared
 
 import lpsmdp
-from lpsmdp.records.likelihood import exponentials
+from lpsmdp.records.likelihood import MatrixExponential
 
 
 def records(*histories, **columns):
+    """A log with a unit for each history, which lists its conditions at the times 0, 1, 2 and so on."""
     rows = [(unit, time, c) for unit, history in enumerate(histories) for time, c in enumerate(history)]
     return pd.DataFrame(rows, columns=["unit", "time", "condition"]).assign(**columns)
 
@@ -32,13 +35,13 @@ def simulated(units, seed):
 
 def test_msm_published_fit(cli):
     expected = shared("cases/expected.json")["psor"]
-    found = json.loads(cli("fit", shared("cases/psor.csv"), "--transitions", "1:2,2:3,3:4", "--json")[1])
+    report = json.loads(cli("fit", shared("cases/psor.csv"), "--transitions", "1:2,2:3,3:4", "--json")[1])
     steps = [(str(i), str(i + 1)) for i in (1, 2, 3)]
-    assert [found["rates"][a][b] for a, b in steps] == pytest.approx(expected["rates"], abs=2e-5)
-    assert np.array([found["intervals"][a][b] for a, b in steps]) == pytest.approx(
+    assert [report["rates"][a][b] for a, b in steps] == pytest.approx(expected["rates"], abs=2e-5)
+    assert np.array([report["intervals"][a][b] for a, b in steps]) == pytest.approx(
         np.array(expected["intervals"]), abs=2e-5
     )
-    assert -2 * found["log_likelihood"] == pytest.approx(expected["minus_twice_log_likelihood"], abs=0.05)
+    assert -2 * report["log_likelihood"] == pytest.approx(expected["minus_twice_log_likelihood"], abs=0.05)
 
 
 def test_known_rates_are_recovered():
@@ -54,10 +57,8 @@ def test_the_interpolated_likelihood_is_the_exact_one():
     fitted = lpsmdp.fit(log)
     q = np.array([[fitted.rates.get(a, {}).get(b, 0.0) for b in "abc"] for a in "abc"])
     q -= np.diag(q.sum(axis=1))
-    time, state = (
-        log["time"].to_numpy().reshape(-1, 6),
-        log["condition"].map("abc".index).to_numpy().reshape(-1, 6),
-    )
+    time = log["time"].to_numpy().reshape(-1, 6)
+    state = log["condition"].map("abc".index).to_numpy().reshape(-1, 6)
     steps = zip(np.diff(time).ravel(), state[:, :-1].ravel(), state[:, 1:].ravel(), strict=True)
     assert fitted.log_likelihood == pytest.approx(
         sum(math.log(linalg.expm(q * t)[i, j]) for t, i, j in steps), rel=1e-9
@@ -91,9 +92,10 @@ def test_renewals_marked_either_way_or_split():
     log = records("aabaaab")
     with pytest.raises(lpsmdp.InputError, match="row 4: unit 0 is a, better than b in row 3"):
         lpsmdp.fit(log)
-    split, after = lpsmdp.fit(log, split=True), lpsmdp.fit(log.assign(renewed=[0, 0, 0, 1, 0, 0, 0]))
-    found = lpsmdp.fit(log.assign(renewed=["", "", "yes", "", "", "", ""]))
-    assert [f.rates["a"]["b"] for f in (split, after, found)] == pytest.approx(
+    split = lpsmdp.fit(log, split=True)
+    marked_after = lpsmdp.fit(log.assign(renewed=[0, 0, 0, 1, 0, 0, 0]))
+    marked_before = lpsmdp.fit(log.assign(renewed=["", "", "yes", "", "", "", ""]))
+    assert [fitted.rates["a"]["b"] for fitted in (split, marked_after, marked_before)] == pytest.approx(
         -np.log([3 / 5, 3 / 5, 4 / 6]), rel=1e-6
     )
 
@@ -104,11 +106,10 @@ def test_a_record_that_the_transitions_forbid_is_named():
 
 
 def test_rates_are_converted_to_the_scenarios_unit():
-    log, farm = (
-        lpsmdp.example_path("synthetic_inspections"),
-        lpsmdp.load_scenario(lpsmdp.example_path("wind_farm")),
-    )
-    by_day, by_year = (lpsmdp.fit(log, time_unit=unit).apply_to(farm) for unit in ("day", "years"))
+    log = lpsmdp.example_path("synthetic_inspections")
+    farm = lpsmdp.load_scenario(lpsmdp.example_path("wind_farm"))
+    by_day = lpsmdp.fit(log, time_unit="day").apply_to(farm)
+    by_year = lpsmdp.fit(log, time_unit="years").apply_to(farm)
     assert by_year.rates["worn"] == pytest.approx(by_day.rates["worn"], rel=1e-4)
 
 
@@ -122,12 +123,12 @@ def test_a_rate_near_zero_gets_its_profile_interval():
     fitted = lpsmdp.fit(records(*[(i + 1, j + 1) for (i, j), count in pairs.items() for _ in range(count)]))
     low, high = fitted.intervals["1"]["3"]
     assert (low, high) == (0, pytest.approx(0.312, abs=5e-4))
-    held = optimize.minimize(
+    profile = optimize.minimize(
         lambda r: -exact_log_likelihood(np.array([[0, r[0], high], [0, 0, r[1]], [0, 0, 0]]), pairs),
         [0.3, 0.3],
         method="Nelder-Mead",
     )
-    assert fitted.log_likelihood + held.fun == pytest.approx(1.96**2 / 2, abs=5e-3)
+    assert fitted.log_likelihood + profile.fun == pytest.approx(1.96**2 / 2, abs=5e-3)
 
 
 def test_exact_failures_give_events_over_exposure():
@@ -157,19 +158,23 @@ def test_exact_failures_from_an_unseen_condition_recover_the_rates():
 def test_exponentials_and_their_gradient_match_scipy(seed):
     rng = np.random.default_rng(seed)
     k = rng.integers(2, 8)
-    rates, times = np.triu(10 ** rng.uniform(-3, 2, (k, k)), 1), 10 ** rng.uniform(-2, 1, 3)
-    weights, direction = rng.normal(size=(3, k, k)), np.triu(rng.normal(size=(k, k)))
-    moves, pull_back = exponentials(rates, times)
+    rates = np.triu(10 ** rng.uniform(-3, 2, (k, k)), 1)
+    times = 10 ** rng.uniform(-2, 1, 3)
+    weights = rng.normal(size=(3, k, k))
+    direction = np.triu(rng.normal(size=(k, k)))
+    exponential = MatrixExponential(rates, times)
     q = rates - np.diag(rates.sum(axis=1))
     values, slopes = np.array([linalg.expm_frechet(q * t, direction * t) for t in times]).swapaxes(0, 1)
-    assert moves == pytest.approx(values, abs=1e-11)
-    assert np.vdot(pull_back(weights), direction) == pytest.approx(np.vdot(weights, slopes), abs=1e-8)
+    assert exponential.probabilities == pytest.approx(values, abs=1e-11)
+    gradient = exponential.gradient_in_generator(weights)
+    assert np.vdot(gradient, direction) == pytest.approx(np.vdot(weights, slopes), abs=1e-8)
 
 
 @pytest.mark.parametrize(("shape", "ages"), [(1.0, False), (2.5, True)])
 def test_a_failure_rate_that_grows_with_age_is_reported(shape, ages):
     rng = np.random.default_rng(5)
-    life, entry = 10 * rng.weibull(shape, 1500), rng.uniform(0, 4, 1500)
+    life = 10 * rng.weibull(shape, 1500)
+    entry = rng.uniform(0, 4, 1500)
     lives = pd.DataFrame({"time": np.minimum(life, 12), "event": life < 12, "entry": entry})[life > entry]
     log = records(*["".join("ab"[int(t > end)] for t in range(14)) for end in life])
     for fitted in (lpsmdp.fit(lives), lpsmdp.fit(log)):
