@@ -1,10 +1,11 @@
-"""What became of every record of a file."""
+"""The account of how a file was read, and of what became of each of its records."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from lpsmdp.errors import listing
 
+#: Each layout, as it is described to the user.
 LAYOUTS = {
     "inspections": "a row per inspection",
     "wide": "a row per unit, with a column per year or date",
@@ -12,7 +13,7 @@ LAYOUTS = {
     "lifetimes": "lifetimes (time, event)",
 }
 #: Why a record can be skipped. The first reason that applies is the one counted.
-REASONS = {
+SKIP_REASONS = {
     "not_inspected": "not inspected",
     "repeated": "repeats of another",
     "no_time": "observed for no time",
@@ -23,11 +24,18 @@ REASONS = {
 
 @dataclass(frozen=True)
 class Reading:
-    """How the records were read. Each is a row, or in the wide layout a cell, and is used or skipped."""
+    """How the records were read. Each is a row, or in the wide layout a cell, and is used or skipped.
 
+    The fields are the released keys of "reading" in `fit --json`.
+    """
+
+    #: A key of `LAYOUTS`.
     layout: str
+    #: The number of records in the file.
     records: int
+    #: The number of records at the start or the end of an interval that was fitted.
     used: int
+    #: The number of the other records, by key of `SKIP_REASONS`.
     skipped: Mapping[str, int]
     #: Stretches between two successive inspections of a unit, whether they were fitted or not.
     intervals: int
@@ -35,15 +43,18 @@ class Reading:
     split: int
     #: Intervals left out because a renewal is marked in them.
     renewals: int
+    #: The headers of the columns that the layout has no use for.
     unused_columns: tuple[str, ...]
     #: Each decision that was taken for the user, as a sentence.
     remarks: tuple[str, ...]
 
     def skips(self) -> str:
-        reasons = "; ".join(f"{count:,} {REASONS[reason]}" for reason, count in self.skipped.items())
+        """Return a sentence on how many records were skipped, and why."""
+        reasons = "; ".join(f"{count:,} {SKIP_REASONS[reason]}" for reason, count in self.skipped.items())
         return f"Skipped {sum(self.skipped.values()):,} of {self.records:,} records: {reasons}."
 
     def splits(self) -> str:
+        """Return a sentence on the improvements that were taken for repairs."""
         return (
             f"Split at {self.split:,} of {self.intervals:,} intervals, in which the unit improves: each is "
             "taken for a repair and left out."

@@ -46,7 +46,7 @@ def _expected_failures(fitted: Estimate, start: Ints, length: Floats, exact_fail
 
 def expected_counts(data: Intervals, fitted: Estimate) -> Floats:
     """Return the number of intervals that the rates predict, by the conditions at their two ends."""
-    if not data.exact:
+    if not data.exact_failures:
         return np.maximum(fitted.expected, 0.0)
 
     # A failure ends its interval, so failures go by the hazard and the others by where survivors would be.
@@ -100,8 +100,8 @@ class _AgeSplit:
 
 def _split_by_age(data: Intervals, age: Floats, fitted: Estimate) -> _AgeSplit:
     """Divide the intervals at a median age, by time observed or by failures expected."""
-    expected = _expected_failures(fitted, data.before, data.length, data.exact)
-    if data.exact:
+    expected = _expected_failures(fitted, data.before, data.length, data.exact_failures)
+    if data.exact_failures:
         cut_age = np.quantile(age + data.length / 2, 0.5, weights=data.length, method="inverted_cdf")
         time_young = np.clip(cut_age - age, 0, data.length)
         expected_young = _expected_failures(fitted, data.before, time_young, exact_failures=True).sum()

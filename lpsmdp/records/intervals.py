@@ -1,4 +1,4 @@
-"""From inspections to the intervals in which a unit did nothing but wear."""
+"""Finds the intervals between inspections in which a unit did nothing but wear, and accounts for the rest."""
 
 from dataclasses import dataclass, replace
 
@@ -6,238 +6,303 @@ import numpy as np
 
 from lpsmdp.errors import InputError, listing, warn
 from lpsmdp.io.sheet import Sheet
-from lpsmdp.records.account import REASONS, Reading
+from lpsmdp.records.account import SKIP_REASONS, Reading
+from lpsmdp.records.histories import Steps, marks_follow_renewals, rank_inspections, successive_inspections
 from lpsmdp.records.inspections import Inspections
-from lpsmdp.records.marks import uninspected
 from lpsmdp.records.options import Options
-from lpsmdp.records.scale import Changes, Scale, lopsided, read_scale
-from lpsmdp.records.spans import LIFETIME_CONDITIONS
+from lpsmdp.records.scale import Scale, is_significant_majority
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
 
 #: Improvements are called many above this share of the intervals.
-_MANY = 0.05
+_MANY_IMPROVEMENTS_SHARE = 0.05
 #: An order of conditions is refused as reversed if it has this many improvements for each worsening.
-_REVERSED = 4
+_REVERSED_ORDER_RATIO = 4
 
 
 @dataclass(frozen=True)
 class Intervals:
     """Stretches between two inspections of a working unit, with no renewal inside."""
 
+    #: From best to worst.
     conditions: tuple[str, ...]
+    #: The condition at the start and at the end of each interval, as positions in `conditions`.
     before: Ints
     after: Ints
     length: Floats
     #: Whether an interval that ends in the last condition ends at the moment of the failure.
-    exact: bool
+    exact_failures: bool
     #: The time at its start since the unit was new, or since its first record; None if that is unknown.
     age: Floats | None
-    #: The inspections, and the position there of the one that ends each interval.
+    #: The inspections.
     sheet: Sheet
+    #: The position in `sheet` of the inspection that ends each interval.
     end: Ints
 
     def only(self, kept: Mask) -> "Intervals":
-        parts = {name: getattr(self, name)[kept] for name in ("before", "after", "length", "end")}
-        return replace(self, **parts, age=None if self.age is None else self.age[kept])
+        """Return the intervals in the mask `kept`."""
+        return replace(
+            self,
+            before=self.before[kept],
+            after=self.after[kept],
+            length=self.length[kept],
+            age=None if self.age is None else self.age[kept],
+            end=self.end[kept],
+        )
 
 
 @dataclass(frozen=True)
-class _Steps:
-    """Every two successive inspections of a history, as positions in the list of inspections."""
+class _ClassifiedSteps:
+    """What happened in each of the `Steps`. Just one of the five masks from `renewal` on holds for each."""
 
-    earlier: Ints
-    later: Ints
-    #: Whether a renewal is marked between them, by a row that has no inspection.
-    broken: Mask
-
-
-def successive(log: Inspections, seen: Mask, ties: np.ndarray) -> _Steps:
-    """`ties` orders a unit's inspections at one time. A bare mark at that time comes after the first."""
-    key, order, ties = log.sequence, np.flatnonzero(seen), ties.astype(np.int64)
-    order = order[np.argsort((key * (np.ptp(ties) + 1) + ties)[order], kind="stable")]
-    same = np.diff(log.history[order]) == 0
-    earlier, later = order[:-1][same], order[1:][same]
-    broken = np.zeros(len(earlier), dtype=bool)
-    if len(marks := np.flatnonzero(log.renewed & ~seen)) and len(earlier):
-        step = np.minimum(np.searchsorted(key[later], key[marks]), len(later) - 1)
-        # A mark at the time of an inspection follows it, unless that inspection found the unit improved.
-        follows = (key[later[step]] == key[marks]) & (ties[later[step]] <= ties[earlier[step]])
-        step = np.minimum(step + follows, len(later) - 1)
-        broken[step[(key[earlier[step]] <= key[marks]) & (key[marks] <= key[later[step]])]] = True
-    return _Steps(earlier, later, broken)
+    before: Ints
+    after: Ints
+    length: Floats
+    #: Whether marked records are what was found and then renewed, and not the first after a renewal.
+    marks_precede_renewals: bool
+    #: The step starts as-new, because its first record was renewed.
+    starts_new: Mask
+    #: It holds a marked renewal.
+    renewal: Mask
+    #: The unit gets better with no renewal marked.
+    improved: Mask
+    #: No time passes.
+    instant: Mask
+    #: The unit is in the last condition from the start.
+    already_failed: Mask
+    #: None of those: the step is fitted.
+    used: Mask
 
 
-def _scale(log: Inspections, seen: Mask, options: Options) -> Scale:
-    """The scale, with a rank for every row of the log."""
-    if log.layout == "lifetimes":
-        options = replace(options, conditions=options.conditions or LIFETIME_CONDITIONS)
-    position, changes = np.cumsum(seen) - 1, Changes(*[np.zeros(0, dtype=np.intp)] * 5)
-    if options.conditions is None or options.bands:
-        steps, marked = successive(log, seen, log.renewed), log.renewed
-        apart = log.times.values[steps.later] > log.times.values[steps.earlier]
-        clear = apart & ~steps.broken & ~marked[steps.earlier]
-        plain, found = clear & ~marked[steps.later], clear & marked[steps.later]
-        starts = seen.copy()
-        starts[steps.later] = False
-        ends = steps.earlier[plain], steps.later[plain], steps.earlier[found], steps.later[found]
-        changes = Changes(*(position[end] for end in (*ends, starts)))
-    scale = read_scale(log.sheet if seen.all() else log.sheet.take(seen), changes, options)
-    return replace(scale, rank=scale.rank[position])
+def _classify_steps(log: Inspections, inspected: Mask, scale: Scale, steps: Steps) -> _ClassifiedSteps:
+    """Return each step's conditions and length, and whether it can be fitted."""
+    marked = log.renewed & inspected
+    before = scale.rank[steps.earlier]
+    after = scale.rank[steps.later]
+    length = log.times.values[steps.later] - log.times.values[steps.earlier]
+
+    marks_precede_renewals = not marks_follow_renewals(log, inspected, scale, steps)
+    if marks_precede_renewals:
+        starts_new = marked[steps.earlier]
+        renewal = steps.renewed_between | (starts_new & (length == 0))
+        before[starts_new] = 0
+    else:
+        starts_new = np.zeros(len(length), dtype=bool)
+        renewal = steps.renewed_between | marked[steps.later]
+
+    improved = ~renewal & (after < before)
+    only_wear = ~renewal & ~improved
+    instant = only_wear & (length == 0)
+    already_failed = only_wear & ~instant & (before == len(scale.names) - 1)
+    return _ClassifiedSteps(
+        before=before,
+        after=after,
+        length=length,
+        marks_precede_renewals=marks_precede_renewals,
+        starts_new=starts_new,
+        renewal=renewal,
+        improved=improved,
+        instant=instant,
+        already_failed=already_failed,
+        used=only_wear & ~instant & ~already_failed,
+    )
 
 
-def _refuse_improvement(log: Inspections, scale: Scale, earlier: Ints, later: Ints) -> InputError:
-    sheet, time = log.sheet, log.times.values
-    tied = time[earlier] == time[later]
-    a, b = earlier[tied.argmax()], later[tied.argmax()]
-    unit, (was, now) = log.name(log.history[a]), (scale.names[scale.rank[i]] for i in (a, b))
-    if tied.any():
-        rows = " and ".join(map(str, sorted({sheet.rows[a], sheet.rows[b]})))
-        when = f", {sheet.columns['time'].iloc[a]}" if "time" in sheet.columns else ""
-        return InputError(
-            f"row {rows}: {unit} is both {now} and {was} at the same time{when}. Delete one record or give "
-            "them different times; if the unit was repaired then, mark that in a column 'renewed' or give "
-            "--split",
-            sheet.source,
-        )
-    here, there = (sheet.place(i, "condition") if sheet.origins else f"row {sheet.rows[i]}" for i in (b, a))
-    more = f" ({len(earlier) - 1:,} more improve)" if len(earlier) > 1 else ""
-    marks = "" if log.layout == "wide" else "Mark renewals in a column 'renewed', or give"
+def _two_conditions_error(log: Inspections, scale: Scale, first: int, second: int) -> InputError:
+    """Return the error for two rows that give a unit different conditions at the same time."""
+    sheet = log.sheet
+    rows = " and ".join(map(str, sorted({sheet.rows[first], sheet.rows[second]})))
+    unit = log.describe_history(log.history[first])
+    worse = scale.names[scale.rank[first]]
+    better = scale.names[scale.rank[second]]
+    when = "at the same time"
+    if "time" in sheet.columns:
+        when += f", {sheet.columns['time'].iloc[first]}"
     return InputError(
-        f"{here}: {unit} is {now}, better than {was} in {there}, with no renewal marked{more}. "
-        f"{marks or 'Give'} --split to start afresh there; the order taken is {listing(scale.names, 10)} "
-        "(--conditions)",
+        f"row {rows}: {unit} is both {better} and {worse} {when}. Delete one record or give "
+        "them different times; if the unit was repaired then, mark that in a column 'renewed' or give "
+        "--split",
         sheet.source,
     )
 
 
-def _improvement_cautions(scale: Scale, better: int, worse: int, total: int, source: str) -> list[str]:
+def _place_of_condition(sheet: Sheet, row: int) -> str:
+    """Return the row of a condition in the file, with its column if the layout has several."""
+    if sheet.origins:
+        return sheet.place(row, "condition")
+    return f"row {sheet.rows[row]}"
+
+
+def _improvement_error(log: Inspections, scale: Scale, earlier: Ints, later: Ints) -> InputError:
+    """Return the error for the unmarked improvements from the rows `earlier` to the rows `later`."""
+    simultaneous = log.times.values[earlier] == log.times.values[later]
+    if simultaneous.any():
+        step = simultaneous.argmax()
+        return _two_conditions_error(log, scale, earlier[step], later[step])
+
+    unit = log.describe_history(log.history[earlier[0]])
+    worse = scale.names[scale.rank[earlier[0]]]
+    better = scale.names[scale.rank[later[0]]]
+    worse_place = _place_of_condition(log.sheet, earlier[0])
+    better_place = _place_of_condition(log.sheet, later[0])
+    others = ""
+    if len(earlier) > 1:
+        others = f" ({len(earlier) - 1:,} more improve)"
+    remedy = "Mark renewals in a column 'renewed', or give --split"
+    if log.layout == "wide":
+        remedy = "Give --split"
+    return InputError(
+        f"{better_place}: {unit} is {better}, better than {worse} in {worse_place}, with no renewal "
+        f"marked{others}. {remedy} to start afresh there; the order taken is {listing(scale.names, 10)} "
+        "(--conditions)",
+        log.sheet.source,
+    )
+
+
+def _improvement_cautions(scale: Scale, classified: _ClassifiedSteps, source: str) -> list[str]:
+    """Return a caution if many intervals improve. Raise if so many do that the order must be reversed."""
+    improving = int(np.count_nonzero(classified.improved))
+    worsening = int(np.count_nonzero(~classified.renewal & (classified.after > classified.before)))
+    total = len(classified.length)
     order = f"the order {listing(scale.names, 10)}"
-    if better >= _REVERSED * worse and lopsided(better, worse):
+    if improving >= _REVERSED_ORDER_RATIO * worsening and is_significant_majority(improving, worsening):
         raise InputError(
-            f"in {order}, {better:,} intervals improve and only {worse:,} worsen, so repairs would be fitted "
-            "as wear; give the conditions or bands from best to worst, or mark renewals in a column "
+            f"in {order}, {improving:,} intervals improve and only {worsening:,} worsen, so repairs would be "
+            "fitted as wear; give the conditions or bands from best to worst, or mark renewals in a column "
             "'renewed'",
             source,
         )
-    if better >= max(1, 2 * worse):
+    if improving >= max(1, 2 * worsening):
         return [
-            f"Many intervals improve ({better:,}) and few worsen ({worse:,}); check that {order} is from "
-            "best to worst."
+            f"Many intervals improve ({improving:,}) and few worsen ({worsening:,}); check that {order} is "
+            "from best to worst."
         ]
-    if better > max(1, _MANY * total):
+    if improving > max(1, _MANY_IMPROVEMENTS_SHARE * total):
         return [
-            f"Many intervals improve ({better / total:.1%}). If some of that is inspectors disagreeing, so "
-            "is some of the worsening, and the rates are too high."
+            f"Many intervals improve ({improving / total:.1%}). If some of that is inspectors disagreeing, "
+            "so is some of the worsening, and the rates are too high."
         ]
     return []
 
 
-def _ages(log: Inspections, steps: _Steps, fresh: Mask) -> Floats | None:
-    """Each step's age at its start. `fresh` marks the steps with which a unit starts afresh."""
-    start = log.times.values[steps.earlier]
-    if log.layout == "lifetimes" or not log.aged:
-        return start if log.aged else None
-    fresh = fresh | np.r_[True, steps.earlier[1:] != steps.later[:-1]]
-    return start - start[np.maximum.accumulate(np.where(fresh, np.arange(len(start)), 0))]
-
-
-def _skipped(
-    log: Inspections, seen: Mask, steps: _Steps, used: Mask, reasons: dict[str, Mask]
-) -> dict[str, int]:
-    """How many records are in no `used` step, by the first reason that applies."""
-    left = np.ones(log.records, dtype=bool)
-    left[log.record[steps.earlier[used]]] = left[log.record[steps.later[used]]] = False
-    groups = {
-        why: log.record[np.r_[steps.earlier[which], steps.later[which]]] for why, which in reasons.items()
-    }
-    absent = np.ones(log.records, dtype=bool)
-    absent[log.record[seen]] = False
-    counts = {}
-    for reason, records in ({"not_inspected": np.flatnonzero(absent)} | groups).items():
-        counts[reason] = int(np.count_nonzero(left[records]))
-        left[records] = False
-    counts["alone"] = int(np.count_nonzero(left))
-    return {reason: counts[reason] for reason in REASONS if counts.get(reason)}
-
-
-def ranked(log: Inspections, options: Options) -> tuple[Mask, Scale]:
-    """The rows that are inspections, and the scale."""
-    seen = ~uninspected(log.sheet, "condition", options)
-    if not seen.any():
-        raise InputError(
-            "every record says 'not inspected'; check --missing and the columns", log.sheet.source
+def _renewal_remarks(
+    log: Inspections, inspected: Mask, steps: Steps, classified: _ClassifiedSteps
+) -> list[str]:
+    """Return remarks on how marks, and two conditions at one time, were read."""
+    remarks = []
+    if classified.marks_precede_renewals:
+        marked_count = np.count_nonzero(log.renewed & inspected)
+        remarks.append(f"The {marked_count:,} marked records are what was found and then renewed.")
+    repaired_at_once = classified.improved & (classified.length == 0)
+    if repaired_at_once.any():
+        rows = log.sheet.rows[steps.later[repaired_at_once]]
+        remarks.append(
+            "Where a unit has two conditions at the same time, the worse is taken as found and the better "
+            f"as left by a repair: row {listing(rows, 3)}."
         )
-    return seen, _scale(log, seen, options)
+    return remarks
 
 
-def marks_follow(log: Inspections, seen: Mask, scale: Scale, steps: _Steps) -> bool:
-    """Whether a mark is on the first record after a renewal, and not on what was found before it."""
-    marked, better = log.renewed & seen, scale.rank[steps.later] < scale.rank[steps.earlier]
-    improved = (marked[steps.later] & ~marked[steps.earlier] & better).any()
-    return bool(improved or not scale.rank[marked].any() or log.layout == "pairs")
+def _count_skipped(
+    log: Inspections, inspected: Mask, steps: Steps, classified: _ClassifiedSteps
+) -> dict[str, int]:
+    """Return how many records are in no step that is used, by the first reason that applies."""
+
+    def records_in(step_mask: Mask) -> Ints:
+        return log.record[np.r_[steps.earlier[step_mask], steps.later[step_mask]]]
+
+    is_uninspected = np.ones(log.record_count, dtype=bool)
+    is_uninspected[log.record[inspected]] = False
+    instant_reason = "repeated" if log.layout == "inspections" else "no_time"
+    records_by_reason = {
+        "not_inspected": np.flatnonzero(is_uninspected),
+        instant_reason: records_in(classified.instant),
+        "already_failed": records_in(classified.already_failed),
+    }
+
+    unaccounted = np.ones(log.record_count, dtype=bool)
+    unaccounted[log.record[steps.earlier[classified.used]]] = False
+    unaccounted[log.record[steps.later[classified.used]]] = False
+    counts = {}
+    for reason, records in records_by_reason.items():
+        counts[reason] = int(np.count_nonzero(unaccounted[records]))
+        unaccounted[records] = False
+    counts["alone"] = int(np.count_nonzero(unaccounted))
+    return {reason: counts[reason] for reason in SKIP_REASONS if counts.get(reason)}
+
+
+def _account_for_records(
+    log: Inspections, inspected: Mask, scale: Scale, steps: Steps, classified: _ClassifiedSteps
+) -> Reading:
+    """Return the account of what became of every record, with the remarks of every stage of reading."""
+    skipped = _count_skipped(log, inspected, steps, classified)
+    renewal_remarks = _renewal_remarks(log, inspected, steps, classified)
+    return Reading(
+        layout=log.layout,
+        records=log.record_count,
+        used=log.record_count - sum(skipped.values()),
+        skipped=skipped,
+        intervals=len(classified.length),
+        split=int(np.count_nonzero(classified.improved)),
+        renewals=int(np.count_nonzero(classified.renewal)),
+        unused_columns=log.unused_columns,
+        remarks=(*log.remarks, *log.times.remarks, *scale.remarks, *renewal_remarks),
+    )
+
+
+def _ages_of_used_steps(log: Inspections, steps: Steps, classified: _ClassifiedSteps) -> Floats | None:
+    """Return the unit's age at the start of each step that is used, or None if the log does not show it.
+
+    Except for lifetimes, age counts from the unit's first record or its last renewal or repair.
+    """
+    if not log.has_ages:
+        return None
+    start_time = log.times.values[steps.earlier]
+    if log.layout == "lifetimes":
+        return start_time[classified.used]
+    starts_history = np.r_[True, steps.earlier[1:] != steps.later[:-1]]
+    follows_repair = np.r_[False, (classified.renewal | classified.improved)[:-1]]
+    starts_life = starts_history | follows_repair | classified.starts_new
+    first_step_of_life = np.maximum.accumulate(np.where(starts_life, np.arange(len(start_time)), 0))
+    age = start_time - start_time[first_step_of_life]
+    return age[classified.used]
 
 
 def read_intervals(log: Inspections, options: Options) -> tuple[Intervals, Reading, list[str]]:
-    """The intervals to fit, the account of the records, and cautions."""
-    source, lifetimes = log.sheet.source, log.layout == "lifetimes"
-    seen, scale = ranked(log, options)
-    # At one time, what was found comes before what the work left.
-    steps = successive(log, seen, np.zeros(len(seen)) if lifetimes else -scale.rank)
-    earlier, later, marked = steps.earlier, steps.later, log.renewed & seen
-    before, after = scale.rank[earlier], scale.rank[later]
-    length = log.times.values[later] - log.times.values[earlier]
-    remarks = [*log.remarks, *log.times.remarks, *scale.remarks]
-    if marks_follow(log, seen, scale, steps):
-        renewal, restart = steps.broken | marked[later], np.zeros(len(length), dtype=bool)
+    """Return the intervals to fit, the account of the records, and cautions for the user."""
+    source = log.sheet.source
+    are_lifetimes = log.layout == "lifetimes"
+    inspected, scale = rank_inspections(log, options)
+    if are_lifetimes:
+        # A life of no length keeps its order: entry, then event.
+        steps = successive_inspections(log, inspected, tie_break=np.zeros(len(inspected)))
     else:
-        renewal, restart = steps.broken | (marked[earlier] & (length == 0)), marked[earlier]
-        before = np.where(restart, 0, before)
-        remarks.append(
-            f"The {np.count_nonzero(marked):,} marked records are what was found and then renewed."
-        )
-    improved = ~renewal & (after < before)
+        # At one time, what was found comes before what the work left.
+        steps = successive_inspections(log, inspected, tie_break=-scale.rank)
+    classified = _classify_steps(log, inspected, scale, steps)
+
+    improved = classified.improved
     if improved.any() and not options.split:
-        raise _refuse_improvement(log, scale, earlier[improved], later[improved])
-    if len(tied := np.flatnonzero(improved & (length == 0))):
-        remarks.append(
-            "Where a unit has two conditions at the same time, the worse is taken as found and the better "
-            f"as left by a repair: row {listing(log.sheet.rows[later[tied]], 3)}."
-        )
-    plain = ~renewal & ~improved
-    repeated = plain & (length == 0)
-    if repeated.any() and log.layout == "inspections":
-        count = np.count_nonzero(repeated)
+        raise _improvement_error(log, scale, steps.earlier[improved], steps.later[improved])
+    if classified.instant.any() and log.layout == "inspections":
+        count = np.count_nonzero(classified.instant)
         warn(f"{source}: {count:,} records repeat the unit, time and condition of another; each counts once")
-    failed = plain & ~repeated & (before == len(scale.names) - 1)
-    used = plain & ~repeated & ~failed
-    split, worse = int(np.count_nonzero(improved)), int(np.count_nonzero(~renewal & (after > before)))
-    cautions = [*scale.cautions, *_improvement_cautions(scale, split, worse, len(length), source)]
+    cautions = [*scale.cautions, *_improvement_cautions(scale, classified, source)]
+    used = classified.used
     if not used.any():
         raise InputError(
             "no working unit is inspected twice, so there is nothing to fit; add more records", source
         )
-    instant = "repeated" if log.layout == "inspections" else "no_time"
-    skipped = _skipped(log, seen, steps, used, {instant: repeated, "already_failed": failed})
-    reading = Reading(
-        layout=log.layout,
-        records=log.records,
-        used=log.records - sum(skipped.values()),
-        skipped=skipped,
-        intervals=len(length),
-        split=split,
-        renewals=int(np.count_nonzero(renewal)),
-        unused_columns=log.unused,
-        remarks=tuple(remarks),
-    )
-    age = _ages(log, steps, restart | np.r_[False, (renewal | improved)[:-1]])
+
+    reading = _account_for_records(log, inspected, scale, steps, classified)
+    age = _ages_of_used_steps(log, steps, classified)
     intervals = Intervals(
-        scale.names,
-        before[used],
-        after[used],
-        length[used],
-        exact=lifetimes or options.exact_failures,
-        age=None if age is None else age[used],
+        conditions=scale.names,
+        before=classified.before[used],
+        after=classified.after[used],
+        length=classified.length[used],
+        exact_failures=are_lifetimes or options.exact_failures,
+        age=age,
         sheet=log.sheet,
-        end=later[used],
+        end=steps.later[used],
     )
     return intervals, reading, cautions

@@ -145,7 +145,7 @@ class Likelihood:
         self.lengths, self.weights = _weighted_lengths(intervals)
         self.source, self.target = np.array(transitions).T
         self._condition_count = len(intervals.conditions)
-        self._exact_failures = intervals.exact
+        self._exact_failures = intervals.exact_failures
 
     def rate_matrix(self, rates: Floats) -> Floats:
         """Return Q without its diagonal."""

@@ -1,7 +1,7 @@
-"""The layout with a row per inspection."""
+"""Reads the layout that has a row per inspection: a log."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,92 +12,130 @@ from lpsmdp.io.dates import is_date
 from lpsmdp.io.habits import fill_blocks, without_totals
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.text import fold
-from lpsmdp.records.grouping import read_grouping
+from lpsmdp.records.grouping import Grouping, read_grouping
 from lpsmdp.records.inspections import Inspections, unused_columns
-from lpsmdp.records.marks import renewals, uninspected
+from lpsmdp.records.marks import read_renewals, uninspected
 from lpsmdp.records.options import Options
 from lpsmdp.records.times import Times, read_times
 from lpsmdp.smdp.arrays import Ints
 
-_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", re.IGNORECASE)
+#: A time with no date, such as 18:00 or 6:00:30 PM.
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", re.IGNORECASE)
 
 
-def _units(data: Sheet) -> tuple[Ints, list[str], list[str]]:
-    """Each row's unit, the units' names, and remarks. "7" and "7.0" are one unit; "7" and "007" are two."""
-    code, names = data.labels("unit")
-    merged, distinct = pd.factorize(np.array([without_zero_decimals(name) for name in names], dtype=object))
+@dataclass(frozen=True)
+class _Units:
+    """The units of a log, and remarks on how their names were read."""
+
+    #: Each row's position in `names`.
+    code: Ints
+    names: list[str]
+    remarks: tuple[str, ...]
+
+
+def _read_units(sheet: Sheet) -> _Units:
+    """Read the column "unit". "7" and "7.0" are one unit; "7" and "007" are two."""
+    spelling_of_row, spellings = sheet.labels("unit")
+    plain_spellings = np.array([without_zero_decimals(spelling) for spelling in spellings], dtype=object)
+    unit_of_spelling, names = pd.factorize(plain_spellings)
     remarks = []
-    if len(distinct) < len(names):
+    if len(names) < len(spellings):
         remarks.append("Units written both like 7 and like 7.0 are taken as one.")
-    folded = pd.Series([name.casefold() for name in distinct])
-    if (twins := folded.duplicated(keep=False).to_numpy()).any():
-        remarks.append(
-            f"Units that differ only in letter case are kept apart: {listing(distinct[twins], 4)}."
-        )
-    return merged[code], list(distinct), remarks
+    lower_case_names = pd.Series([name.casefold() for name in names])
+    differs_only_in_case = lower_case_names.duplicated(keep=False).to_numpy()
+    if differs_only_in_case.any():
+        examples = listing(names[differs_only_in_case], 4)
+        remarks.append(f"Units that differ only in letter case are kept apart: {examples}.")
+    return _Units(unit_of_spelling[spelling_of_row], list(names), tuple(remarks))
 
 
-def _with_date(data: Sheet) -> tuple[Sheet, list[str]]:
-    """Beside a column of dates, a column "time" may be only the time of day."""
-    dates = [name for name in data.titles if name != "time" and fold(name) in ("date", "inspectiondate")]
-    cells = data.columns["time"]
-    if not dates or not any(_CLOCK.fullmatch(label(cell)) for cell in cells.head(20)):
-        return data, []
-    days = [label(cell).removesuffix(" 00:00:00") for cell in data.columns[dates[0]]]
-    joined = [f"{day} {label(clock)}" for day, clock in zip(days, cells, strict=True)]
-    return data.with_column("time", joined), dates[:1]
+def _separate_by_group(units: _Units, grouping: Grouping) -> _Units:
+    """Return the units with a name that occurs in several groups taken as a unit in each."""
+    code, _ = pd.factorize(units.code * len(grouping.names) + grouping.code)
+    _, first_rows = np.unique(code, return_index=True)
+    names = [units.names[unit] for unit in units.code[first_rows]]
+    remarks = units.remarks
+    extra_count = len(names) - len(units.names)
+    if extra_count > 0:
+        remarks += (f"A unit's name in two groups is taken for two units: {extra_count:,} more units.",)
+    return _Units(code, names, remarks)
 
 
-def _check_against_dates(data: Sheet, unit: Ints, times: Times, options: Options) -> None:
-    """Ask which column counts, if a column of dates puts a unit's records in another order."""
-    for name in [] if times.calendar or "time" in options.columns else data.titles:
-        if name != "time" and fold(name) == "date" and is_date(data.columns[name].iloc[0]):
-            try:
-                days = read_times(data, name, replace(options, time_unit="day", times=None)).values
-            except InputError:
-                continue
-            order = np.lexsort((times.values, days, unit))
-            stuck = (np.diff(times.values[order]) <= 0) & (np.diff(days[order]) > 0)
-            if (against := stuck & (np.diff(unit[order]) == 0)).any():
-                raise data.error(
-                    order[against.argmax() + 1],
-                    "time",
-                    f"does not advance with '{name}'; choose one of the two with --time-column",
-                )
+def _join_date_and_time(sheet: Sheet) -> tuple[Sheet, list[str]]:
+    """If "time" is only the time of day, add the date to it. Also return the date column, if used."""
+    date_columns = [name for name in sheet.titles if fold(name) in ("date", "inspectiondate")]
+    time_cells = sheet.columns["time"]
+    if not date_columns or not any(_TIME_OF_DAY.fullmatch(label(cell)) for cell in time_cells.head(20)):
+        return sheet, []
+    date_column = date_columns[0]
+    dates = [label(cell).removesuffix(" 00:00:00") for cell in sheet.columns[date_column]]
+    moments = [f"{date} {label(cell)}" for date, cell in zip(dates, time_cells, strict=True)]
+    return sheet.with_column("time", moments), [date_column]
 
 
-def read_log(data: Sheet, options: Options) -> Inspections:
-    data, joined = _with_date(without_totals(data, ["unit", "time"]))
-    records, renewed = len(data), renewals(data)
-    unseen = uninspected(data, "condition", options)
-    data = fill_blocks(data, ["unit"])
-    if 2 * np.count_nonzero(data.blank("time") & ~unseen) >= np.count_nonzero(~unseen):
-        data = fill_blocks(data, ["time"])  # A date above each round of inspections.
+def _check_against_dates(sheet: Sheet, unit: Ints, times: Times, options: Options) -> None:
+    """Ask which column counts, if a column of dates puts a unit's records in another order than `times`."""
+    if times.calendar or "time" in options.columns:
+        return
+    for name in sheet.titles:
+        if fold(name) != "date" or not is_date(sheet.columns[name].iloc[0]):
+            continue
+        try:
+            days = read_times(sheet, name, replace(options, time_unit="day", times=None)).values
+        except InputError:
+            continue
+        order = np.lexsort((times.values, days, unit))
+        same_unit = np.diff(unit[order]) == 0
+        date_advances = np.diff(days[order]) > 0
+        time_stalls = np.diff(times.values[order]) <= 0
+        conflicts = same_unit & date_advances & time_stalls
+        if conflicts.any():
+            raise sheet.error(
+                order[conflicts.argmax() + 1],
+                "time",
+                f"does not advance with '{name}'; choose one of the two with --time-column",
+            )
+
+
+def read_log(sheet: Sheet, options: Options) -> Inspections:
+    """Return the rows that are inspections or mark a renewal. Each unit is a history."""
+    sheet = without_totals(sheet, ["unit", "time"])
+    sheet, date_columns = _join_date_and_time(sheet)
+    record_count = len(sheet)
+    renewed = read_renewals(sheet)
+    inspected = ~uninspected(sheet, "condition", options)
+
+    sheet = fill_blocks(sheet, ["unit"])
+    untimed_count = np.count_nonzero(sheet.blank("time") & inspected)
+    if 2 * untimed_count >= np.count_nonzero(inspected):
+        sheet = fill_blocks(sheet, ["time"])  # A date above each round of inspections.
+
     # A row without an inspection needs no time, unless it marks a renewal.
-    kept = ~unseen | renewed
-    if not kept.any():
+    is_kept = inspected | renewed
+    if not is_kept.any():
         raise InputError(
-            "every record says 'not inspected'; check --missing and --condition-column", data.source
+            "every record says 'not inspected'; check --missing and --condition-column", sheet.source
         )
-    rows = data if kept.all() else data.take(kept)
-    (unit, names, remarks), times = _units(rows), read_times(rows, "time", options)
-    if (grouping := read_grouping(rows, unit)) is not None:
-        apart, _ = pd.factorize(unit * len(grouping.names) + grouping.code)
-        if (extra := apart.max() + 1 - len(names)) > 0:
-            remarks.append(f"A unit's name in two groups is taken for two units: {extra:,} more units.")
-        unit, names = apart, [names[i] for i in unit[np.unique(apart, return_index=True)[1]]]
-    _check_against_dates(rows, unit, times, options)
+    if not is_kept.all():
+        sheet = sheet.take(is_kept)
+
+    units = _read_units(sheet)
+    times = read_times(sheet, "time", options)
+    grouping = read_grouping(sheet, units.code)
+    if grouping is not None:
+        units = _separate_by_group(units, grouping)
+    _check_against_dates(sheet, units.code, times, options)
     return Inspections(
         layout="inspections",
-        sheet=rows,
-        history=unit,
-        name=lambda i: f"unit {names[i]}",
+        sheet=sheet,
+        history=units.code,
+        describe_history=lambda unit: f"unit {units.names[unit]}",
         times=times,
-        renewed=renewed[kept],
-        record=np.flatnonzero(kept),
-        records=records,
-        units=len(names),
-        unused=unused_columns(data, joined),
-        remarks=tuple(remarks),
+        renewed=renewed[is_kept],
+        record=np.flatnonzero(is_kept),
+        record_count=record_count,
+        units=len(units.names),
+        unused_columns=unused_columns(sheet, date_columns),
+        remarks=units.remarks,
         grouping=grouping,
     )

@@ -1,4 +1,4 @@
-"""The words with which records say yes, no, and "not inspected"."""
+"""Reads the words with which records say yes, no, "failed" and "not inspected"."""
 
 import math
 import unicodedata
@@ -12,59 +12,98 @@ from lpsmdp.io.text import fold
 from lpsmdp.records.options import Options
 from lpsmdp.smdp.arrays import Mask
 
+#: What means "no value" without being named in --missing. The last two are the en and the em dash.
 _MISSING = frozenset(("", "na", "n/a", "n.a", "#n/a", "<na>", "nan", "null", "-", "--", "\u2013", "\u2014"))
+#: Ways to write yes, with those of a German spreadsheet.
 _YES = ("1", "true", "yes", "y", "x", "wahr", "ja")
+#: Ways to write no, likewise.
 _NO = ("0", "false", "no", "n", "falsch", "nein")
-_FAILED = ("failed", "failure", "fail", "dead")
-_CENSORED = ("censored", "suspended", "suspension", "working", "running", "in service", "alive", "ok")
+#: A lifetime that ended in a failure, whatever the column's header.
+_FAILED = ("failed", "failure", "fail", "dead", "f")
+#: A lifetime whose unit still worked, whatever the column's header.
+_CENSORED = (
+    "censored",
+    "suspended",
+    "suspension",
+    "working",
+    "running",
+    "in service",
+    "alive",
+    "ok",
+    "s",
+    "c",
+)
 
 
-def identity(name: str) -> str | float:
-    """What makes two spellings one condition: the same number, or the same word however it is typed."""
-    text = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+def canonical_form(spelling: str) -> str | float:
+    """Return what all spellings of one condition share: its number, or its word however it is typed."""
+    text = " ".join(unicodedata.normalize("NFKC", spelling).casefold().split())
     number = either_number(text)
-    return number if math.isfinite(number) else text.rstrip(".") or text
+    if math.isfinite(number):
+        return number
+    without_full_stop = text.rstrip(".")
+    if without_full_stop:
+        return without_full_stop
+    return text
 
 
 def uninspected(sheet: Sheet, column: str, options: Options) -> Mask:
-    """The cells that say that there was no inspection."""
-    missing = (_MISSING - set(map(identity, options.conditions or ()))) | set(map(identity, options.missing))
-    codes, names = sheet.texts(column)
+    """Return a mask of the cells that say that there was no inspection."""
+    missing_marks: set[str | float] = set(_MISSING)
+    if options.conditions:
+        missing_marks -= set(map(canonical_form, options.conditions))
+    missing_marks |= set(map(canonical_form, options.missing))
+
+    codes, spellings = sheet.texts(column)
     # A long column of scores or times has as many spellings as rows, and nearly all start with a digit.
-    digits_count = any(isinstance(mark, float) or mark[:1].isdigit() for mark in missing)
-    found = [(digits_count or not name[:1].isdigit()) and identity(name) in missing for name in names]
-    return np.array(found, dtype=bool)[codes]
+    # Those are parsed only if some mark could match them.
+    has_numeric_mark = any(isinstance(mark, float) or mark[:1].isdigit() for mark in missing_marks)
+    is_missing = [
+        (has_numeric_mark or not spelling[:1].isdigit()) and canonical_form(spelling) in missing_marks
+        for spelling in spellings
+    ]
+    return np.array(is_missing, dtype=bool)[codes]
 
 
-def _words(sheet: Sheet, column: str) -> np.ndarray:
-    codes, names = sheet.texts(column)
-    return np.array([without_zero_decimals(name).casefold() for name in names], dtype=object)[codes]
+def _lower_case_words(sheet: Sheet, column: str) -> np.ndarray:
+    """Return each cell as text in lower case, with "1.0" as "1"."""
+    codes, spellings = sheet.texts(column)
+    words = [without_zero_decimals(spelling).casefold() for spelling in spellings]
+    return np.array(words, dtype=object)[codes]
 
 
-def _among(words: np.ndarray, listed: tuple[str, ...]) -> Mask:
-    return np.fromiter(map(frozenset(listed).__contains__, words), bool, len(words))
+def _is_among(words: np.ndarray, vocabulary: tuple[str, ...]) -> Mask:
+    return np.fromiter(map(frozenset(vocabulary).__contains__, words), bool, len(words))
 
 
-def renewals(sheet: Sheet) -> Mask:
+def read_renewals(sheet: Sheet) -> Mask:
+    """Return a mask of the rows that mark a renewal in the column "renewed", if there is one."""
     if "renewed" not in sheet.columns:
         return np.zeros(len(sheet), dtype=bool)
-    words = _words(sheet, "renewed")
-    yes = _among(words, (*_YES, "renewed", "replaced"))
-    if (unknown := ~yes & ~_among(words, (*_NO, *_MISSING))).any():
+    words = _lower_case_words(sheet, "renewed")
+    renewed = _is_among(words, (*_YES, "renewed", "replaced"))
+    unknown = ~renewed & ~_is_among(words, (*_NO, *_MISSING))
+    if unknown.any():
         raise sheet.error(
             unknown,
             "renewed",
             "is not understood; write yes or 1 for a renewal, and otherwise no, 0 or nothing",
         )
-    return yes
+    return renewed
 
 
-def failures(sheet: Sheet) -> Mask:
-    """Whether each lifetime ended in a failure. Under a header such as "censored", yes means no."""
-    words = _words(sheet, "event")
-    yes, no = (_NO, _YES) if fold(sheet.titles["event"]).startswith(("cens", "susp")) else (_YES, _NO)
-    failed = _among(words, (*yes, *_FAILED, "f"))
-    if (unknown := ~failed & ~_among(words, (*no, *_CENSORED, "s", "c"))).any():
+def read_failures(sheet: Sheet) -> Mask:
+    """Return a mask of the lifetimes that ended in a failure. Under "censored", a yes is no failure."""
+    words = _lower_case_words(sheet, "event")
+    if fold(sheet.titles["event"]).startswith(("cens", "susp")):
+        failure_words: tuple[str, ...] = (*_NO, *_FAILED)
+        censoring_words: tuple[str, ...] = (*_YES, *_CENSORED)
+    else:
+        failure_words = (*_YES, *_FAILED)
+        censoring_words = (*_NO, *_CENSORED)
+    failed = _is_among(words, failure_words)
+    unknown = ~failed & ~_is_among(words, censoring_words)
+    if unknown.any():
         raise sheet.error(
             unknown,
             "event",

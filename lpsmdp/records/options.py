@@ -1,4 +1,4 @@
-"""What the user has said about a file of records."""
+"""The user's instructions on how to read a file of records."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,7 +6,12 @@ from dataclasses import dataclass, field
 from lpsmdp.errors import InputError, suggest
 from lpsmdp.records.account import LAYOUTS
 
-CHOICES = {"layout": tuple(LAYOUTS), "best": ("high", "low"), "times": ("numbers", "years", "serials")}
+#: The options that take one of a few words, and those words. The command line offers the same.
+CHOICES = {
+    "layout": tuple(LAYOUTS),
+    "best": ("high", "low"),
+    "times": ("numbers", "years", "serials"),
+}
 
 
 @dataclass(frozen=True)
@@ -32,5 +37,6 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            if (value := getattr(self, name)) not in (None, *choices):
+            value = getattr(self, name)
+            if value is not None and value not in choices:
                 raise InputError(f"{name}: '{value}' is not known; {suggest(value, choices)}")
