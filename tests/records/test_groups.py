@@ -33,16 +33,16 @@ cost = {{ down = 1 }}
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_group_gets_its_own_rates(layout):
-    found = lpsmdp.fit(LAYOUTS[layout], ["ok", "down"], columns={"group": "make"})
-    rates = {name: group.rates["ok"]["down"] for name, group in found.groups.items()}
+    fitted = lpsmdp.fit(LAYOUTS[layout], ["ok", "down"], columns={"group": "make"})
+    rates = {name: group.rates["ok"]["down"] for name, group in fitted.groups.items()}
     assert rates == pytest.approx({"Old": -math.log(0.5), "new": -math.log(0.9)}, rel=1e-6)
-    assert found.rates["ok"]["down"] == pytest.approx(-math.log(0.7), rel=1e-6)
-    assert "wear differently" in found.notes[0]
+    assert fitted.rates["ok"]["down"] == pytest.approx(-math.log(0.7), rel=1e-6)
+    assert "wear differently" in fitted.notes[0]
 
 
 def test_a_column_of_groups_is_not_used_unasked():
-    found = lpsmdp.fit(PAIRS, ["ok", "down"])
-    assert not found.groups and found.reading.unused_columns == ("make",)
+    fitted = lpsmdp.fit(PAIRS, ["ok", "down"])
+    assert not fitted.groups and fitted.reading.unused_columns == ("make",)
 
 
 @pytest.mark.parametrize(

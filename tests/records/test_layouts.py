@@ -6,6 +6,7 @@ import math
 import tempfile
 import tomllib
 from datetime import date, timedelta
+from operator import methodcaller
 from pathlib import Path
 
 import numpy as np
@@ -19,21 +20,22 @@ import lpsmdp
 
 pytestmark = pytest.mark.filterwarnings("ignore::lpsmdp.LpsmdpWarning")
 
-SPELLINGS = [
-    *map(
-        lambda form: lambda day: day.strftime(form),
-        [
-            "%Y-%m-%d",
-            "%d.%m.%Y 10.30",
-            "%m/%d/%Y",
-            "%d-%b-%y",
-            "%a %Y-%m-%d",
-            "%B %d, %Y",
-            "%d/%m/%Y 0930 UTC+2",
-        ],
-    ),
-    lambda day: (day - date(1899, 12, 30)).days,
+DATE_FORMATS = [
+    "%Y-%m-%d",
+    "%d.%m.%Y 10.30",
+    "%m/%d/%Y",
+    "%d-%b-%y",
+    "%a %Y-%m-%d",
+    "%B %d, %Y",
+    "%d/%m/%Y 0930 UTC+2",
 ]
+
+
+def serial_number(day):
+    return (day - date(1899, 12, 30)).days
+
+
+SPELLINGS = [methodcaller("strftime", form) for form in DATE_FORMATS] + [serial_number]
 SCALES = [
     ([1, 2, 3], {}),
     ([9, 8, 7], {}),
@@ -49,16 +51,18 @@ def fit(text, **options):
     return lpsmdp.fit(frame, **options)
 
 
-def flat(fitted):
+def rates_and_likelihood(fitted):
     return [*(rate for row in fitted.rates.values() for rate in row.values()), fitted.log_likelihood]
 
 
 @given(seeds, st.sampled_from(SPELLINGS), st.sampled_from(SCALES), st.sampled_from(["", "NA", "n/a", "-"]))
 def test_one_set_of_histories_gives_one_fit(seed, spell, scale, gap):
-    rng, (names, options) = np.random.default_rng(seed), scale
+    rng = np.random.default_rng(seed)
+    names, options = scale
     days = [date(2001, 3, 25) + timedelta(int(n)) for n in np.r_[0, np.cumsum(rng.integers(200, 500, 6))]]
     grades = np.minimum(np.cumsum(rng.poisson(0.3, (40, 7)), axis=1), 2)
-    grades[0, :4], seen = (0, 1, 2, 0), rng.random(grades.shape) < 0.85
+    grades[0, :4] = (0, 1, 2, 0)
+    seen = rng.random(grades.shape) < 0.85
     seen[0] = True
     pairs = [
         (history[a], history[b], (days[b] - days[a]).days)
@@ -67,7 +71,7 @@ def test_one_set_of_histories_gives_one_fit(seed, spell, scale, gap):
     ]
     options = options | {"split": True, "transitions": "adjacent", "time_unit": "year"}
     plain = pd.DataFrame([(i, j, n / 365.25) for i, j, n in pairs], columns=["before", "after", "interval"])
-    expected = flat(lpsmdp.fit(plain, [0, 1, 2], "adjacent", split=True))
+    expected = rates_and_likelihood(lpsmdp.fit(plain, [0, 1, 2], "adjacent", split=True))
 
     cells = np.where(seen, np.array(names, dtype=object)[grades], gap)
     wide = pd.DataFrame(cells, columns=[spell(day) for day in days])
@@ -82,14 +86,19 @@ def test_one_set_of_histories_gives_one_fit(seed, spell, scale, gap):
             frame.to_csv(Path(folder, "r.csv"), index=False)
             for source in (frame, Path(folder, "r.csv")):
                 fitted = lpsmdp.fit(source, **options)
-                assert (fitted.reading.layout, flat(fitted)) == (layout, pytest.approx(expected, rel=1e-6))
+                assert (fitted.reading.layout, rates_and_likelihood(fitted)) == (
+                    layout,
+                    pytest.approx(expected, rel=1e-6),
+                )
                 assert fitted.reading.used + sum(fitted.reading.skipped.values()) == fitted.reading.records
 
 
 @given(seeds)
 def test_lifetimes_are_a_log_with_exact_failures(seed):
     rng = np.random.default_rng(seed)
-    entry, span, failed = rng.uniform(0, 5, 30), rng.exponential(4, 30), np.r_[True, rng.random(29) < 0.6]
+    entry = rng.uniform(0, 5, 30)
+    span = rng.exponential(4, 30)
+    failed = np.r_[True, rng.random(29) < 0.6]
     lives = pd.DataFrame({"time": entry + span, "event": failed * 1.0, "entry": entry})
     log = pd.DataFrame(
         {
@@ -107,7 +116,8 @@ LOG = "unit,time,condition|"
 DESCENDING = LOG + "A,0,9|A,1,9|A,2,8|A,3,8|A,4,8|B,0,9|B,1,8|B,2,8|B,3,9"
 NA_LAST = LOG + "A,0,good|A,1,good|A,2,worn|A,3,NA|B,0,good|B,1,worn|B,2,worn|B,3,NA|C,0,good|C,1,good"
 SCORES = "id,2001,2002,2003|a,90,80,0|b,85,70,50|c,75,55,52|d,81,79,0"
-LN2, LN3 = math.log(2), math.log(3)
+LN2 = math.log(2)
+LN3 = math.log(3)
 
 
 @pytest.mark.parametrize(
@@ -146,8 +156,9 @@ LN2, LN3 = math.log(2), math.log(3)
     ],
 )
 def test_right_rates(text, options, step, rate):
-    (a, b), fitted = step.split(":"), fit(text, **options)
-    assert fitted.rates == {a: {b: pytest.approx(rate, rel=1e-6)}}
+    source, target = step.split(":")
+    fitted = fit(text, **options)
+    assert fitted.rates == {source: {target: pytest.approx(rate, rel=1e-6)}}
 
 
 @pytest.mark.parametrize(
@@ -246,7 +257,8 @@ def test_a_scenarios_unit_is_not_forced_on_the_records(example):
             + "warning|B,{0},warning|B,{1},failed|B,{2},failed|C,{0},warning|C,{1},warning"
         )
 
-    years, serials = (named(timed("time", t, 1)).format(t, t + 1, t + 2) for t in (2001, 41061))
+    years = named(timed("time", 2001, 1)).format(2001, 2002, 2003)
+    serials = named(timed("time", 41061, 1)).format(41061, 41062, 41063)
     with pytest.raises(lpsmdp.InputError, match="--times years"):
         fit(years, scenario=fleet("day"))
     with pytest.raises(lpsmdp.InputError, match="--times serials"):

@@ -60,12 +60,12 @@ duration = "6 months"
     ],
 )
 def test_published_records(cli, name, flags, rates, log_likelihood, split):
-    found = json.loads(cli("fit", shared(f"records/{name}.csv"), *flags, "--json")[1])
-    assert [rate for row in found["rates"].values() for rate in row.values()] == pytest.approx(
+    report = json.loads(cli("fit", shared(f"records/{name}.csv"), *flags, "--json")[1])
+    assert [rate for row in report["rates"].values() for rate in row.values()] == pytest.approx(
         rates, abs=6e-6
     )
-    assert found["log_likelihood"] == pytest.approx(log_likelihood, abs=6e-4)
-    reading = found["reading"]
+    assert report["log_likelihood"] == pytest.approx(log_likelihood, abs=6e-4)
+    reading = report["reading"]
     assert (reading["split"], reading["intervals"]) == split
     assert reading["used"] + sum(reading["skipped"].values()) == reading["records"]
 
