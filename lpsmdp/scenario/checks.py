@@ -1,6 +1,7 @@
 """What makes a scenario meaningful, and the sentences that say what does not.
 
-The checks read the raw tables and skip what has the wrong type, so one run reports every problem.
+The checks read the raw tables and skip what has the wrong type, so one run reports every problem. Each
+problem is a sentence of the form "key: cause; remedy". The checks on maintenance are in `work_checks.py`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,14 +10,16 @@ from typing import Any
 from lpsmdp.errors import InputError, suggest
 from lpsmdp.io.quantities import AMOUNT, MONEY_RATE, OUTPUT_RATE, SHARE, Kind, Units
 from lpsmdp.io.text import fold
-from lpsmdp.scenario.probabilities import chance_problems
-from lpsmdp.scenario.raw import Tables, condition_names, name_problems, number_in, table_in, wear_owners
+from lpsmdp.scenario.probabilities import probability_problems
+from lpsmdp.scenario.raw import Tables, condition_names, name_problems, number_in, table_in, wear_tables
 from lpsmdp.scenario.size import MOST_CONDITIONS, shape_of
-from lpsmdp.scenario.work_checks import kind_problems, work_problems
+from lpsmdp.scenario.work_checks import maintenance_problems, work_problems
 from lpsmdp.smdp.limits import read_limits
 
+#: The version of the file format. A file with a newer one is refused.
 FORMAT = 1
-_EVENTS = Kind('0.01 or "3/year"', per_time=True)
+#: A number of events per unit of time.
+_EVENT_RATE = Kind('0.01 or "3/year"', per_time=True)
 #: A fleet's metrics, and what a limit on each measures.
 METRICS = {
     "cost": MONEY_RATE,
@@ -25,79 +28,93 @@ METRICS = {
     "demand_met": SHARE,
     "production": OUTPUT_RATE,
     "shortfall": OUTPUT_RATE,
-    "visits": _EVENTS,
+    "visits": _EVENT_RATE,
 }
-#: Those that it has only with spares.
-SUPPLY_METRICS = {"stock": AMOUNT, "orders": _EVENTS, "awaiting_parts": SHARE}
+#: The metrics that a fleet has only with spares.
+SUPPLY_METRICS = {"stock": AMOUNT, "orders": _EVENT_RATE, "awaiting_parts": SHARE}
+#: The metrics that lie between 0 and 1.
 SHARES = tuple(name for name, kind in (METRICS | SUPPLY_METRICS).items() if kind == SHARE)
-_RESERVED = ("action", "probability", "time_share", "loss", "better_action")
+#: The columns that results have beside one for each condition, so no condition may have these names.
+_RESERVED_COLUMNS = ("action", "probability", "time_share", "loss", "better_action")
+#: The cause and the remedy for a wrong value, by the type of pydantic's error.
+_WRONG_VALUES = {
+    "finite_number": "is not finite; give an ordinary number",
+    "value_error": "is outside 1e-30 to 1e30; use other units of time or money",
+    "float_type": "is not a number; write one, or put a value with its unit in quotes",
+    "int_type": "is not a whole number; write one without quotes",
+    "string_type": "is not text; put it in quotes",
+    "list_type": 'is not a list; write ["a", "b"]',
+}
 
 
-def describe(error: Mapping[str, Any], known: Sequence[str], top: Sequence[str]) -> str:
-    """One of pydantic's findings, as key, cause and remedy. Its table has the keys `known`."""
-    place, kind, value = error["loc"], error["type"], error["input"]
-    key = ".".join(str(part) for part in place)
-    if kind == "extra_forbidden":
-        if len(place) > 1 and place[-1] in top:
-            return f"{key}: unknown key here; move '{place[-1]}' above the first [table]"
-        return f"{key}: unknown key; {suggest(place[-1], known)}"
-    if kind == "missing":
+def describe_type_error(
+    error: Mapping[str, Any], known_keys: Sequence[str], top_level_keys: Sequence[str]
+) -> str:
+    """One of pydantic's errors as key, cause and remedy. `known_keys` are those of the table concerned."""
+    path = error["loc"]
+    error_type = error["type"]
+    value = error["input"]
+    key = ".".join(str(part) for part in path)
+    if error_type == "extra_forbidden":
+        if len(path) > 1 and path[-1] in top_level_keys:
+            return f"{key}: unknown key here; move '{path[-1]}' above the first [table]"
+        return f"{key}: unknown key; {suggest(path[-1], known_keys)}"
+    if error_type == "missing":
         return f"{key}: missing; add it (`lpsmdp init` writes a complete example)"
-    if kind == "literal_error":
+    if error_type == "literal_error":
         return f"{key}: {value!r} is not known; choose {error['ctx']['expected']}"
-    if value == 0 and (place == ("capacity", "units") or place[::2] == ("actions", "capacity")):
+
+    caps_units = path == ("capacity", "units") or path[::2] == ("actions", "capacity")
+    if value == 0 and caps_units:
         return f"{key}: under a cap of 0 no failed unit can be treated; give 1 or more"
-    if kind in ("greater_than", "greater_than_equal"):
-        least = "more than 0" if kind == "greater_than" else f"{error['ctx']['ge']:g} or more"
-        return f"{key}: {value!r} is {'negative' if value < 0 else 'too small'}; give {least}"
-    causes = {
-        "finite_number": "is not finite; give an ordinary number",
-        "value_error": "is outside 1e-30 to 1e30; use other units of time or money",
-        "float_type": "is not a number; write one, or put a value with its unit in quotes",
-        "int_type": "is not a whole number; write one without quotes",
-        "string_type": "is not text; put it in quotes",
-        "list_type": 'is not a list; write ["a", "b"]',
-    }
-    example = f"{known[0] if known else 'key'} = value"
-    return f"{key}: {value!r:.60} {causes.get(kind, f'is not a table; write {{ {example} }}')}"
+    if error_type in ("greater_than", "greater_than_equal"):
+        cause = "negative" if value < 0 else "too small"
+        if error_type == "greater_than":
+            return f"{key}: {value!r} is {cause}; give more than 0"
+        return f"{key}: {value!r} is {cause}; give {error['ctx']['ge']:g} or more"
+    if error_type in _WRONG_VALUES:
+        return f"{key}: {value!r:.60} {_WRONG_VALUES[error_type]}"
+    example_key = known_keys[0] if known_keys else "key"
+    return f"{key}: {value!r:.60} is not a table; write {{ {example_key} = value }}"
 
 
 def meaning_problems(tables: Tables, units: Units) -> list[str]:
-    problems = [*_missing(tables), *kind_problems(tables), *_group_problems(tables)]
-    try:
-        limits = {m: s for m, s in table_in(tables.get("limits")).items() if isinstance(s, Mapping)}
-        read_limits(limits, None, METRICS | (SUPPLY_METRICS if "spares" in tables else {}), units)
-    except InputError as error:
-        problems += error.problems
-    if (conditions := condition_names(tables)) is None:
-        return problems
-    if not 2 <= len(conditions) <= MOST_CONDITIONS:
-        return [*problems, f"conditions: list 2 to {MOST_CONDITIONS} of them, from as-new to failed"]
-    problems += list(name_problems("conditions", conditions, _RESERVED)) or _clashes(tables, conditions)
-    if len(set(conditions)) == len(conditions):
-        for prefix, owner in wear_owners(tables):
-            problems += (prefix + text for text in _wear_problems(owner, conditions, "treatments" in tables))
-        problems += _condition_table_problems(tables, conditions)
-        problems += work_problems(tables, conditions)
+    """Every problem but those of types, units and size. `units` reads the bounds of the limits."""
+    problems = [
+        *_missing_key_problems(tables),
+        *maintenance_problems(tables),
+        *_group_problems(tables),
+        *_limit_problems(tables, units),
+    ]
+    conditions = condition_names(tables)
+    if conditions is not None:
+        problems += _condition_problems(tables, conditions)
     return problems
 
 
-def _has_wear(owner: Tables) -> bool:
-    return "rates" in owner or "probabilities" in owner
+def _has_wear(table: Tables) -> bool:
+    return "rates" in table or "probabilities" in table
 
 
-def _missing(tables: Tables) -> Iterator[str]:
-    """Keys that are required only with or without others."""
+def _missing_key_problems(tables: Tables) -> Iterator[str]:
+    """Yield a sentence for each absent key that is required only with or without others."""
     if "units" not in tables and "groups" not in tables:
         yield "units: missing; add it (`lpsmdp init` writes a complete example)"
-    owners = list(wear_owners(tables))
-    for prefix, owner in [] if _has_wear(tables) else owners[1:] or owners:
-        if not _has_wear(owner):
-            yield (
-                f"{prefix}rates: missing; add it or `probabilities`, or get it from records with `lpsmdp fit`"
-            )
+
+    fleet_and_groups = list(wear_tables(tables))
+    groups = fleet_and_groups[1:]
+    if not _has_wear(tables):
+        # Then every group needs wear of its own. Without groups, the scenario is at fault.
+        for prefix, table in groups or fleet_and_groups:
+            if not _has_wear(table):
+                yield (
+                    f"{prefix}rates: missing; add it or `probabilities`, or get it from records with "
+                    "`lpsmdp fit`"
+                )
+
     costs = tables.get("costs", {})
-    if isinstance(costs, Mapping) and (tables.get("demand") or any("production" in o for _, o in owners)):
+    has_production = any("production" in table for _, table in fleet_and_groups)
+    if isinstance(costs, Mapping) and (tables.get("demand") or has_production):
         for price in ("lost_production", "excess_production"):
             if price not in costs:
                 yield f"costs.{price}: missing, but there is production or demand; give its price (0 if none)"
@@ -111,38 +128,84 @@ def _group_problems(tables: Tables) -> Iterator[str]:
     yield from name_problems("groups", list(table_in(tables.get("groups"))), ())
 
 
+def _limit_problems(tables: Tables, units: Units) -> list[str]:
+    metrics = dict(METRICS)
+    if "spares" in tables:
+        metrics |= SUPPLY_METRICS
+    entries = table_in(tables.get("limits"))
+    limits = {metric: bounds for metric, bounds in entries.items() if isinstance(bounds, Mapping)}
+    try:
+        read_limits(limits, None, metrics, units)
+    except InputError as error:
+        return error.problems
+    return []
+
+
+def _condition_problems(tables: Tables, conditions: list[str]) -> Iterator[str]:
+    """Yield the problems of the conditions and then, if they can be told apart, of all that names them."""
+    if not 2 <= len(conditions) <= MOST_CONDITIONS:
+        yield f"conditions: list 2 to {MOST_CONDITIONS} of them, from as-new to failed"
+        return
+    naming_problems = list(name_problems("conditions", conditions, _RESERVED_COLUMNS))
+    if naming_problems:
+        yield from naming_problems
+    else:
+        yield from _column_problems(tables, conditions)
+    if len(set(conditions)) < len(conditions):
+        return
+    for prefix, table in wear_tables(tables):
+        for problem in _wear_problems(table, conditions, periodic="treatments" in tables):
+            yield prefix + problem
+    yield from _condition_table_problems(tables, conditions)
+    yield from work_problems(tables, conditions)
+
+
 def count_column(group: str | None, condition: str) -> str:
-    return condition if group is None else f"{group}_{condition}"
+    """The name of a policy's column that counts a group's units in one condition."""
+    if group is None:
+        return condition
+    return f"{group}_{condition}"
 
 
 def supply_columns(places: int) -> tuple[str, ...]:
-    return ("stock", *(f"due_{k}" for k in range(1, places))) if places else ()
+    """The names of a policy's columns that count spares: those on hand, then those due at each stage."""
+    if not places:
+        return ()
+    due_columns = [f"due_{stage}" for stage in range(1, places)]
+    return ("stock", *due_columns)
 
 
-def _clashes(tables: Tables, conditions: list[str]) -> Iterator[str]:
-    """Groups, spares and a discount add columns to a policy, which must differ from all the others."""
-    shape, groups = shape_of(tables), table_in(tables.get("groups"))
-    added = [count_column(group, name) for group in groups for name in conditions]
-    added += [*supply_columns(shape.places), "order"] if shape and shape.places else []
-    added += ["value"] if number_in(tables.get("discount")) else []
-    taken = {fold(name): name for name in (*_RESERVED, *conditions)}
-    for column in added if not any(name_problems("", list(groups), ())) else ():
-        if fold(column) in taken:
+def _column_problems(tables: Tables, conditions: list[str]) -> Iterator[str]:
+    """Yield the first clash among a policy's columns, to which groups, spares and a discount add."""
+    groups = list(table_in(tables.get("groups")))
+    shape = shape_of(tables)
+    if any(name_problems("", groups, ())):
+        return  # The groups' names have been reported already.
+    added_columns = [count_column(group, condition) for group in groups for condition in conditions]
+    if shape and shape.places:
+        added_columns += [*supply_columns(shape.places), "order"]
+    if number_in(tables.get("discount")):
+        added_columns.append("value")
+    folded_columns = {fold(name) for name in (*_RESERVED_COLUMNS, *conditions)}
+    for column in added_columns:
+        if fold(column) in folded_columns:
             yield f"conditions: results would have two columns like '{column}'; rename a condition or a group"
             return
-        taken[fold(column)] = column
+        folded_columns.add(fold(column))
 
 
-def _wear_problems(owner: Tables, conditions: list[str], periodic: bool) -> Iterator[str]:
-    if "rates" in owner and "probabilities" in owner:
+def _wear_problems(table: Tables, conditions: list[str], periodic: bool) -> Iterator[str]:
+    """Yield the problems of the rates or probabilities of the scenario, or of one group."""
+    if "rates" in table and "probabilities" in table:
         yield "probabilities: these stand in place of `rates`; give one of the two"
-    if isinstance(owner.get("rates"), Mapping):
-        yield from _rate_problems(owner["rates"], conditions)
-    if isinstance(owner.get("probabilities"), Mapping):
-        yield from chance_problems(owner["probabilities"], conditions, need_rates=not periodic)
+    if isinstance(table.get("rates"), Mapping):
+        yield from _rate_problems(table["rates"], conditions)
+    if isinstance(table.get("probabilities"), Mapping):
+        yield from probability_problems(table["probabilities"], conditions, need_rates=not periodic)
 
 
 def _rate_problems(rates: Tables, conditions: list[str]) -> Iterator[str]:
+    """Rates must lead to worse conditions, and out of every condition but the last."""
     for source, targets in rates.items():
         if source not in conditions:
             yield f"rates.{source}: unknown condition; {suggest(source, conditions)}"
@@ -161,23 +224,31 @@ def _rate_problems(rates: Tables, conditions: list[str]) -> Iterator[str]:
                     "condition; remove this rate, or list conditions from best to worst"
                 )
     for condition in conditions[:-1]:
-        exits = rates.get(condition, {})
-        if isinstance(exits, Mapping) and all(rate == 0 for rate in exits.values()):
+        exit_rates = rates.get(condition, {})
+        if isinstance(exit_rates, Mapping) and all(rate == 0 for rate in exit_rates.values()):
             yield f"rates.{condition}: a unit in this condition can never fail; give it a rate to a worse one"
 
 
 def _condition_table_problems(tables: Tables, conditions: list[str]) -> Iterator[str]:
-    costs, owners = table_in(tables.get("costs")), list(wear_owners(tables))
-    outputs = {f"{prefix}production": owner.get("production") for prefix, owner in owners}
-    charges = {f"costs.{name}": costs.get(name) for name in ("operating", "renewal")}
-    charges |= {f"{prefix}operating": owner.get("operating") for prefix, owner in owners[1:]}
-    for key, table in (outputs | charges).items():
+    """Yield the problems of the tables that give an output or a cost for each condition."""
+    fleet_and_groups = list(wear_tables(tables))
+    output_tables = {f"{prefix}production": table.get("production") for prefix, table in fleet_and_groups}
+    costs = table_in(tables.get("costs"))
+    cost_tables = {"costs.operating": costs.get("operating"), "costs.renewal": costs.get("renewal")}
+    for prefix, group in fleet_and_groups[1:]:
+        cost_tables[f"{prefix}operating"] = group.get("operating")
+
+    for key, table in (output_tables | cost_tables).items():
         for name in table_in(table):
             if name not in conditions:
                 yield f"{key}.{name}: unknown condition; {suggest(name, conditions)}"
-    for key, table in outputs.items():
-        if table_in(table).get(conditions[-1], 0) != 0:
-            yield f"{key}.{conditions[-1]}: a failed unit does not run; remove this, or set it to 0"
+
+    failed = conditions[-1]
+    for key, table in output_tables.items():
+        if not isinstance(table, Mapping):
+            continue
+        if table.get(failed, 0) != 0:
+            yield f"{key}.{failed}: a failed unit does not run; remove this, or set it to 0"
         for name in conditions[:-1]:
-            if isinstance(table, Mapping) and name not in table:
+            if name not in table:
                 yield f"{key}.{name}: missing; give the output of a unit in this condition (0 if none)"

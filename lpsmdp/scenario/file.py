@@ -13,21 +13,23 @@ from lpsmdp.io.text import decode, read_bytes
 from lpsmdp.scenario.raw import condition_names
 from lpsmdp.scenario.schema import Origin, Scenario, make_scenario, provenance_of, tables_as_typed
 
+#: A larger file is refused unread: no scenario comes near this size.
 _MOST_BYTES = 10**7
 
+#: Rates of wear, by the condition that a unit leaves and then the one that it enters.
 Rates = Mapping[str, Mapping[str, float]]
-#: By the name of a group, or None for the scenario's own.
+#: Rates by the name of a group, or by None for the scenario's own.
 RatesByGroup = Mapping[str | None, Rates]
 
 
-def _text(path: Path, encoding: str | None) -> str:
+def _read_text(path: Path, encoding: str | None) -> str:
     return decode(read_bytes(path, _MOST_BYTES), path, encoding)
 
 
-def _tables(path: Path, encoding: str | None) -> dict[str, Any]:
+def _read_tables(path: Path, encoding: str | None) -> dict[str, Any]:
     try:
-        return tomllib.loads(_text(path, encoding))
-    except InputError:
+        return tomllib.loads(_read_text(path, encoding))
+    except InputError:  # It is a ValueError too, and already says what is wrong.
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(
@@ -49,26 +51,51 @@ def load_scenario(
 
     Parameters
     ----------
-    source
-        A TOML file, or its tables as a dictionary. By default, the corrected example of the paper.
-    changes
+    source : str, Path or mapping, optional
+        A TOML file, or its tables as a dictionary. By default, the corrected example of the paper, Salari
+        and Makis (2018).
+    changes : mapping, optional
         Dotted keys to set, such as {"units": 12, "costs.setup": 8000}.
-    encoding
+    encoding : str, optional
         The file's code page, if it is neither Unicode nor Windows-1252.
-    decimal, sheet
-        Settle what a spreadsheet of `probabilities` leaves ambiguous.
+    decimal : str, optional
+        The decimal mark of a spreadsheet of `probabilities`, if that is ambiguous.
+    sheet : str, optional
+        The sheet of that spreadsheet, if it is ambiguous which holds the matrix.
+
+    Returns
+    -------
+    Scenario
+        The checked scenario, with its values converted to its own units.
 
     Raises
     ------
     InputError
         With every problem found.
+
+    Examples
+    --------
+    >>> import lpsmdp
+    >>> path = lpsmdp.example_path("wind_farm")
+    >>> scenario = lpsmdp.load_scenario(path, {"inspection_interval": "2 weeks"})
+    >>> scenario.inspection_interval, scenario.time_unit
+    (14.0, 'day')
     """
+    tables: Mapping[str, Any]
     if isinstance(source, Mapping):
-        tables, label, folder = source, None, Path()
+        tables = source
+        label = None
+        folder = Path()
+    elif source is None:
+        path = example_path()
+        tables = _read_tables(path, encoding)
+        label = path.name
+        folder = Path()
     else:
-        path = example_path() if source is None else Path(source)
-        tables, label = _tables(path, encoding), path.name if source is None else str(path)
-        folder = Path() if source is None else path.parent
+        path = Path(source)
+        tables = _read_tables(path, encoding)
+        label = str(path)
+        folder = path.parent
     scenario = make_scenario(tables, changes or {}, Origin(label, folder, decimal, encoding, sheet))
     for note in provenance_of(scenario).notes:
         warn(f"{label}: {note}" if label else note)
@@ -77,10 +104,36 @@ def load_scenario(
 
 def load_unfitted(path: Path) -> Scenario:
     """A scenario that is about to get its rates: it need have none yet, and may be of any size."""
-    tables = _tables(path, None)
+    tables = _read_tables(path, None)
+    conditions = condition_names(tables) or []
+    # Any valid rates will do until the fit replaces them.
     tables.pop("probabilities", None)
-    tables["rates"] = {a: {b: 1.0} for a, b in pairwise(condition_names(tables) or ())}
+    tables["rates"] = {source: {target: 1.0} for source, target in pairwise(conditions)}
     return make_scenario(tables, {}, Origin(str(path), path.parent, any_size=True))
+
+
+def with_rates(scenario: Scenario, rates: RatesByGroup) -> Scenario:
+    """A checked copy of the scenario, with these rates in place of the wear that it had."""
+    if None in rates:
+        return scenario.with_changes({"rates": rates[None]})
+    tables = tables_as_typed(scenario)
+    _replace_wear(tables, rates, dict)
+    return make_scenario(tables, {}, provenance_of(scenario).origin)
+
+
+def _group_table(tables: Any, group: str | None) -> Any:
+    """The table of a group, or for None the scenario's own."""
+    if group is None:
+        return tables
+    return tables["groups"][group]
+
+
+def _replace_wear(tables: Any, rates: RatesByGroup, to_table: Callable[[Rates], Any]) -> None:
+    """Put each group's rates, in the form that `to_table` gives, in place of its rates or probabilities."""
+    for group, group_rates in rates.items():
+        table = _group_table(tables, group)
+        table.pop("probabilities", None)
+        table["rates"] = to_table(group_rates)
 
 
 def rates_table(rates: Rates) -> Any:
@@ -95,58 +148,58 @@ def rates_table(rates: Rates) -> Any:
     return table
 
 
-def _put(tables: Any, rates: RatesByGroup, written: Callable[[Rates], Any]) -> None:
-    for group, own in rates.items():
-        owner = tables if group is None else tables["groups"][group]
-        owner.pop("probabilities", None)
-        owner["rates"] = written(own)
-
-
-def with_rates(scenario: Scenario, rates: RatesByGroup) -> Scenario:
-    if None in rates:
-        return scenario.with_changes({"rates": rates[None]})
-    tables = tables_as_typed(scenario)
-    _put(tables, rates, dict)
-    return make_scenario(tables, {}, provenance_of(scenario).origin)
-
-
-def _inline(rates: Rates) -> Any:
-    import tomlkit
-
-    table = tomlkit.inline_table()
-    table.update(rates_table(rates))
-    return table
-
-
 def text_with_rates(path: Path, rates: RatesByGroup) -> str:
     """The scenario's text, comments and all, with these rates in place of the wear that it had."""
     import tomlkit
 
-    text = _text(path, None)
-    wanted = tomllib.loads(text)
-    _put(wanted, rates, lambda own: rates_table(own).unwrap())
-
-    def in_place(written: Callable[[Rates], Any]) -> str:
-        _put(document := tomlkit.parse(text), rates, written)
-        return tomlkit.dumps(document)
-
-    def at_the_end() -> str:
-        document: Any = tomlkit.parse(text)
-        for group in rates:
-            for key in ("probabilities", "rates"):
-                (document if group is None else document["groups"][group]).pop(key, None)
-        last: dict[str, Any] = {"groups": {group: {} for group in rates}} if None not in rates else {}
-        _put(last, rates, rates_table)
-        return tomlkit.dumps(document).rstrip() + "\n\n" + tomlkit.dumps(last)
+    text = _read_text(path, None)
+    expected_tables = tomllib.loads(text)
+    _replace_wear(expected_tables, rates, lambda group_rates: rates_table(group_rates).unwrap())
 
     # A table in the place of dotted keys would swallow the keys after it, and none fits in an inline table.
-    for attempt in (
-        lambda: in_place(lambda own: rates_table(own).add(tomlkit.nl())),
-        at_the_end,
-        lambda: in_place(_inline),
-    ):
+    # So each layout is read back, and the first that means the right thing is kept.
+    for rewrite in (_with_tables_in_place, _with_tables_at_end, _with_inline_tables):
         with suppress(ValueError):
-            if tomllib.loads(written := attempt()) == wanted:
-                return written
+            new_text = rewrite(text, rates)
+            if tomllib.loads(new_text) == expected_tables:
+                return new_text
     warn(f"{path}: its layout has no room for the rates, so the copy is written afresh, without comments")
-    return tomlkit.dumps(wanted)
+    return tomlkit.dumps(expected_tables)
+
+
+def _with_tables_in_place(text: str, rates: RatesByGroup) -> str:
+    """The text with a [rates] table, and a blank line after it, where the wear was."""
+    import tomlkit
+
+    document = tomlkit.parse(text)
+    _replace_wear(document, rates, lambda group_rates: rates_table(group_rates).add(tomlkit.nl()))
+    return tomlkit.dumps(document)
+
+
+def _with_tables_at_end(text: str, rates: RatesByGroup) -> str:
+    """The text without its wear, and then the [rates] tables."""
+    import tomlkit
+
+    document = tomlkit.parse(text)
+    for group in rates:
+        for key in ("probabilities", "rates"):
+            _group_table(document, group).pop(key, None)
+    appendix: dict[str, Any] = {}
+    if None not in rates:
+        appendix["groups"] = {group: {} for group in rates}
+    _replace_wear(appendix, rates, rates_table)
+    return tomlkit.dumps(document).rstrip() + "\n\n" + tomlkit.dumps(appendix)
+
+
+def _with_inline_tables(text: str, rates: RatesByGroup) -> str:
+    """The text with `rates = { ... }` where the wear was."""
+    import tomlkit
+
+    def inline_table(group_rates: Rates) -> Any:
+        table = tomlkit.inline_table()
+        table.update(rates_table(group_rates))
+        return table
+
+    document = tomlkit.parse(text)
+    _replace_wear(document, rates, inline_table)
+    return tomlkit.dumps(document)

@@ -1,4 +1,8 @@
-"""The programmes of periodic work: how many units of each group and condition get which treatment."""
+"""The actions of periodic work, and how many state-action pairs they make.
+
+A programme is one inspection's action: how many units of each group and condition get which treatment. It
+is a row of counts, one for each `Slot`.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,11 +18,11 @@ from lpsmdp.scenario.size import (
     MOST_STATES,
     MOST_UNITS,
     Shape,
-    shape_words,
+    describe_size,
     size_problems,
-    what_fits,
+    size_remedy,
 )
-from lpsmdp.scenario.work_checks import AT_THE_CAP
+from lpsmdp.scenario.work_checks import CAP_TOLERANCE
 from lpsmdp.smdp.arrays import Floats, Ints, fan_out
 
 
@@ -26,6 +30,7 @@ from lpsmdp.smdp.arrays import Floats, Ints, fan_out
 class Slot:
     """One treatment of the units of one group in one condition."""
 
+    #: The index of the group.
     group: int
     step: Step
     #: Per unit, at the group's price.
@@ -36,7 +41,10 @@ class Slot:
 
 @dataclass(frozen=True)
 class Caps:
-    """What one inspection's treatments may come to: units, money after the set-up, and spares."""
+    """What one inspection's treatments may come to: units, money after the set-up, and spares.
+
+    Each is infinite where there is no cap.
+    """
 
     units: float
     money: float
@@ -44,30 +52,37 @@ class Caps:
 
 
 def slots(scenario: Scenario) -> list[Slot]:
-    """In the order in which a programme is read out: by treatment, then group, from the better condition."""
-    return [
-        Slot(
-            g,
-            step,
-            step.cost * group.price,
-            f"{group.name or ''} {scenario.conditions[step.source]}".lstrip(),
-        )
-        for name in scenario.treatments or ()
-        for g, group in enumerate(unit_groups(scenario))
-        for step in reversed(steps(scenario, name))
-    ]
+    """The slots in the order of a programme's name: by treatment, then group, from the better condition."""
+    all_slots = []
+    for name in scenario.treatments or {}:
+        for index, group in enumerate(unit_groups(scenario)):
+            for step in reversed(steps(scenario, name)):
+                condition = scenario.conditions[step.source]
+                label = f"{group.name or ''} {condition}".lstrip()
+                all_slots.append(Slot(index, step, step.cost * group.price, label))
+    return all_slots
 
 
 def caps(scenario: Scenario) -> Caps:
-    cap = scenario.capacity
-    spend = math.inf if cap is None or cap.spend is None else cap.spend * (1 + AT_THE_CAP)
-    spares = scenario.spares.max_stock if scenario.spares else math.inf
-    return Caps((cap and cap.units) or math.inf, spend - setup_of(scenario), spares)
+    """The scenario's caps on one inspection's treatments."""
+    capacity = scenario.capacity
+    units = math.inf
+    if capacity is not None and capacity.units is not None:
+        units = capacity.units
+    spend = math.inf
+    if capacity is not None and capacity.spend is not None:
+        spend = capacity.spend * (1 + CAP_TOLERANCE)
+    spares = math.inf
+    if scenario.spares is not None:
+        spares = scenario.spares.max_stock
+    return Caps(units, spend - setup_of(scenario), spares)
 
 
 def affordable(money: Floats | float, cost: float) -> Floats:
-    """How many units at this cost the money pays for."""
-    return np.floor(np.maximum(money, 0.0) / cost) if cost else np.where(np.less(money, 0), 0.0, np.inf)
+    """How many units at this cost the money pays for. A debt pays for none, even if they are free."""
+    if cost:
+        return np.floor(np.maximum(money, 0.0) / cost)
+    return np.where(np.less(money, 0), 0.0, np.inf)
 
 
 def programmes(listed: list[Slot], cap: Caps, size: Shape) -> Ints | None:
@@ -75,68 +90,112 @@ def programmes(listed: list[Slot], cap: Caps, size: Shape) -> Ints | None:
 
     The first is no work, and rows are in lexicographic order.
     """
+    # Slot by slot, each row branches into every count that the caps still allow.
     table: Any = np.zeros((1, 0), dtype=np.int16)
     for i, slot in enumerate(listed):
-        before = listed[:i]
-        room = np.minimum(
-            size.groups[slot.group] - table[:, [s.group == slot.group for s in before]].sum(axis=1),
-            cap.units - table.sum(axis=1),
-        )
-        room = np.minimum(room, affordable(cap.money - table @ np.array([s.cost for s in before]), slot.cost))
-        if slot.step.renews:
-            room = np.minimum(room, cap.spares - table[:, [s.step.renews for s in before]].sum(axis=1))
-        if (room + 1).sum() > MOST_PAIRS // 2:
+        most_units = _most_units(slot, listed[:i], table, cap, size)
+        if (most_units + 1).sum() > MOST_PAIRS // 2:
             return None
-        parent, count = fan_out(room.astype(np.intp) + 1)
+        parent, count = fan_out(most_units.astype(np.intp) + 1)
         table = np.column_stack([table[parent], count.astype(np.int16)])
     return table
 
 
+def _most_units(slot: Slot, earlier_slots: list[Slot], table: Ints, cap: Caps, size: Shape) -> Floats:
+    """For each row of counts in the earlier slots, the most units that `slot` can still treat."""
+    in_same_group = [other.group == slot.group for other in earlier_slots]
+    most_units = size.groups[slot.group] - table[:, in_same_group].sum(axis=1)
+    most_units = np.minimum(most_units, cap.units - table.sum(axis=1))
+    unit_costs = np.array([other.cost for other in earlier_slots])
+    most_units = np.minimum(most_units, affordable(cap.money - table @ unit_costs, slot.cost))
+    if slot.step.renews:
+        takes_spare = [other.step.renews for other in earlier_slots]
+        most_units = np.minimum(most_units, cap.spares - table[:, takes_spare].sum(axis=1))
+    return most_units
+
+
 def programme_names(listed: list[Slot], table: Ints) -> tuple[str, ...]:
-    """Such as "patch 3 fair, rebuild 1 closed"."""
+    """The name of each row of counts, such as "patch 3 fair, rebuild 1 closed"."""
     words = [(slot.step.work, slot.whom) for slot in listed]
-    return tuple(
-        ", ".join(f"{work} {n} {whom}" for (work, whom), n in zip(words, row, strict=True) if n) or WAIT
-        for row in table.tolist()
-    )
+    names = []
+    for row in table.tolist():
+        phrases = [
+            f"{work} {count} {label}" for (work, label), count in zip(words, row, strict=True) if count
+        ]
+        names.append(", ".join(phrases) or WAIT)
+    return tuple(names)
 
 
 def count_pairs(scenario: Scenario, size: Shape) -> float:
-    """The state-action pairs of the scenario at this size, with the few that a dead fleet bars."""
-    stock, places = size.max_stock, size.places
-    if not scenario.treatments:
-        orders = (stock + places + 1) / (places + 1) if places else 1
-        return size.states * orders * (1 + len(scenario.actions))
-    listed = slots(scenario)
-    table = programmes(listed, replace(caps(scenario), spares=stock if places else math.inf), size)
+    """The state-action pairs of the scenario at this size, with the few barred when all units have failed."""
+    if scenario.treatments:
+        return _count_periodic_pairs(scenario, size)
+    # The mean over states of the number of order quantities, from 0 to all the room that is left.
+    order_choices: float = 1
+    if size.places:
+        order_choices = (size.max_stock + size.places + 1) / (size.places + 1)
+    return size.states * order_choices * (1 + len(scenario.actions))
+
+
+def _count_periodic_pairs(scenario: Scenario, size: Shape) -> float:
+    """The sum over programmes of the pairs that carry each out; infinite if there are too many to list."""
+    all_slots = slots(scenario)
+    most_spares = size.max_stock if size.places else math.inf
+    table = programmes(all_slots, replace(caps(scenario), spares=most_spares), size)
     if table is None:
         return math.inf
-    ways, k = np.ones(len(table)), size.conditions - 1
-    for g, units in enumerate(size.groups):
-        rest = np.array([float(math.comb(units - treated + k, k)) for treated in range(units + 1)])
-        ways *= rest[table[:, [slot.group == g for slot in listed]].sum(axis=1)]
-    if places:
-        # Of the spares that are not used, some are in each place; the rest of the room is ordered or not.
-        by_use = [
-            math.comb(stock - used + places + 1, places + 1) + used * math.comb(stock - used + places, places)
-            for used in range(stock + 1)
+
+    pairs = np.ones(len(table))
+    worse_conditions = size.conditions - 1
+    for group, units in enumerate(size.groups):
+        # A programme fixes the conditions of the units that it treats. The rest may be in any.
+        states_by_treated = [
+            float(math.comb(units - treated + worse_conditions, worse_conditions))
+            for treated in range(units + 1)
         ]
-        ways *= np.array(by_use, dtype=float)[table[:, [slot.step.renews for slot in listed]].sum(axis=1)]
-    return float(ways.sum())
+        in_group = [slot.group == group for slot in all_slots]
+        pairs *= np.array(states_by_treated)[table[:, in_group].sum(axis=1)]
+    if size.places:
+        pairs_by_used = [_count_supply_pairs(size, used) for used in range(size.max_stock + 1)]
+        takes_spare = [slot.step.renews for slot in all_slots]
+        pairs *= np.array(pairs_by_used, dtype=float)[table[:, takes_spare].sum(axis=1)]
+    return float(pairs.sum())
+
+
+def _count_supply_pairs(size: Shape, used: int) -> int:
+    """The pairs of a state of the supply and an order, for a programme that takes `used` spares.
+
+    Of the spares that are not used, some are in each place; the rest of the room is ordered or not. The room
+    that the used spares leave gives each state `used` more quantities to order.
+    """
+    room = size.max_stock - used
+    supply_states = math.comb(room + size.places, size.places)
+    orders_within_room = math.comb(room + size.places + 1, size.places + 1)
+    return orders_within_room + used * supply_states
+
+
+def _has_many_actions(scenario: Scenario) -> bool:
+    """Whether a state has so many actions that the pairs, and not just the states, limit the size."""
+    return bool(scenario.treatments or scenario.spares)
 
 
 def fits(scenario: Scenario, size: Shape) -> bool:
-    many_choices = bool(scenario.treatments or scenario.spares)
-    return size.fits and (not many_choices or count_pairs(scenario, size) <= MOST_PAIRS)
+    """Whether the scenario can be solved exactly at this size."""
+    if not size.fits:
+        return False
+    return not _has_many_actions(scenario) or count_pairs(scenario, size) <= MOST_PAIRS
 
 
 def too_large(scenario: Scenario) -> Iterator[str]:
-    """The problem with a scenario that has too many states or pairs to be solved exactly."""
-    size = shape(scenario)
-    if not (scenario.treatments or scenario.spares):
+    """Yield a sentence if the scenario has too many states or pairs to be solved exactly."""
+    if not _has_many_actions(scenario):
         yield from size_problems(scenario.to_dict())
-    elif not fits(scenario, size):
-        limit = f"{MOST_STATES:,} states, {MOST_PAIRS:,} state-action pairs and {MOST_UNITS:,} units"
-        remedy = what_fits(size, lambda other: fits(scenario, other), bool(scenario.treatments))
-        tighter = ", or cap the work with capacity.units" if size.fits and scenario.treatments else ""
-        yield f"{shape_words(size, bool(scenario.groups))} are past the limit of {limit}; {remedy}{tighter}"
+        return
+    size = shape(scenario)
+    if fits(scenario, size):
+        return
+    limit = f"{MOST_STATES:,} states, {MOST_PAIRS:,} state-action pairs and {MOST_UNITS:,} units"
+    remedy = size_remedy(size, lambda smaller: fits(scenario, smaller), periodic=bool(scenario.treatments))
+    if size.fits and scenario.treatments:
+        remedy += ", or cap the work with capacity.units"
+    yield f"{describe_size(size, grouped=bool(scenario.groups))} are past the limit of {limit}; {remedy}"

@@ -4,29 +4,51 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+#: A TOML table as it was read, with values of any type.
 Tables = Mapping[str, Any]
+
+#: The least value above 0, so that products of rates and times stay far from underflow.
+_LEAST_VALUE = 1e-30
+#: The greatest value, so that those products stay far from overflow.
+_GREATEST_VALUE = 1e30
 
 
 def table_in(value: Any) -> Tables:
-    return value if isinstance(value, Mapping) else {}
+    """The value if it is a table, and otherwise an empty one."""
+    if isinstance(value, Mapping):
+        return value
+    return {}
 
 
 def names_in(value: Any) -> list[str] | None:
-    return list(value) if isinstance(value, list | tuple) and all(isinstance(v, str) for v in value) else None
+    """The value if it is a list of strings, and otherwise None."""
+    if isinstance(value, list | tuple) and all(isinstance(item, str) for item in value):
+        return list(value)
+    return None
 
 
 def number_in(value: Any) -> float | None:
-    """A finite number that is not negative."""
+    """The value if it is a finite number that is not negative, and otherwise None."""
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return value if is_number and 0 <= value < math.inf else None
+    if is_number and 0 <= value < math.inf:
+        return value
+    return None
+
+
+def is_representable(value: float) -> bool:
+    """Whether a value is 0 or of a size that is safe to compute with."""
+    return value == 0 or _LEAST_VALUE <= value <= _GREATEST_VALUE
 
 
 def condition_names(tables: Tables) -> list[str] | None:
     return names_in(tables.get("conditions"))
 
 
-def wear_owners(tables: Tables) -> Iterator[tuple[str, Any]]:
-    """The scenario and each of its groups, which may all say how units wear, with the start of their keys."""
+def wear_tables(tables: Tables) -> Iterator[tuple[str, Any]]:
+    """Yield each table that may say how units wear, after the prefix of its keys.
+
+    The first is the scenario itself, and the rest are its groups.
+    """
     yield "", tables
     for name, group in table_in(tables.get("groups")).items():
         if isinstance(group, Mapping):
@@ -34,13 +56,14 @@ def wear_owners(tables: Tables) -> Iterator[tuple[str, Any]]:
 
 
 def name_problems(key: str, names: list[str], reserved: tuple[str, ...]) -> Iterator[str]:
-    seen = set()
+    """Yield a sentence for each name that is blank, reserved or repeated, whatever its case."""
+    earlier_names = set()
     for name in names:
-        folded = str(name).strip().casefold()
-        if not folded or not str(name).isprintable():
+        folded_name = str(name).strip().casefold()
+        if not folded_name or not str(name).isprintable():
             yield f"{key}: {name!r} is blank or has control characters; give it a plain name"
-        elif folded in reserved:
+        elif folded_name in reserved:
             yield f"{key}: '{name}' clashes with a name that results use; rename it"
-        elif folded in seen:
+        elif folded_name in earlier_names:
             yield f"{key}: '{name}' appears twice; give each its own name"
-        seen.add(folded)
+        earlier_names.add(folded_name)

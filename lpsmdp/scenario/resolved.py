@@ -1,17 +1,21 @@
-"""A scenario with its defaults filled in: each group's own tables, and what each work does to a unit."""
+"""A scenario with its defaults filled in: each group's own tables, and what each work does to a unit.
 
-from collections.abc import Mapping
+A "work" is one of the scenario's actions (visits) or treatments (periodic work).
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lpsmdp.io.quantities import Kind
 from lpsmdp.scenario.checks import METRICS, SUPPLY_METRICS, count_column, supply_columns
-from lpsmdp.scenario.probabilities import stated_matrix
+from lpsmdp.scenario.probabilities import matrix_by_condition, stated_matrix
 from lpsmdp.scenario.schema import Action, Group, Scenario, Treatment
 from lpsmdp.scenario.size import DEFAULT_STAGES, Shape
 from lpsmdp.smdp.arrays import Floats
 
+#: The name of the action that does no work, which every scenario has.
 WAIT = "wait"
 
 
@@ -21,10 +25,15 @@ class UnitGroup:
 
     name: str | None
     units: int
+    #: Multiplies the cost per unit of work.
     price: float
+    #: The names of a policy's columns that count these units.
     columns: tuple[str, ...]
+    #: The output of one unit, per unit of time.
     output: Floats
+    #: The operating cost of one unit, per unit of time.
     operating: Floats
+    #: The rates of wear from each condition to each other. The diagonal is 0.
     rates: Floats
     #: For periodic work that is given probabilities: one interval's matrix, and then there are no rates.
     chances: Floats | None
@@ -35,74 +44,103 @@ class Step:
     """What one work does to a unit in one condition. A renewal takes a spare, if there are spares."""
 
     work: str
+    #: The index of the unit's condition before the work.
     source: int
+    #: The index of its condition afterwards.
     target: int
+    #: Per unit, before the group's price.
     cost: float
     renews: bool
 
 
 def unit_groups(scenario: Scenario) -> list[UnitGroup]:
-    names = scenario.conditions
-
-    def listed(table: Mapping[str, float]) -> Floats:
-        return np.array([table.get(name, 0.0) for name in names])
-
-    def cohort(name: str | None, group: Group) -> UnitGroup:
-        wear = group if group.rates or group.probabilities else scenario
-        chances = (
-            stated_matrix(wear.probabilities, names) if scenario.treatments and wear.probabilities else None
-        )
-        return UnitGroup(
-            name,
-            group.units,
-            group.price,
-            tuple(count_column(name, condition) for condition in names),
-            listed(scenario.production if group.production is None else group.production),
-            listed(scenario.costs.operating if group.operating is None else group.operating),
-            np.array([listed((wear.rates or {}).get(source, {})) for source in names]),
-            None if chances is None else chances / chances.sum(axis=1, keepdims=True),
-        )
-
+    """The scenario's groups. A fleet without any is one group."""
     if scenario.groups:
-        return [cohort(name, group) for name, group in scenario.groups.items()]
-    return [cohort(None, Group(units=scenario.units))]
+        return [_unit_group(scenario, name, group) for name, group in scenario.groups.items()]
+    return [_unit_group(scenario, None, Group(units=scenario.units))]
+
+
+def _unit_group(scenario: Scenario, name: str | None, group: Group) -> UnitGroup:
+    """The group as arrays, with the scenario's tables where it has none of its own."""
+    conditions = scenario.conditions
+    wear = group if group.rates or group.probabilities else scenario
+    transition_matrix = None
+    if scenario.treatments and wear.probabilities:
+        matrix = stated_matrix(wear.probabilities, conditions)
+        transition_matrix = matrix / matrix.sum(axis=1, keepdims=True)
+    return UnitGroup(
+        name=name,
+        units=group.units,
+        price=group.price,
+        columns=tuple(count_column(name, condition) for condition in conditions),
+        output=_by_condition(group.production, scenario.production, conditions),
+        operating=_by_condition(group.operating, scenario.costs.operating, conditions),
+        rates=matrix_by_condition(wear.rates or {}, conditions),
+        chances=transition_matrix,
+    )
+
+
+def _by_condition(
+    table: Mapping[str, float] | None, default_table: Mapping[str, float], conditions: Sequence[str]
+) -> Floats:
+    """The table, or without one the default, as an array with 0 for the conditions that it leaves out."""
+    if table is None:
+        table = default_table
+    return np.array([table.get(condition, 0.0) for condition in conditions])
 
 
 def works_of(scenario: Scenario) -> Mapping[str, Action | Treatment]:
+    """The scenario's treatments or its actions, whichever it has."""
     return scenario.treatments or scenario.actions
 
 
 def steps(scenario: Scenario, name: str) -> list[Step]:
-    """Worst first."""
-    work, index = works_of(scenario)[name], scenario.conditions.index
-    prices = scenario.costs.renewal | (work.cost or {})
-    found = [Step(name, index(c), 0, prices[c], True) for c in work.renews]
-    found += [Step(name, index(a), index(b), prices[a], False) for a, b in (work.restores or {}).items()]
-    return sorted(found, key=lambda step: -step.source)
+    """What the work of this name does to each condition that it treats, worst first."""
+    work = works_of(scenario)[name]
+    index = scenario.conditions.index
+    costs = scenario.costs.renewal | (work.cost or {})
+    work_steps = []
+    for source in work.renews:
+        work_steps.append(Step(name, index(source), 0, costs[source], renews=True))
+    for source, target in (work.restores or {}).items():
+        work_steps.append(Step(name, index(source), index(target), costs[source], renews=False))
+    return sorted(work_steps, key=lambda step: -step.source)
 
 
 def action_name(task: str, order: int) -> str:
-    return f"{task}, order {order}" if order else task
+    """The name of an action that does `task` and orders so many spares, such as "overhaul, order 2"."""
+    if order:
+        return f"{task}, order {order}"
+    return task
 
 
 def failures(level: int) -> str:
-    return f"{level} or more units have failed" if level > 1 else "a unit has failed"
+    """In words, that at least `level` units have failed."""
+    if level > 1:
+        return f"{level} or more units have failed"
+    return "a unit has failed"
 
 
 def plan_words(treatments: Mapping[str, str]) -> str:
     """A treatment by condition, as "patch fair and poor, rebuild closed"."""
-    works = dict.fromkeys(treatments.values())
-    parts = (f"{work} {' and '.join(c for c in treatments if treatments[c] == work)}" for work in works)
-    return ", ".join(parts) or "do nothing"
+    conditions_by_work: dict[str, list[str]] = {}
+    for condition, work in treatments.items():
+        conditions_by_work.setdefault(work, []).append(condition)
+    phrases = [f"{work} {' and '.join(conditions)}" for work, conditions in conditions_by_work.items()]
+    return ", ".join(phrases) or "do nothing"
 
 
 def setup_of(scenario: Scenario, name: str | None = None) -> float:
-    own = scenario.actions[name].setup if name in scenario.actions else None
-    return (scenario.costs.setup or 0.0) if own is None else own
+    """The set-up cost of the visit of this name if it has its own, and otherwise the scenario's."""
+    if name in scenario.actions:
+        setup = scenario.actions[name].setup
+        if setup is not None:
+            return setup
+    return scenario.costs.setup or 0.0
 
 
 def lead_stages(scenario: Scenario) -> int:
-    """The ticks that an order takes to arrive."""
+    """The stages that an order takes to arrive: intervals with periodic work, else exponential times."""
     if scenario.spares is None:
         return 0
     if scenario.treatments:
@@ -111,23 +149,33 @@ def lead_stages(scenario: Scenario) -> int:
 
 
 def shape(scenario: Scenario) -> Shape:
-    units = tuple(g.units for g in scenario.groups.values()) if scenario.groups else (scenario.units,)
+    """What the scenario's number of states depends on."""
+    units: tuple[int, ...] = (scenario.units,)
+    if scenario.groups:
+        units = tuple(group.units for group in scenario.groups.values())
     if scenario.spares is None:
         return Shape(units, len(scenario.conditions))
-    # Periodic work orders just before the tick, so the last stage is empty at every decision.
-    places = lead_stages(scenario) + (0 if scenario.treatments else 1)
+    places = 1 + lead_stages(scenario)  # On hand, or at some stage.
+    if scenario.treatments:
+        # Periodic work orders just before all orders advance, so the last stage is empty at every decision.
+        places -= 1
     return Shape(units, len(scenario.conditions), scenario.spares.max_stock, places)
 
 
 def with_max_stock(scenario: Scenario, most: int) -> Scenario:
+    """An unchecked copy of a scenario with spares, with room for `most` of them."""
     assert scenario.spares is not None
-    return scenario.model_copy(update={"spares": scenario.spares.model_copy(update={"max_stock": most})})
+    spares = scenario.spares.model_copy(update={"max_stock": most})
+    return scenario.model_copy(update={"spares": spares})
 
 
 def stock_columns(scenario: Scenario) -> tuple[str, ...]:
-    """What is on hand, and then what is due after one tick, two and so on."""
+    """The names of the columns for the spares on hand, and those due after one stage, two and so on."""
     return supply_columns(shape(scenario).places)
 
 
 def metrics_of(scenario: Scenario) -> dict[str, Kind]:
-    return METRICS | (SUPPLY_METRICS if scenario.spares else {})
+    """The scenario's metrics, and what a limit on each measures."""
+    if scenario.spares:
+        return METRICS | SUPPLY_METRICS
+    return dict(METRICS)

@@ -1,11 +1,14 @@
-"""The scenario: a fleet, its costs and its maintenance actions, as a checked and frozen object."""
+"""The scenario: a fleet, its costs and its maintenance actions, as a checked and frozen object.
 
-import copy
+Each table of the file is a pydantic model, which checks types and signs. `make_scenario` applies changes
+to a file's tables, converts their units, and runs those checks together with the ones in `checks.py`.
+"""
+
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -15,55 +18,79 @@ from pydantic import (
     Field,
     PrivateAttr,
     ValidationError,
+    create_model,
 )
 
 from lpsmdp.errors import InputError, listing, suggest, warn
 from lpsmdp.io.quantities import Units
-from lpsmdp.scenario.checks import FORMAT, describe, meaning_problems
-from lpsmdp.scenario.conversion import Key, convert, restore
+from lpsmdp.scenario.changes import plain_copy, set_key
+from lpsmdp.scenario.checks import FORMAT, describe_type_error, meaning_problems
+from lpsmdp.scenario.conversion import Key, TypedValue, convert, restore
+from lpsmdp.scenario.duration_laws import LAWS, PARAMETERS
 from lpsmdp.scenario.probabilities import named_rows, nearest_rates
-from lpsmdp.scenario.raw import condition_names, wear_owners
+from lpsmdp.scenario.raw import condition_names, is_representable, wear_tables
 from lpsmdp.scenario.size import size_problems
 from lpsmdp.scenario.work_checks import work_problems
 
 
 def _representable(value: float) -> float:
-    """Products of rates and times must stay far from the ends of floating point."""
-    if value and not 1e-30 <= value <= 1e30:
-        raise ValueError
+    if not is_representable(value):
+        raise ValueError  # `describe_type_error` supplies the words.
     return value
 
 
+def _int_if_whole(value: Any) -> Any:
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value
+
+
+#: A number that is 0 or more.
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True), AfterValidator(_representable)]
+#: A number that is more than 0.
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True), AfterValidator(_representable)]
-Count = Annotated[
-    int,
-    Field(ge=1, strict=True),
-    BeforeValidator(lambda v: int(v) if isinstance(v, float) and v.is_integer() else v),
-]
+#: A whole number that is 1 or more. It may be written 3.0.
+Count = Annotated[int, Field(ge=1, strict=True), BeforeValidator(_int_if_whole)]
 
 
 class _Table(BaseModel):
+    """A table of the file: it cannot be changed, and refuses keys that it does not know."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class Duration(_Table):
-    distribution: Literal["gamma", "exponential", "fixed", "lognormal", "weibull"]
-    shape: Positive | None = None
-    rate: Positive | None = None
-    scale: Positive | None = None
-    mean: Positive | None = None
-    sd: Amount | None = None
-    value: Positive | None = None
+def _duration_fields() -> dict[str, Any]:
+    """The type and the default of `distribution`, and of every key that some law takes."""
+    fields: dict[str, Any] = {"distribution": (Literal[tuple(LAWS)], ...)}
+    for name, parameter in PARAMETERS.items():
+        if parameter.may_be_zero:
+            fields[name] = (Amount | None, None)
+        else:
+            fields[name] = (Positive | None, None)
+    return fields
+
+
+_DurationFields: Any = create_model("_DurationFields", __base__=_Table, **_duration_fields())
+
+
+class Duration(_DurationFields):
+    """How long a visit takes: the name of a law as `distribution`, and that law's keys.
+
+    Every key in `duration_laws.PARAMETERS` is an attribute, which is None where it was not given.
+    """
 
 
 class Treatment(_Table):
+    """Work on units by their condition: it makes them new, or restores them to a better condition."""
+
     renews: list[str] = []
     restores: dict[str, str] | None = None
     cost: dict[str, Amount] | None = None
 
 
 class Action(Treatment):
+    """A visit: work that takes time, in which the fleet goes on wearing."""
+
     duration: Duration
     setup: Amount | None = None
     capacity: Count | None = None
@@ -71,6 +98,8 @@ class Action(Treatment):
 
 
 class Costs(_Table):
+    """The prices that hold for the whole fleet. `operating` and `renewal` are by condition."""
+
     inspection: Amount = 0.0
     setup: Amount | None = None
     lost_production: Amount = 0.0
@@ -82,6 +111,8 @@ class Costs(_Table):
 
 
 class Group(_Table):
+    """Identical units. A table that the group does not give is the scenario's."""
+
     units: Count
     price: Amount = 1.0
     rates: dict[str, dict[str, Amount]] | None = None
@@ -91,11 +122,15 @@ class Group(_Table):
 
 
 class Capacity(_Table):
+    """The most units, and the most money, for the treatments at one inspection."""
+
     units: Count | None = None
     spend: Amount | None = None
 
 
 class Spares(_Table):
+    """The stock of spares that renewals draw on, and what it takes to refill it."""
+
     max_stock: Count
     lead_time: Positive
     stages: Count | None = None
@@ -122,28 +157,79 @@ class Provenance:
 
     origin: Origin = Origin()
     #: Values as they were typed with their units, and what they became.
-    typed: Mapping[Key, tuple[str, float]] = field(default_factory=dict)
-    #: The currency and the name of the output, as the values gave them.
+    typed: Mapping[Key, TypedValue] = field(default_factory=dict)
+    #: The currency, as the values gave it.
     currency: str | None = None
+    #: The name of the fleet's output, as the values gave it.
     output: str | None = None
+    #: What the user should know of how the values were read.
     notes: tuple[str, ...] = ()
 
 
 class Scenario(_Table):
-    """A fleet and its maintenance. Get one from `load_scenario`; docs/scenario.md lists the keys."""
+    """A fleet and its maintenance. Get one from `load_scenario`; docs/scenario.md lists the keys.
+
+    A scenario is checked and frozen, and its numbers are in its own units of time and money. For a variant,
+    use `with_changes` or `with_actions`.
+
+    Attributes
+    ----------
+    format : int
+        The version of the file format.
+    name, time_unit, currency : str or None
+        Labels for output. Values that were typed with units are converted to `time_unit`.
+    units : int
+        The number of units; with `groups`, of all groups together.
+    inspection_interval : float
+        The time to the next decision after waiting, or after periodic work.
+    demand : float
+        The output wanted from the fleet, per unit of time.
+    conditions : list of str
+        The conditions of a unit, from as-new to failed.
+    accounting : {"interval", "continuous"}
+        How running costs are counted with visits; see docs/model.md.
+    discount : float or None
+        The effective discount rate per unit of time. Without one, the long-run average cost is minimised.
+    rates : dict
+        The rate of wear, as ``rates[source][target]``. With `probabilities` and visits, the rates that come
+        nearest to them.
+    probabilities : dict or None
+        In place of `rates`, the probability of each change in one inspection interval.
+    production : dict
+        The output of a unit per unit of time, by condition.
+    groups : dict or None
+        Groups of identical units by name, each with any wear, output and prices of its own.
+    costs : Costs
+        The table ``[costs]``, with its keys as attributes.
+    actions : dict
+        The visits, which take time, by name.
+    treatments : dict or None
+        In place of `actions`, the work that is done at an inspection, by name.
+    capacity : Capacity or None
+        The caps on the treatments at one inspection.
+    spares : Spares or None
+        The stock of spares and its supply.
+    limits : dict
+        Bounds on long-run metrics, such as ``{"availability": {"min": 0.95}}``.
+
+    Examples
+    --------
+    >>> import lpsmdp
+    >>> scenario = lpsmdp.load_scenario()
+    >>> scenario.conditions
+    ['healthy', 'warning', 'failed']
+    """
 
     format: Count = FORMAT
     name: str | None = None
     time_unit: str | None = None
     currency: str | None = None
-    #: With `groups`, those of all groups together.
     units: Count = 1
     inspection_interval: Positive
     demand: Amount = 0.0
     conditions: list[str]
     accounting: Literal["interval", "continuous"] = "interval"
     discount: Amount | None = None
-    #: With `probabilities` and visits, the rates that come nearest to them.
     rates: dict[str, dict[str, Amount]] = {}
     probabilities: dict[str, dict[str, Amount]] | None = None
     production: dict[str, Amount] = {}
@@ -157,46 +243,117 @@ class Scenario(_Table):
     _provenance: Provenance = PrivateAttr(default=Provenance())
 
     def to_dict(self) -> dict[str, Any]:
-        """The scenario as the tables of its file, with plain numbers in its own units."""
+        """The scenario as the tables of its file, with plain numbers in its own units.
+
+        What was worked out or assumed is left out, so that a change is checked as the file would be.
+
+        Returns
+        -------
+        dict
+            New nested dictionaries, which `load_scenario` accepts.
+
+        Examples
+        --------
+        >>> import lpsmdp
+        >>> tables = lpsmdp.load_scenario().to_dict()
+        >>> tables["units"] = 4
+        >>> lpsmdp.load_scenario(tables).units
+        4
+        """
         tables = self.model_dump(exclude_none=True)
-        # What is worked out or assumed is left out, so that a change is checked as the file would be.
-        for _, owner in wear_owners(tables):
-            if "probabilities" in owner or not owner.get("rates"):
-                owner.pop("rates", None)
+        for _, table in wear_tables(tables):
+            if "probabilities" in table or not table.get("rates"):
+                table.pop("rates", None)
         for key in {"lost_production", "excess_production"} - self.costs.model_fields_set:
             del tables["costs"][key]
-        unsaid = {"demand", "production"} - self.model_fields_set
-        unsaid |= {"units"} if self.groups else set()
-        unsaid |= {"actions", "accounting"} if self.treatments else set()
-        return {key: value for key, value in tables.items() if key not in unsaid}
+        omitted_keys = {"demand", "production"} - self.model_fields_set
+        if self.groups:
+            omitted_keys.add("units")
+        if self.treatments:
+            omitted_keys.update(("actions", "accounting"))
+        return {key: value for key, value in tables.items() if key not in omitted_keys}
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A checked copy with some dotted keys set, such as {"costs.setup": 8000}."""
+        """A checked copy with some keys set.
+
+        Parameters
+        ----------
+        changes : mapping
+            Values by dotted key, such as {"costs.setup": 8000}. A value may carry its unit, as in a file.
+            Where keys are alternatives, such as a duration's `rate` and `mean`, the new replaces the old.
+
+        Returns
+        -------
+        Scenario
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            With every problem that the copy would have.
+
+        Examples
+        --------
+        >>> import lpsmdp
+        >>> scenario = lpsmdp.load_scenario().with_changes({"units": 12, "costs.setup": 8000})
+        >>> scenario.units, scenario.costs.setup
+        (12, 8000.0)
+        """
         return make_scenario(tables_as_typed(self), changes, self._provenance.origin)
 
     def with_actions(self, names: Sequence[str]) -> "Scenario":
-        """A copy with only these actions or treatments. Waiting is always open."""
-        kind, works = ("treatments", self.treatments) if self.treatments else ("actions", self.actions)
-        wanted = [name for name in ([names] if isinstance(names, str) else names) if name != "wait"]
-        problems = [f"actions: unknown action '{n}'; {suggest(n, works)}" for n in wanted if n not in works]
-        kept = self.model_copy(update={kind: {n: work for n, work in works.items() if n in wanted}})
-        if not wanted:
-            problems = ["actions: keep at least one maintenance action"]
-        problems = problems or [
-            f"with only {listing(wanted)}: {problem}"
-            for problem in work_problems(kept.to_dict(), self.conditions)
-        ]
+        """A copy with only these actions or treatments. Waiting is always open.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The actions, or the treatments, to keep.
+
+        Returns
+        -------
+        Scenario
+            The copy without the others.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or what is kept cannot maintain the fleet.
+
+        Examples
+        --------
+        >>> import lpsmdp
+        >>> list(lpsmdp.load_scenario().with_actions(["corrective"]).actions)
+        ['corrective']
+        """
+        source = self._provenance.origin.source
+        if isinstance(names, str):
+            names = [names]
+        kept_names = [name for name in names if name != "wait"]
+        if not kept_names:
+            raise InputError("actions: keep at least one maintenance action", source)
+
+        key = "treatments" if self.treatments else "actions"
+        works = getattr(self, key)
+        unknown_names = [name for name in kept_names if name not in works]
+        if unknown_names:
+            problems = [f"actions: unknown action '{name}'; {suggest(name, works)}" for name in unknown_names]
+            raise InputError(problems, source)
+
+        kept_works = {name: work for name, work in works.items() if name in kept_names}
+        scenario = self.model_copy(update={key: kept_works})
+        problems = list(work_problems(scenario.to_dict(), self.conditions))
         if problems:
-            raise InputError(problems, self._provenance.origin.source)
-        return kept
+            raise InputError([f"with only {listing(kept_names)}: {problem}" for problem in problems], source)
+        return scenario
 
 
 def provenance_of(scenario: Scenario) -> Provenance:
-    """For the rest of the package; users see only the values."""
+    """Where the scenario came from and how it was typed. Users see only the values."""
     return scenario._provenance  # noqa: SLF001
 
 
 def tables_as_typed(scenario: Scenario) -> dict[str, Any]:
+    """The scenario's tables, with the values that had units as they were typed."""
     tables = scenario.to_dict()
     restore(tables, provenance_of(scenario).typed)
     return tables
@@ -204,13 +361,14 @@ def tables_as_typed(scenario: Scenario) -> dict[str, Any]:
 
 def units_of(scenario: Scenario) -> Units:
     """A reader of further values, such as limits, in the scenario's units."""
-    known = provenance_of(scenario)
-    units = Units(scenario.time_unit, known.currency or scenario.currency)
-    units.output = known.output
+    provenance = provenance_of(scenario)
+    units = Units(scenario.time_unit, provenance.currency or scenario.currency)
+    units.output = provenance.output
     return units
 
 
-_TABLES: dict[str, type[BaseModel]] = {
+#: The model of each table, from which a message takes the known keys. A star stands for any name.
+_MODELS: dict[str, type[BaseModel]] = {
     "": Scenario,
     "costs": Costs,
     "capacity": Capacity,
@@ -220,31 +378,28 @@ _TABLES: dict[str, type[BaseModel]] = {
     "actions.*": Action,
     "actions.*.duration": Duration,
 }
-_SCALES = ("rate", "scale", "mean")
-_WEAR = ("rates", "probabilities")
-#: Entries of the tables that may be written in short, and so can be set only once they are spelled out.
+#: Entries of the tables that may be written in shorthand, and so can be set only once that is expanded.
 _IN_SHORTHAND = re.compile(r"(groups\.[^.]+\.)?(probabilities|production)\.")
 
 
 def make_scenario(tables: Mapping[str, Any], changes: Mapping[str, Any], origin: Origin) -> Scenario:
-    """A checked scenario from the tables of a file, with some dotted keys set."""
-    given, source = _plain(tables), origin.source
-    entries = {key: value for key, value in changes.items() if _IN_SHORTHAND.match(key)}
+    """A checked scenario from the tables of a file, with some dotted keys set. `tables` is not changed."""
+    new_tables = plain_copy(tables)
+    late_changes = {key: value for key, value in changes.items() if _IN_SHORTHAND.match(key)}
     for key, value in changes.items():
-        if key not in entries:
-            _set(given, key, value, source)
-    version = given.get("format", FORMAT)
-    if isinstance(version, int | float) and version > FORMAT:
-        raise InputError(
-            f"format: this file has format {version}, newer than {FORMAT}; upgrade lpsmdp", source
-        )
-    for prefix, owner in wear_owners(given):
-        _spell_out(prefix, owner, condition_names(given) or [], origin)
-    for key, value in entries.items():
-        _set(given, key, value, source)
-    scenario = _validate(given, origin)
-    by_chance = [prefix + "probabilities" for prefix, owner in wear_owners(given) if "probabilities" in owner]
-    if "inspection_interval" in changes and set(by_chance) - set(changes):
+        if key not in late_changes:
+            set_key(new_tables, key, value, origin.source)
+    _refuse_newer_format(new_tables, origin)
+    for prefix, table in wear_tables(new_tables):
+        _expand_shorthand(prefix, table, condition_names(new_tables) or [], origin)
+    for key, value in late_changes.items():
+        set_key(new_tables, key, value, origin.source)
+    scenario = _validate(new_tables, origin)
+
+    probability_keys = {
+        f"{prefix}probabilities" for prefix, table in wear_tables(new_tables) if "probabilities" in table
+    }
+    if "inspection_interval" in changes and not probability_keys.issubset(changes):
         warn(
             "probabilities are per inspection interval, so changing the interval changes the speed of wear; "
             "give `rates` to keep it"
@@ -252,86 +407,87 @@ def make_scenario(tables: Mapping[str, Any], changes: Mapping[str, Any], origin:
     return scenario
 
 
-def _plain(value: Any) -> Any:
-    """A copy that shares nothing with `value`, with lists and numbers in place of NumPy's."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value.tolist() if hasattr(value, "tolist") else copy.deepcopy(value)
+def _refuse_newer_format(tables: Mapping[str, Any], origin: Origin) -> None:
+    version = tables.get("format", FORMAT)
+    if isinstance(version, int | float) and version > FORMAT:
+        raise InputError(
+            f"format: this file has format {version}, newer than {FORMAT}; upgrade lpsmdp", origin.source
+        )
 
 
-def _set(tables: dict[str, Any], key: str, value: Any, source: str | None) -> None:
-    *path, last = (part.strip().strip('"') for part in key.split("."))
-    table = tables
-    for part in path:
-        if part == "duration" and isinstance(table.get(part), str | int | float):
-            table[part] = {"distribution": "fixed", "value": table[part]}
-        table = table.setdefault(part, {})
-        if not isinstance(table, dict):
-            raise InputError(f"{key}: '{part}' is a single value, not a table; set '{part}' itself", source)
-    # Where there are several ways to say one thing, the new one wins.
-    own = path[2:] if path[:1] == ["groups"] else path
-    if path[-1:] == ["duration"] and last in _SCALES:
-        outdated: Sequence[str] = _SCALES
-    elif not own and last in _WEAR:
-        outdated = _WEAR
-    else:
-        outdated = own[1:] if len(own) == 2 and own[0] == "probabilities" else ()  # The chance of staying.
-    for other in outdated:
-        table.pop(other, None)
-    table[last] = _plain(value)
-
-
-def _spell_out(prefix: str, owner: dict[str, Any], conditions: list[str], origin: Origin) -> None:
-    """Make tables of probabilities that are a list of rows or a spreadsheet, and of one output for all."""
+def _expand_shorthand(prefix: str, table: dict[str, Any], conditions: list[str], origin: Origin) -> None:
+    """Make tables by condition of one output for all, and of probabilities given as rows or a spreadsheet."""
     if len(conditions) < 2:
         return
-    if isinstance(output := owner.get("production"), str | int | float):
-        owner["production"] = dict.fromkeys(conditions[:-1], output)
-    if isinstance(rows := owner.get("probabilities"), str):
+    output = table.get("production")
+    if isinstance(output, str | int | float):
+        table["production"] = dict.fromkeys(conditions[:-1], output)
+    rows = table.get("probabilities")
+    if isinstance(rows, str):
         from lpsmdp.io.matrix import read_matrix
 
         rows = read_matrix(origin.folder / rows, conditions, origin.decimal, origin.encoding, origin.sheet)
     if isinstance(rows, list):
-        owner["probabilities"] = named_rows(f"{prefix}probabilities", rows, conditions, origin.source)
+        table["probabilities"] = named_rows(f"{prefix}probabilities", rows, conditions, origin.source)
 
 
-def _described(error: Any) -> str:
-    place = error["loc"][:-1] if error["type"] == "extra_forbidden" else error["loc"]
-    pattern = ".".join("*" if i == 1 else str(part) for i, part in enumerate(place))
-    return describe(error, list(_TABLES.get(pattern, _Table).model_fields), list(Scenario.model_fields))
+def _known_keys(error: Mapping[str, Any]) -> list[str]:
+    """The keys of the table that one of pydantic's errors is about; none if it is not about a model."""
+    path = [str(part) for part in error["loc"]]
+    if error["type"] == "extra_forbidden":
+        path = path[:-1]
+    if len(path) > 1:
+        path[1] = "*"
+    model = _MODELS.get(".".join(path), _Table)
+    return list(model.model_fields)
 
 
 def _validate(tables: dict[str, Any], origin: Origin) -> Scenario:
-    units, typed, unread = convert(tables)
-    problems = [*unread.values(), *meaning_problems(tables, units)]
-    if not (origin.any_size or "treatments" in tables or "spares" in tables):  # For those, pairs count too.
+    """Convert `tables` in place and make a scenario of them. Raises InputError with every problem found."""
+    conversion = convert(tables)
+    problems = [*conversion.problems.values(), *meaning_problems(tables, conversion.units)]
+    # With treatments or spares the state-action pairs count too, so `programmes.too_large` checks the size.
+    if not (origin.any_size or "treatments" in tables or "spares" in tables):
         problems += size_problems(tables)
     try:
         scenario = Scenario.model_validate(tables)
-    except ValidationError as error:
-        problems = [_described(found) for found in error.errors() if found["loc"] not in unread] + problems
+    except ValidationError as failure:
+        type_problems = [
+            describe_type_error(error, _known_keys(error), list(Scenario.model_fields))
+            for error in failure.errors()
+            if error["loc"] not in conversion.problems
+        ]
+        problems = type_problems + problems
     if problems:
         raise InputError(problems, origin.source)
-    scenario, notes = _completed(scenario)
-    scenario._provenance = Provenance(origin, typed, units.currency, units.output, notes)  # noqa: SLF001
+
+    scenario, notes = _with_derived_values(scenario)
+    units = conversion.units
+    provenance = Provenance(origin, conversion.typed, units.currency, units.output, notes)
+    scenario._provenance = provenance  # noqa: SLF001
     return scenario
 
 
-def _completed(scenario: Scenario) -> tuple[Scenario, tuple[str, ...]]:
-    """With the units of all groups, and with rates where visits need them; and notes on those."""
+def _with_derived_values(scenario: Scenario) -> tuple[Scenario, tuple[str, ...]]:
+    """The scenario with the units of all its groups and with rates where visits need them, and any notes."""
     notes: list[str] = []
-
-    def with_rates(owner: Any, prefix: str) -> Any:
-        if scenario.treatments or not owner.probabilities:
-            return owner
-        rates, misses = nearest_rates(owner.probabilities, scenario.conditions, scenario.inspection_interval)
-        notes.extend(prefix + miss for miss in misses)
-        return owner.model_copy(update={"rates": rates})
-
     if scenario.groups:
-        groups = {name: with_rates(group, f"groups.{name}: ") for name, group in scenario.groups.items()}
+        groups = {}
+        for name, group in scenario.groups.items():
+            groups[name], group_notes = _with_nearest_rates(group, scenario)
+            notes += [f"groups.{name}: {note}" for note in group_notes]
         units = sum(group.units for group in groups.values())
         scenario = scenario.model_copy(update={"groups": groups, "units": units})
-    return with_rates(scenario, ""), tuple(notes)
+    scenario, fleet_notes = _with_nearest_rates(scenario, scenario)
+    return scenario, (*notes, *fleet_notes)
+
+
+_WearTable = TypeVar("_WearTable", Scenario, Group)
+
+
+def _with_nearest_rates(table: _WearTable, scenario: Scenario) -> tuple[_WearTable, tuple[str, ...]]:
+    """The table with rates for its probabilities if visits need them, and a note if the rates miss them."""
+    if scenario.treatments or not table.probabilities:
+        return table, ()
+    rates, notes = nearest_rates(table.probabilities, scenario.conditions, scenario.inspection_interval)
+    return table.model_copy(update={"rates": rates}), notes

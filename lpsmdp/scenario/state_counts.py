@@ -1,4 +1,4 @@
-"""The states of a group: every way to spread N units over K conditions."""
+"""The states of a group: every way to spread N identical units over K conditions."""
 
 import math
 
@@ -14,27 +14,37 @@ class StateCounts:
     """
 
     def __init__(self, units: int, conditions: int) -> None:
-        self.units, self.conditions = units, conditions
-        worn, left = np.zeros((1, 0), dtype=np.intp), np.array([units])
+        self.units = units
+        self.conditions = conditions
+        # From the worst condition on, each row branches into every count that its remaining units allow.
+        worn_counts = np.zeros((1, 0), dtype=np.intp)
+        remaining_units = np.array([units])
         for _ in range(conditions - 1):
-            parent, count = fan_out(left + 1)
-            worn, left = np.column_stack([count, worn[parent]]), left[parent] - count
-        self.counts: Ints = np.asfortranarray(np.column_stack([left, worn]))
+            parent, count = fan_out(remaining_units + 1)
+            worn_counts = np.column_stack([count, worn_counts[parent]])
+            remaining_units = remaining_units[parent] - count
+        #: A row for each state and a column for each condition. The units that remain are as new.
+        self.counts: Ints = np.asfortranarray(np.column_stack([remaining_units, worn_counts]))
+        #: At [k, n], the number of ways to spread n units over k + 1 conditions.
         self._ways = np.array([[math.comb(n + k, k) for n in range(units + 1)] for k in range(conditions)])
 
     def __len__(self) -> int:
         return len(self.counts)
 
     def index(self, counts: Ints) -> Ints:
-        """The position of each row of counts."""
-        position, better = np.zeros(len(counts), dtype=np.intp), counts[:, 0]
+        """The position of each row of counts.
+
+        For each condition k, it adds the states that agree on all worse conditions and have fewer units in k.
+        """
+        position = np.zeros(len(counts), dtype=np.intp)
+        better_units = counts[:, 0]
         for k in range(1, self.conditions):
-            position += self._ways[k, better + counts[:, k]] - self._ways[k, better]
-            better = better + counts[:, k]
+            position += self._ways[k, better_units + counts[:, k]] - self._ways[k, better_units]
+            better_units = better_units + counts[:, k]
         return position
 
     def moved(self, source: int, target: int, number: Ints | int, among: Ints | slice = slice(None)) -> Ints:
-        """Where states end up when `number` units go from one condition to another."""
+        """The states that those in `among` become when `number` units go from one condition to another."""
         counts = self.counts[among].copy(order="F")
         counts[:, target] += number
         counts[:, source] -= number

@@ -1,161 +1,223 @@
-"""What makes a scenario's work meaningful: its visits or treatments, their caps, and the spares."""
+"""What makes a scenario's maintenance meaningful: its visits or treatments, their caps, and the spares.
+
+A "work" is one entry of [actions] or of [treatments]. As in `checks.py`, the checks read the raw tables,
+skip what has the wrong type, and yield a sentence for each problem.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from lpsmdp.errors import suggest
-from lpsmdp.scenario.raw import Tables, name_problems, names_in, number_in, table_in
+from lpsmdp.scenario.duration_laws import LAWS, PARAMETERS, key_groups
+from lpsmdp.scenario.raw import Tables, is_representable, name_problems, names_in, number_in, table_in
 from lpsmdp.scenario.size import MOST_STAGES
 
 #: Spend within this share of a cap is under it, so that a change of units cannot tip it either way.
-AT_THE_CAP = 1e-12
+CAP_TOLERANCE = 1e-12
 #: A lead time this near to a whole number of intervals is one: "1 year" in intervals of "1 month".
-_WHOLE = 1e-9
-# For each law, groups of keys: exactly one key of each group is given.
-_PARAMETERS: dict[str, list[tuple[str, ...]]] = {
-    "gamma": [("shape",), ("rate", "scale", "mean")],
-    "exponential": [("mean", "rate")],
-    "fixed": [("value",)],
-    "lognormal": [("mean",), ("sd",)],
-    "weibull": [("shape",), ("scale",)],
-}
+_WHOLE_TOLERANCE = 1e-9
 
 
-def _kind(tables: Tables) -> str:
-    return "treatments" if "treatments" in tables else "actions"
+def _work_key(tables: Tables) -> str:
+    """The key of the table that holds the scenario's works."""
+    if "treatments" in tables:
+        return "treatments"
+    return "actions"
 
 
-def kind_problems(tables: Tables) -> Iterator[str]:
-    """Those that can be told without knowing the conditions."""
-    kind = _kind(tables)
-    if kind == "treatments" and "actions" in tables:
+def maintenance_problems(tables: Tables) -> Iterator[str]:
+    """Yield the problems of the maintenance that can be told without knowing the conditions."""
+    key = _work_key(tables)
+    if key == "treatments" and "actions" in tables:
         yield (
             "treatments: a scenario has either [actions], visits that take time, or [treatments], work done "
             "at the inspection; remove one of the two"
         )
-    elif tables.get(kind, {}) == {}:
+    elif tables.get(key, {}) == {}:
         yield (
-            f"{kind}: there is none; add a visit such as [actions.corrective], or work at the inspection "
+            f"{key}: there is none; add a visit such as [actions.corrective], or work at the inspection "
             "such as [treatments.replace]"
         )
-    if kind == "treatments" and "accounting" in tables:
+    if key == "treatments" and "accounting" in tables:
         yield "accounting: periodic work counts the fleet as it leaves it, for a whole interval; remove this"
-    if kind == "actions" and "capacity" in tables:
+    if key == "actions" and "capacity" in tables:
         yield "capacity: this caps periodic work; for a visit, write capacity = N under [actions.NAME]"
-    yield from name_problems(kind, list(table_in(tables.get(kind))), ("wait",))
+    yield from name_problems(key, list(table_in(tables.get(key))), ("wait",))
     for name, action in table_in(tables.get("actions")).items():
-        yield from _duration_problems(f"actions.{name}.duration", table_in(table_in(action).get("duration")))
-    yield from _lead_time_problems(tables)
+        duration = table_in(table_in(action).get("duration"))
+        yield from _duration_problems(f"actions.{name}.duration", duration)
+    if key == "treatments":
+        yield from _periodic_lead_time_problems(tables)
+    else:
+        yield from _stage_problems(tables)
 
 
 def _duration_problems(key: str, duration: Tables) -> Iterator[str]:
-    law = str(duration.get("distribution"))
-    if law not in _PARAMETERS:
+    """A duration must give exactly the keys of its law, with values that the law accepts."""
+    law = LAWS.get(str(duration.get("distribution")))
+    if law is None:
         return
-    takes = " and ".join(" or ".join(group) for group in _PARAMETERS[law])
-    given = [name for name in ("shape", "rate", "scale", "mean", "sd", "value") if name in duration]
-    counts = [sum(name in duration for name in group) for group in _PARAMETERS[law]]
-    if set(counts) != {1} or len(given) != len(counts):
-        yield f"{key}: {law} takes {takes}, but got {', '.join(given) or 'nothing'}; give exactly those"
-    shape, least = duration.get("shape"), 0.05 if law == "weibull" else 1e-6
-    if isinstance(shape, int | float) and shape > 0 and not least <= shape <= 1e12:
-        yield f"{key}.shape: {shape} is outside {least} to 1e12; choose a shape in that range, or another law"
+    groups = key_groups(law)
+    values = {name: duration[name] for name in PARAMETERS if name in duration}
+    one_of_each_group = all(len(values.keys() & group) == 1 for group in groups)
+    has_right_keys = one_of_each_group and len(values) == len(groups)
+    if not has_right_keys:
+        expected_keys = " and ".join(" or ".join(group) for group in groups)
+        given_keys = ", ".join(values) or "nothing"
+        yield f"{key}: {law.name} takes {expected_keys}, but got {given_keys}; give exactly those"
+
+    shape = values.get("shape")
+    if isinstance(shape, int | float) and shape > 0 and not law.least_shape <= shape <= 1e12:
+        yield (
+            f"{key}.shape: {shape} is outside {law.least_shape} to 1e12; choose a shape in that range, or "
+            "another law"
+        )
+    elif has_right_keys and all(_is_valid_parameter(name, value) for name, value in values.items()):
+        for problem in law(values).problems():
+            yield f"{key}.{problem}"
 
 
-def _lead_time_problems(tables: Tables) -> Iterator[str]:
+def _is_valid_parameter(name: str, value: Any) -> bool:
+    """Whether the schema accepts this value for a key of a duration. If not, it says why itself."""
+    number = number_in(value)
+    if number is None or not is_representable(number):
+        return False
+    return number > 0 or PARAMETERS[name].may_be_zero
+
+
+def _stage_problems(tables: Tables) -> Iterator[str]:
+    """With visits, a lead time is a sum of exponential stages, each of which multiplies the states."""
+    stages = number_in(table_in(tables.get("spares")).get("stages"))
+    if stages is not None and stages > MOST_STAGES:
+        yield f"spares.stages: {stages} is more than {MOST_STAGES}; a few are usually enough"
+
+
+def _periodic_lead_time_problems(tables: Tables) -> Iterator[str]:
+    """With periodic work, a lead time is a whole number of inspection intervals."""
     spares = table_in(tables.get("spares"))
-    if _kind(tables) == "actions":
-        if (number_in(spares.get("stages")) or 0) > MOST_STAGES:
-            yield f"spares.stages: {spares['stages']} is more than {MOST_STAGES}; a few are usually enough"
-        return
     if "stages" in spares:
         yield "spares.stages: with periodic work the lead time is a fixed number of intervals; remove this"
-    lead, interval = number_in(spares.get("lead_time")), number_in(tables.get("inspection_interval"))
-    if not (lead and interval):
+    lead_time = number_in(spares.get("lead_time"))
+    interval = number_in(tables.get("inspection_interval"))
+    if not (lead_time and interval):
         return
-    if (count := lead / interval) > MOST_STAGES:
-        yield f"spares.lead_time: {lead:g} is more than {MOST_STAGES} intervals; inspect less often"
-    elif abs(count - round(count)) > _WHOLE * count:
-        near = dict.fromkeys(f"{max(1, n) * interval:.10g}" for n in (math.floor(count), math.ceil(count)))
+    count = lead_time / interval
+    if count > MOST_STAGES:
+        yield f"spares.lead_time: {lead_time:g} is more than {MOST_STAGES} intervals; inspect less often"
+    elif abs(count - round(count)) > _WHOLE_TOLERANCE * count:
+        shorter = max(1, math.floor(count)) * interval
+        longer = max(1, math.ceil(count)) * interval
+        suggestions = dict.fromkeys([f"{shorter:.10g}", f"{longer:.10g}"])
         yield (
-            f"spares.lead_time: {lead:g} is {count:.4g} inspection intervals, and with periodic work orders "
-            f"arrive at an inspection; give a whole number of intervals, such as {' or '.join(near)}"
+            f"spares.lead_time: {lead_time:g} is {count:.4g} inspection intervals, and with periodic work "
+            "orders arrive at an inspection; give a whole number of intervals, such as "
+            f"{' or '.join(suggestions)}"
         )
 
 
 def work_problems(tables: Tables, conditions: list[str]) -> Iterator[str]:
-    kind, failed = _kind(tables), conditions[-1]
-    works = {name: work for name, work in table_in(tables.get(kind)).items() if isinstance(work, Mapping)}
-    renewal = table_in(tables.get("costs")).get("renewal", {})
+    """Yield the problems of each work, and then those of all together: some work must treat failed units."""
+    key = _work_key(tables)
+    works = {name: work for name, work in table_in(tables.get(key)).items() if isinstance(work, Mapping)}
+    renewal_costs = table_in(tables.get("costs")).get("renewal", {})
     for name, work in works.items():
-        yield from _step_problems(f"{kind}.{name}", work, renewal, conditions)
+        work_key = f"{key}.{name}"
+        if not work.get("renews") and not work.get("restores"):
+            yield f"{work_key}: it treats no condition; give it `renews` or `restores`"
+        yield from _renewal_problems(work_key, work, renewal_costs, conditions)
+        yield from _repair_problems(work_key, work, conditions)
+        yield from _unit_cost_problems(work_key, work, conditions)
     if not works or any(names_in(work.get("renews", [])) is None for work in works.values()):
         return
-    prices = [_price(work, failed, renewal) for work in works.values() if failed in _treated(work)]
-    if not prices:
-        key = kind if len(works) > 1 else f"{kind}.{next(iter(works))}.renews"
-        yield f"{key}: this leaves failed units failed; add '{failed}' to a `renews` or `restores`"
-    elif kind == "treatments":
-        yield from _cap_problems(tables, min(prices), failed)
+
+    failed = conditions[-1]
+    works_on_failed = [work for work in works.values() if failed in _treated_conditions(work)]
+    if not works_on_failed:
+        faulty_key = key
+        if len(works) == 1:
+            faulty_key = f"{key}.{next(iter(works))}.renews"
+        yield f"{faulty_key}: this leaves failed units failed; add '{failed}' to a `renews` or `restores`"
+    elif key == "treatments":
+        least_cost = min(_unit_cost(work, failed, renewal_costs) for work in works_on_failed)
+        yield from _cap_problems(tables, least_cost, failed)
     if "spares" in tables and not any(work.get("renews") for work in works.values()):
         yield "spares: nothing uses them, since only `renews` takes a spare; add one, or remove [spares]"
 
 
-def _treated(work: Tables) -> list[str]:
-    return [*(names_in(work.get("renews")) or ()), *table_in(work.get("restores"))]
+def _renewed_conditions(work: Tables) -> list[str]:
+    return names_in(work.get("renews")) or []
 
 
-def _price(work: Tables, condition: str, renewal: Any) -> float:
-    return number_in(table_in(work.get("cost")).get(condition, table_in(renewal).get(condition))) or 0.0
+def _treated_conditions(work: Tables) -> list[str]:
+    return [*_renewed_conditions(work), *table_in(work.get("restores"))]
 
 
-def _step_problems(key: str, work: Tables, renewal: Any, conditions: list[str]) -> Iterator[str]:
-    renews, restores, cost = (
-        names_in(work.get("renews")) or [],
-        table_in(work.get("restores")),
-        work.get("cost", {}),
-    )
-    if not work.get("renews") and not work.get("restores"):
-        yield f"{key}: it treats no condition; give it `renews` or `restores`"
-    yield from name_problems(f"{key}.renews", renews, ())
-    for name in renews:
+def _unit_cost(work: Tables, condition: str, renewal_costs: Any) -> float:
+    """What the work costs for one unit in this condition; 0 if that is missing or wrong."""
+    default_cost = table_in(renewal_costs).get(condition)
+    cost = table_in(work.get("cost")).get(condition, default_cost)
+    return number_in(cost) or 0.0
+
+
+def _renewal_problems(key: str, work: Tables, renewal_costs: Any, conditions: list[str]) -> Iterator[str]:
+    """Each condition in `renews` must exist and have a cost, in the work or in costs.renewal."""
+    renewed_conditions = _renewed_conditions(work)
+    work_costs = table_in(work.get("cost"))
+    yield from name_problems(f"{key}.renews", renewed_conditions, ())
+    for name in renewed_conditions:
         if name not in conditions:
             yield f"{key}.renews: unknown condition '{name}'; {suggest(name, conditions)}"
-        elif isinstance(renewal, Mapping) and name not in renewal and name not in table_in(cost):
+        elif isinstance(renewal_costs, Mapping) and name not in renewal_costs and name not in work_costs:
             work_name = key.partition(".")[2]
             yield f"costs.renewal.{name}: missing, but '{work_name}' renews it; give its cost (0 if free)"
-    for source, target in restores.items():
-        here = f"{key}.restores.{source}"
+
+
+def _repair_problems(key: str, work: Tables, conditions: list[str]) -> Iterator[str]:
+    """Each entry of `restores` must lead to a better condition and have a cost in the work."""
+    work_costs = work.get("cost", {})
+    for source, target in table_in(work.get("restores")).items():
         if not isinstance(target, str):
             continue
-        if unknown := [name for name in (source, target) if name not in conditions]:
-            yield f"{here}: unknown condition '{unknown[0]}'; {suggest(unknown[0], conditions)}"
+        entry = f"{key}.restores.{source}"
+        unknown_names = [name for name in (source, target) if name not in conditions]
+        if unknown_names:
+            name = unknown_names[0]
+            yield f"{entry}: unknown condition '{name}'; {suggest(name, conditions)}"
         elif conditions.index(target) >= conditions.index(source):
-            yield f"{here}: '{target}' is no better than '{source}'; a repair leads to an earlier condition"
-        elif source in renews:
-            yield f"{here}: '{source}' is renewed too; keep one, or make the other a work of its own"
-        elif isinstance(cost, Mapping) and source not in cost:
+            yield f"{entry}: '{target}' is no better than '{source}'; a repair leads to an earlier condition"
+        elif source in _renewed_conditions(work):
+            yield f"{entry}: '{source}' is renewed too; keep one, or make the other a work of its own"
+        elif isinstance(work_costs, Mapping) and source not in work_costs:
             yield f"{key}.cost.{source}: missing, but it is restored; give the cost per unit (0 if free)"
-    for name in table_in(cost):
+
+
+def _unit_cost_problems(key: str, work: Tables, conditions: list[str]) -> Iterator[str]:
+    """Each entry of `cost` must be for a condition that the work treats."""
+    for name in table_in(work.get("cost")):
         if name not in conditions:
             yield f"{key}.cost.{name}: unknown condition; {suggest(name, conditions)}"
-        elif name not in _treated(work):
+        elif name not in _treated_conditions(work):
             yield (
                 f"{key}.cost.{name}: '{name}' is not treated here; add it to `renews` or `restores`, or "
                 "remove this"
             )
 
 
-def _cap_problems(tables: Tables, price: float, failed: str) -> Iterator[str]:
+def _cap_problems(tables: Tables, unit_cost: float, failed: str) -> Iterator[str]:
+    """The cap on spend must pay for the set-up and one failed unit, at `unit_cost` in the cheapest group."""
     if tables.get("capacity") == {}:
         yield "capacity: it caps nothing; give units, spend or both"
-    if (cap := number_in(table_in(tables.get("capacity")).get("spend"))) is None:
+    cap = number_in(table_in(tables.get("capacity")).get("spend"))
+    if cap is None:
         return
-    factors = [number_in(table_in(g).get("price", 1)) or 0.0 for g in table_in(tables.get("groups")).values()]
-    least = (number_in(table_in(tables.get("costs")).get("setup")) or 0.0) + price * min(factors, default=1)
-    if least > cap * (1 + AT_THE_CAP):
+    groups = table_in(tables.get("groups")).values()
+    price_factors = [number_in(table_in(group).get("price", 1)) or 0.0 for group in groups]
+    setup = number_in(table_in(tables.get("costs")).get("setup")) or 0.0
+    least_spend = setup + unit_cost * min(price_factors, default=1)
+    if least_spend > cap * (1 + CAP_TOLERANCE):
         yield (
             f"capacity.spend: under {cap:.10g} no {failed} unit can ever be treated; raise it to at least "
-            f"{least:.10g}, the set-up and the cheapest treatment of one, or cap the average with --budget"
+            f"{least_spend:.10g}, the set-up and the cheapest treatment of one, or cap the average with "
+            "--budget"
         )
