@@ -1,3 +1,5 @@
+"""The fleet's transition kernels, against the paper's equations and against brute force."""
+
 import itertools
 from math import comb
 
@@ -11,6 +13,7 @@ from lpsmdp.fleet.process import FleetSMDP
 
 
 def generator(scenario):
+    """The generator of one unit's wear."""
     q = np.array(
         [[scenario.rates.get(a, {}).get(b, 0.0) for b in scenario.conditions] for a in scenario.conditions]
     )
@@ -18,8 +21,12 @@ def generator(scenario):
 
 
 def paper_equation_3(p, units, x, m, i, m2):
-    """With the exponent of P00 corrected to the number of units still healthy."""
-    n0, healthy = units - x - m, units - x - i - m2
+    """The probability that x failed and m warning units become x + i and m2, if one unit's matrix is p.
+
+    The exponent of P00 is corrected to the number of units still healthy.
+    """
+    n0 = units - x - m
+    healthy = units - x - i - m2
     return sum(
         comb(n0, i - j)
         * comb(m, j)
@@ -35,8 +42,10 @@ def paper_equation_3(p, units, x, m, i, m2):
 
 
 def test_kernels_match_the_papers_equations(example):
-    process, q = FleetSMDP.of(example), generator(example)
-    kernel, states = process.matrix().toarray(), process.state_keys()
+    process = FleetSMDP.of(example)
+    q = generator(example)
+    kernel = process.matrix().toarray()
+    states = process.state_keys()
     p = linalg.expm(q * 300)
     waits = [[paper_equation_3(p, 6, x, m, x2 - x, m2) for _, m2, x2 in states] for _, m, x in states[:-1]]
     assert kernel[process.action == 0] == pytest.approx(np.array(waits), abs=1e-14)
@@ -59,6 +68,7 @@ def test_kernels_match_the_papers_equations(example):
 
 
 def expectation(duration, function):
+    """E function(T), by adaptive quadrature over each half of SciPy's own law."""
     if duration.distribution == "fixed":
         return function(duration.value)
     if duration.distribution == "lognormal":
@@ -68,7 +78,8 @@ def expectation(duration, function):
         law = stats.weibull_min(duration.shape, scale=duration.scale)
     else:
         shape = duration.shape or 1
-        law = stats.gamma(shape, scale=duration.mean / shape if duration.mean else 1 / duration.rate)
+        scale = duration.mean / shape if duration.mean else 1 / duration.rate
+        law = stats.gamma(shape, scale=scale)
     sides = (lambda z, q=q: function(q(np.exp(-z))) * np.exp(-z) for q in (law.ppf, law.isf))
     return sum(integrate.quad_vec(side, np.log(2), 50, epsrel=1e-12, epsabs=1e-13)[0] for side in sides)
 
@@ -94,10 +105,13 @@ HARD = {
 
 def check_against_individual_units(scenario):
     """The chain of every unit's own condition, exponentiated directly and then lumped by counts."""
-    n, k, q = scenario.units, len(scenario.conditions), generator(scenario)
-    (name, action), process = next(iter(scenario.actions.items())), FleetSMDP.of(scenario)
+    n = scenario.units
+    k = len(scenario.conditions)
+    q = generator(scenario)
+    name, action = next(iter(scenario.actions.items()))
+    process = FleetSMDP.of(scenario)
     units = np.array(list(itertools.product(range(k), repeat=n)))
-    whole = sum(np.kron(np.kron(np.eye(k**i), q), np.eye(k ** (n - 1 - i))) for i in range(n))
+    joint_generator = sum(np.kron(np.kron(np.eye(k**i), q), np.eye(k ** (n - 1 - i))) for i in range(n))
     output = np.array([scenario.production.get(c, 0.0) for c in scenario.conditions])[units].sum(axis=1)
     running = {
         "production": output,
@@ -107,7 +121,7 @@ def check_against_individual_units(scenario):
     running["shortfall"] = np.maximum(scenario.demand - output, 0)
     rates = np.array(list(running.values()), dtype=float).T
     sizes = np.maximum(rates.max(axis=0), 1) * process.works[1].time[0]
-    block = np.block([[whole, rates / sizes], [np.zeros((4, k**n + 4))]])
+    block = np.block([[joint_generator, rates / sizes], [np.zeros((4, k**n + 4))]])
     mean = expectation(action.duration, lambda t: linalg.expm(block * t))[: k**n]
 
     def lump(rows):
@@ -141,7 +155,8 @@ def test_a_long_exponential_visit_of_a_large_fleet_is_the_resolvent(example):
         {"units": 40, "actions.corrective.duration": {"distribution": "exponential", "mean": 4000}}
     )
     process = FleetSMDP.of(scenario)
-    q, visit = process.fleet.jumps.toarray() - np.diag(process.fleet.exit_rate), process.works[1]
+    q = process.fleet.jumps.toarray() - np.diag(process.fleet.exit_rate)
+    visit = process.works[1]
     values = np.random.default_rng(0).random(process.n_states)
     assert visit.expect(values) == pytest.approx(
         np.linalg.solve(np.eye(len(q)) - 4000 * q, values[visit.target]), abs=1e-11

@@ -1,3 +1,5 @@
+"""What a faulty scenario file is told."""
+
 import pytest
 
 import lpsmdp

@@ -1,3 +1,5 @@
+"""Wear given as probabilities per inspection interval."""
+
 import warnings
 
 import numpy as np
@@ -16,6 +18,7 @@ FRAME = pd.DataFrame(MATRIX, NAMES, NAMES)
 
 
 def generator(scenario):
+    """The generator of one unit's wear, per inspection interval."""
     q = np.array(
         [[scenario.rates.get(a, {}).get(b, 0) for b in scenario.conditions] for a in scenario.conditions]
     )
@@ -58,7 +61,8 @@ def test_a_matrix_that_has_rates_gives_them_back(seed):
 def test_every_form_gives_the_same_matrix(example, tmp_path, form):
     if callable(form):
         form(tmp_path / "wear.csv")
-    tables = example.to_dict() | {"probabilities": "wear.csv" if callable(form) else form}
+        form = "wear.csv"
+    tables = example.to_dict() | {"probabilities": form}
     del tables["rates"]
     (tmp_path / "s.toml").write_text(tomlkit.dumps(tables))
     scenario = lpsmdp.load_scenario(tmp_path / "s.toml")
@@ -72,12 +76,13 @@ def test_every_form_gives_the_same_matrix(example, tmp_path, form):
 
 def check_nearest(scenario, matrix):
     """Against bounded least squares on each row of the logarithm."""
-    found, logarithm = generator(scenario), linalg.logm(matrix)
+    q = generator(scenario)
+    logarithm = linalg.logm(matrix)
     for i in range(len(matrix) - 1):
         n = len(matrix) - 1 - i
         best = optimize.nnls(np.vstack([-np.ones(n), np.eye(n)]), logarithm[i, i:])[0]
-        assert found[i, i + 1 :] == pytest.approx(best, abs=1e-12)
-    return np.abs(linalg.expm(found) - matrix).max()
+        assert q[i, i + 1 :] == pytest.approx(best, abs=1e-12)
+    return np.abs(linalg.expm(q) - matrix).max()
 
 
 def test_a_matrix_without_rates_gets_the_nearest_and_the_miss_is_said():

@@ -38,10 +38,10 @@ def farm():
     ],
 )
 def test_values_are_converted(farm, key, text, value):
-    found = farm.with_changes({key: text}).to_dict()
+    entry = farm.with_changes({key: text}).to_dict()
     for part in key.split("."):
-        found = found[part]
-    assert found == pytest.approx(value, rel=1e-14)
+        entry = entry[part]
+    assert entry == pytest.approx(value, rel=1e-14)
 
 
 @pytest.mark.parametrize(

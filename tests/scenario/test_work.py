@@ -1,3 +1,5 @@
+"""The checks on treatments, groups, spares and discounts."""
+
 import pytest
 
 import lpsmdp
