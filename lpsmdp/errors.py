@@ -1,4 +1,7 @@
-"""What lpsmdp raises and warns about. Each error carries the exit status of the command line."""
+"""What lpsmdp raises and warns about, and the helpers that word those messages.
+
+Each error carries the exit status that the command line ends with.
+"""
 
 import difflib
 import math
@@ -8,20 +11,39 @@ from dataclasses import dataclass
 
 
 class LpsmdpError(Exception):
-    """Base of every error that lpsmdp raises on purpose."""
+    """The base of every error that lpsmdp raises on purpose.
+
+    Attributes
+    ----------
+    exit_status : int
+        The exit status of the command line: 1, unless a subclass has its own.
+    method : str or None
+        The solution method that was in use, if one had been chosen.
+    """
 
     exit_status = 1
-    #: The route that was being taken, once one is chosen.
     method: str | None = None
 
 
 class InputError(LpsmdpError, ValueError):
-    """Bad input. `problems` has one sentence per fault; `source` names the file, if there is one."""
+    """The input cannot be used as it is.
+
+    Attributes
+    ----------
+    problems : list of str
+        One sentence per fault.
+    source : str or None
+        The file that has the faults, if there is one.
+    exit_status : int
+        2.
+    """
 
     exit_status = 2
 
     def __init__(self, problems: str | Sequence[str], source: object = None) -> None:
-        self.problems = [problems] if isinstance(problems, str) else list(problems)
+        if isinstance(problems, str):
+            problems = [problems]
+        self.problems = list(problems)
         self.source = None if source is None else str(source)
         super().__init__(self.problems, self.source)
 
@@ -29,15 +51,26 @@ class InputError(LpsmdpError, ValueError):
         prefix = f"{self.source}: " if self.source else ""
         if len(self.problems) == 1:
             return prefix + self.problems[0]
-        return f"{prefix}{len(self.problems)} problems" + "".join(f"\n  - {p}" for p in self.problems)
+        bullets = "".join(f"\n  - {problem}" for problem in self.problems)
+        return f"{prefix}{len(self.problems)} problems{bullets}"
 
 
 @dataclass(frozen=True)
 class Conflict:
     """A limit or constraint that takes part in an infeasibility.
 
-    `best` is the best value it can reach alone, and `best_given_others` the best while the others in
-    the conflict hold. Either is None where it was not determined.
+    Attributes
+    ----------
+    metric : str
+        The name of the limited metric, or of the constraint.
+    sense : str
+        The side that is limited: "min" or "max".
+    bound : float
+        The value that was asked for.
+    best : float or None
+        The best value that it can reach alone; None if that was not determined.
+    best_given_others : float or None
+        The best value while the others in the conflict hold; None if that was not determined.
     """
 
     metric: str
@@ -48,7 +81,16 @@ class Conflict:
 
 
 class InfeasibleError(LpsmdpError):
-    """No policy meets the limits. `conflicts` lists those that cannot hold together."""
+    """No policy meets the limits.
+
+    Attributes
+    ----------
+    conflicts : tuple of Conflict
+        The limits that cannot hold together. Each has `metric`, `sense` and `bound`, the `best` value that it
+        can reach alone, and its `best_given_others`.
+    exit_status : int
+        3.
+    """
 
     exit_status = 3
 
@@ -58,7 +100,18 @@ class InfeasibleError(LpsmdpError):
 
 
 class NotCertifiedError(LpsmdpError):
-    """There is no answer that can be proved optimal. `lower_bound` holds what was proved, if anything."""
+    """There is no answer that can be proved optimal.
+
+    Attributes
+    ----------
+    lower_bound : float or None
+        The lower bound on the cost that was proved, if any.
+    status : str
+        "not_attained" if no stationary policy reaches the optimum, "time_limit" if time ran out before any
+        policy within the limits was found, and otherwise "uncertified".
+    exit_status : int
+        4.
+    """
 
     exit_status = 4
     status = "uncertified"
@@ -80,28 +133,42 @@ class TimeLimitError(NotCertifiedError):
     status = "time_limit"
 
     def __str__(self) -> str:
-        known = self.lower_bound is not None and math.isfinite(self.lower_bound)
-        return super().__str__() + (f" (the bound reached is {self.lower_bound:.8g})" if known else "")
+        message = super().__str__()
+        if self.lower_bound is None or not math.isfinite(self.lower_bound):
+            return message
+        return f"{message} (the bound reached is {self.lower_bound:.8g})"
 
 
 class LpsmdpWarning(UserWarning):
-    """Input was accepted after a repair or an assumption that the user should know of."""
+    """Input was accepted after a repair or an assumption that the user should know of.
+
+    Attributes
+    ----------
+    args : tuple of str
+        The message, as for any warning.
+    """
 
 
 def warn(message: str) -> None:
+    """Issue an LpsmdpWarning, attributed to the caller of the function that calls this."""
     warnings.warn(message, LpsmdpWarning, stacklevel=3)
 
 
 def suggest(name: object, known: Iterable[str]) -> str:
-    """The remedy for an unknown name: the nearest known one, and the choices."""
-    names = list(known)
-    folded = {n.casefold(): n for n in names}
-    near = difflib.get_close_matches(str(name).casefold(), list(folded), n=1)
-    choices = f"choose from {listing(names, 16)}"
-    return f"did you mean '{folded[near[0]]}'? Otherwise {choices}" if near else choices
+    """Return the remedy for an unknown name: the nearest `known` one, if any is near, and the choices."""
+    known_names = list(known)
+    by_folded_name = {known_name.casefold(): known_name for known_name in known_names}
+    matches = difflib.get_close_matches(str(name).casefold(), list(by_folded_name), n=1)
+    choices = f"choose from {listing(known_names, 16)}"
+    if not matches:
+        return choices
+    return f"did you mean '{by_folded_name[matches[0]]}'? Otherwise {choices}"
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:
-    shown = [str(item) for item in items]
-    more = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + more
+    """Return the first `most` items with commas between, and a count of the rest: "a, b and 3 more"."""
+    texts = [str(item) for item in items]
+    shown = ", ".join(texts[:most])
+    if len(texts) <= most:
+        return shown
+    return f"{shown} and {len(texts) - most} more"
