@@ -1,9 +1,14 @@
-"""Discounting, as a change of the process.
+"""Discounting, reduced to the average-cost criterion by restarting the process.
 
-Let a pair's cost be its present value, and let the share of its kernel that is discounted away lead back to
-the start state. With V the present values, h = V - V(start) then solves h = c - g tau + P h, as long as that
-share is one multiple `rate` of every pair's time tau. So the discounted problem is an average-cost one with
-a single class: its gain g = rate V(start) is the level cost rate, and V = g / rate + h.
+Let a pair's cost c be its present value, and let the share of its kernel that is discounted away lead back to
+the start state. Suppose that this share is the same multiple `rate` of every pair's time tau. With V the
+present values, h = V - V(start) then solves
+
+    h = c - g tau + P h.
+
+So the discounted problem is an average-cost problem with a single recurrent class. Its gain
+g = rate V(start) is the level cost rate (the constant rate with the same present value), and
+V = g / rate + h.
 """
 
 import math
@@ -16,36 +21,45 @@ from lpsmdp.smdp.arrays import Floats
 
 
 def force_of(discount: float | None) -> float:
-    """The continuous rate that is the same as an effective one."""
+    """Return the force of interest: the continuous rate equal to an effective one. It is 0 for None."""
     return math.log1p(discount or 0.0)
 
 
 def discounted_time(time: Floats, force: float) -> Floats:
-    """The present value of 1 per unit time, for a fixed time."""
-    return -np.expm1(-force * time) / force if force else time
+    """Return the present value of 1 per unit time, paid for a fixed `time`."""
+    if not force:
+        return time
+    return -np.expm1(-force * time) / force
 
 
 @dataclass(frozen=True)
 class Restart:
-    """The `share` of each row of a kernel that goes to `start`."""
+    """A change to a kernel: the `share` of each row goes to the state `start` instead."""
 
     share: Floats
     start: int
 
     def kernel(self, plain: sparse.csr_array) -> sparse.csr_array:
+        """Return the kernel with restarts, given the `plain` one without."""
         rows = np.arange(plain.shape[0])
-        back = sparse.csr_array((self.share, (rows, np.full(len(rows), self.start))), plain.shape)
-        kernel = sparse.csr_array(sparse.diags_array(np.maximum(1 - self.share, 0.0)) @ plain + back)
+        columns = np.full(len(rows), self.start)
+        restarts = sparse.csr_array((self.share, (rows, columns)), plain.shape)
+        continuing_share = sparse.diags_array(np.maximum(1 - self.share, 0.0))
+        kernel = sparse.csr_array(continuing_share @ plain + restarts)
         kernel.eliminate_zeros()
         return kernel
 
     def drift(self, plain: Floats, values: Floats) -> Floats:
-        """For a square kernel, from its `plain` P h - h. `values` may have a column per vector."""
-        share = self.share.reshape(-1, *[1] * (values.ndim - 1))
+        """Return P h - h for a square kernel with restarts, given the `plain` P h - h without.
+
+        `values` is h. It may have a column per vector.
+        """
+        trailing_axes = (1,) * (values.ndim - 1)
+        share = self.share.reshape(-1, *trailing_axes)
         return plain + share * (values[self.start] - values - plain)
 
     def inflow(self, flow: Floats) -> Floats:
-        """What the restarts alone bring to each state, less what they take."""
-        net = -self.share * flow
-        net[self.start] -= net.sum()
-        return net
+        """Return the part of `flow` that restarts bring to each state, less the part that they take away."""
+        net_inflow = -self.share * flow
+        net_inflow[self.start] -= net_inflow.sum()
+        return net_inflow

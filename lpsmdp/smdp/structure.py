@@ -1,4 +1,9 @@
-"""What can reach what: recurrent classes of a chain and end components of a process."""
+"""Which states can reach which: the recurrent classes of a chain and the end components of a process.
+
+An *end component* is a set of pairs that a policy can keep to for ever while visiting all of them. Every
+recurrent class of every policy lies within a maximal one. All of this depends only on which transition
+probabilities are positive.
+"""
 
 from dataclasses import dataclass
 
@@ -10,53 +15,59 @@ from lpsmdp.smdp.arrays import Ints, Mask
 
 
 def recurrent_classes(moves: sparse.csr_array) -> Ints:
-    """The recurrent class of each state, numbered from 0; -1 for a transient state."""
-    count, label = connected_components(moves, connection="strong")
+    """Return the recurrent class of each state, numbered from 0; -1 for a transient state.
+
+    A recurrent class is a strongly connected component that no move leaves.
+    """
+    n_components, component = connected_components(moves, connection="strong")
     source, target = moves.nonzero()
-    closed = np.ones(count, dtype=bool)
-    closed[label[source[label[source] != label[target]]]] = False
-    return np.where(closed[label], np.cumsum(closed)[label] - 1, -1)
+    leaves_component = component[source] != component[target]
+    is_closed = np.ones(n_components, dtype=bool)
+    is_closed[component[source[leaves_component]]] = False
+    class_number = np.cumsum(is_closed) - 1
+    return np.where(is_closed[component], class_number[component], -1)
 
 
 def reachable(moves: sparse.csr_array, start: int) -> Mask:
-    found = np.zeros(moves.shape[0], dtype=bool)
-    found[breadth_first_order(moves, start, return_predecessors=False)] = True
-    return found
+    """Return which states can be reached from `start`, itself included."""
+    is_reachable = np.zeros(moves.shape[0], dtype=bool)
+    is_reachable[breadth_first_order(moves, start, return_predecessors=False)] = True
+    return is_reachable
 
 
 def end_components(kernel: sparse.csr_array, state: Ints, allowed: Mask) -> Ints:
-    """The maximal end component of each pair, or -1.
+    """Return the maximal end component of each `allowed` pair, numbered from 0; -1 for a pair in none.
 
-    An end component is a set of pairs that a policy can keep to for ever while visiting all of them.
-    Pairs that can leave their strongly connected component are removed until none is left.
+    Pairs that can leave their strongly connected component are removed until no such pair is left.
     """
-    n = kernel.shape[1]
+    n_states = kernel.shape[1]
     pair, target = kernel.nonzero()
-    kept = allowed.copy()
+    remaining = allowed.copy()
     while True:
-        live = kept[pair]
-        pair, target = pair[live], target[live]
-        graph = sparse.csr_array((np.ones(len(pair)), (state[pair], target)), shape=(n, n))
-        _, label = connected_components(graph, connection="strong")
-        leaking = pair[label[state[pair]] != label[target]]
-        if not len(leaking):
-            break
-        kept[leaking] = False
-    return _numbered(label[state], kept)
+        is_remaining_edge = remaining[pair]
+        pair = pair[is_remaining_edge]
+        target = target[is_remaining_edge]
+        graph = sparse.csr_array((np.ones(len(pair)), (state[pair], target)), shape=(n_states, n_states))
+        _, component = connected_components(graph, connection="strong")
+        leaving_pairs = pair[component[state[pair]] != component[target]]
+        if not len(leaving_pairs):
+            return _renumber(component[state], remaining)
+        remaining[leaving_pairs] = False
 
 
-def _numbered(label: Ints, kept: Mask) -> Ints:
-    component = np.full(len(label), -1)
-    component[kept] = np.unique(label[kept], return_inverse=True)[1]
-    return component
+def _renumber(component: Ints, remaining: Mask) -> Ints:
+    """Return the components of the `remaining` pairs numbered from 0 without gaps, and -1 for the others."""
+    numbers = np.full(len(component), -1)
+    numbers[remaining] = np.unique(component[remaining], return_inverse=True)[1]
+    return numbers
 
 
 @dataclass(frozen=True)
 class Support:
-    """Where pairs can lead, for a kernel that is too dense to write down but is made of sparse steps.
+    """Where pairs can lead, as a graph, for a kernel too dense to write down but made of sparse steps.
 
-    The first nodes are the states. A pair goes from its `state` to its `entry`, and from there chance can
-    take any path of `steps`, which has no cycle and ends at a state.
+    The first nodes are the states. A pair goes from its `state` to its `entry` node, and from there chance
+    can take any path of `steps`, which has no cycle and ends at a state.
     """
 
     state: Ints
@@ -64,21 +75,29 @@ class Support:
     steps: sparse.csr_array
 
     def _graph(self, used: Mask) -> sparse.csr_array:
-        ends = self.state[used], self.entry[used]
-        return self.steps + sparse.csr_array((np.ones(len(ends[0])), ends), self.steps.shape)
+        """Return `steps`, with an edge added for each `used` pair."""
+        source = self.state[used]
+        target = self.entry[used]
+        return self.steps + sparse.csr_array((np.ones(len(source)), (source, target)), self.steps.shape)
 
     def classes(self, used: Mask) -> Ints:
-        """As `recurrent_classes`, for the policy that plays these pairs."""
-        return recurrent_classes(self._graph(used))[: self.state[-1] + 1]
+        """Return what `recurrent_classes` would, for the policy that takes the `used` pairs."""
+        n_states = self.state[-1] + 1
+        return recurrent_classes(self._graph(used))[:n_states]
 
     def end_components(self, allowed: Mask) -> Ints:
-        """As the function of that name."""
-        kept, (source, target), backwards = allowed.copy(), self.steps.nonzero(), self.steps.T.tocsr()
+        """Return what the function `end_components` would for the whole kernel."""
+        remaining = allowed.copy()
+        source, target = self.steps.nonzero()
+        reversed_steps = self.steps.T.tocsr()
         while True:
-            _, label = connected_components(self._graph(kept), connection="strong")
-            leaking = label[self.state] != label[self.entry]
-            if len(leaks := np.unique(source[label[source] != label[target]])):
-                leaking |= np.isfinite(dijkstra(backwards, indices=leaks, min_only=True))[self.entry]
-            if not (leaking & kept).any():
-                return _numbered(label[self.state], kept)
-            kept &= ~leaking
+            _, component = connected_components(self._graph(remaining), connection="strong")
+            # A pair can leave its component at once, or by chance through any later step that does.
+            can_leave = component[self.state] != component[self.entry]
+            exit_nodes = np.unique(source[component[source] != component[target]])
+            if len(exit_nodes):
+                reaches_exit = np.isfinite(dijkstra(reversed_steps, indices=exit_nodes, min_only=True))
+                can_leave |= reaches_exit[self.entry]
+            if not (can_leave & remaining).any():
+                return _renumber(component[self.state], remaining)
+            remaining &= ~can_leave
