@@ -1,14 +1,18 @@
 """Gaussian elimination with no subtraction, after Grassmann, Taksar and Heyman (1985).
 
-The matrix is A = diag(outflow) - moves, for states that a chain is sure to leave in the end. Each pivot is
-taken as the sum of what still flows out of its state, never as a difference. Every entry of the factors
-then has a small *relative* error, however slowly the chain mixes, and so has a solution of one sign.
+The matrix is A = diag(outflow) - moves, on a set of states that a chain is sure to leave in the end. `moves`
+has the transition probabilities between different states of the set, `exits` has each state's probability of
+leaving the set, and a state's outflow is its row sum of `moves` plus its exit.
+
+Each pivot is taken as the sum of what still flows out of its state, never as a difference. Every entry of the
+factors A = L U then has a small *relative* error, however slowly the chain mixes. So has the solution for a
+right-hand side of one sign.
 """
 
 import heapq
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -16,100 +20,162 @@ from scipy import linalg, sparse
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.monitor import checkpoint
 
-_BLOCK = 48
+#: States that the dense elimination takes at a time, so that nearly all its work is matrix products.
+_BLOCK_SIZE = 48
+
+#: The nonzeros of a sparse row or column, by state.
+_SparseVector = dict[int, Any]
 
 
-class TooCostly(Exception):
-    """The factors would take more work than was allowed."""
+class WorkLimitExceeded(Exception):
+    """The factors would take more multiplications than were allowed."""
 
 
 class DenseElimination:
-    """By blocks, so that nearly all the work is matrix products. `exits` is what leaves the set of states."""
+    """The factors of A as one dense array. Raises ZeroDivisionError if a pivot is not positive."""
 
     def __init__(self, moves: sparse.csr_array, exits: Floats) -> None:
-        # Minus the off-diagonal entries of both factors, in place. The diagonal is never read.
-        flows, n = np.column_stack([moves.toarray(), exits]), len(exits)
+        n = len(exits)
+        # Becomes minus the off-diagonal entries of both factors, in place. The diagonal is never read.
+        flows = np.column_stack([moves.toarray(), exits])
         pivots = np.empty(n)
-        for first in range(0, n, _BLOCK):
-            checkpoint(n * _BLOCK)
-            here, rest = slice(first, last := min(first + _BLOCK, n)), slice(last, None)
-            block = np.column_stack([flows[here, here], flows[here, rest].sum(axis=1)])
-            for k in range(last - first):
-                pivots[first + k] = pivot = block[k, k + 1 :].sum()
-                if not pivot > 0:
-                    raise ZeroDivisionError
-                block[k + 1 :, k] /= pivot
-                block[k + 1 :, k + 1 :] += block[k + 1 :, k, None] * block[k, k + 1 :]
-            flows[here, here] = block[:, :-1]
-            if last < n:
-                both = -block[:, :-1]
-                np.fill_diagonal(both, pivots[here])
-                quick = {"check_finite": False}
-                flows[here, rest] = linalg.solve_triangular(
-                    both, flows[here, rest], lower=True, unit_diagonal=True, **quick
-                )
-                flows[rest, here] = linalg.solve_triangular(both, flows[rest, here].T, "T", **quick).T
-                flows[rest, rest] += flows[rest, here] @ flows[here, rest]
-        self._factors = np.asfortranarray(-flows[:, :n]), np.arange(n, dtype=np.int32)
-        np.fill_diagonal(self._factors[0], pivots)
+        for first in range(0, n, _BLOCK_SIZE):
+            checkpoint(n * _BLOCK_SIZE)
+            _eliminate_block(flows, pivots, first, min(first + _BLOCK_SIZE, n))
+        self._factors = np.asfortranarray(-flows[:, :n])
+        np.fill_diagonal(self._factors, pivots)
+        self._row_order = np.arange(n, dtype=np.int32)  # No rows are exchanged.
 
     def solve(self, rhs: Floats, transposed: bool = False) -> Floats:
-        return (
-            linalg.lu_solve(self._factors, rhs, trans=int(transposed), check_finite=False)
-            if len(rhs)
-            else rhs
-        )
+        """Return x with A x = rhs, or with A' x = rhs if `transposed`."""
+        if not len(rhs):
+            return rhs
+        factorization = (self._factors, self._row_order)
+        return linalg.lu_solve(factorization, rhs, trans=int(transposed), check_finite=False)
+
+
+def _eliminate_block(flows: Floats, pivots: Floats, first: int, last: int) -> None:
+    """Eliminate the states from `first` up to `last`, updating `flows` and `pivots` in place."""
+    block = slice(first, last)
+    rest = slice(last, None)
+
+    # A pivot needs only the total flow out of the block, so one column stands for all later ones.
+    within = np.column_stack([flows[block, block], flows[block, rest].sum(axis=1)])
+    for k in range(last - first):
+        pivot = within[k, k + 1 :].sum()
+        if not pivot > 0:
+            raise ZeroDivisionError
+        pivots[first + k] = pivot
+        within[k + 1 :, k] /= pivot
+        within[k + 1 :, k + 1 :] += within[k + 1 :, k, None] * within[k, k + 1 :]
+    flows[block, block] = within[:, :-1]
+    if last == len(pivots):
+        return
+
+    # The block's rows of U, its columns of L, and the flows among the remaining states that pass through it.
+    factors = -within[:, :-1]
+    np.fill_diagonal(factors, pivots[block])
+    flows[block, rest] = linalg.solve_triangular(
+        factors, flows[block, rest], lower=True, unit_diagonal=True, check_finite=False
+    )
+    flows[rest, block] = linalg.solve_triangular(factors, flows[rest, block].T, "T", check_finite=False).T
+    flows[rest, rest] += flows[rest, block] @ flows[block, rest]
+
+
+class _Step(NamedTuple):
+    """The elimination of one state: its pivot, minus its row of U, and minus its column of L."""
+
+    state: int
+    pivot: Any
+    row: _SparseVector
+    column: _SparseVector
 
 
 class SparseElimination:
-    """State by state, the one with the fewest neighbours first, in floats or in any other `number`."""
+    """The factors of A, state by state, in floats or in any other type of `number`.
+
+    The state with the fewest neighbours goes first, which keeps the factors sparse. Raises WorkLimitExceeded
+    if they take more than `max_work` multiplications.
+    """
 
     def __init__(
-        self, moves: sparse.csr_array, exits: Any, most_work: float, number: Callable = float
+        self, moves: sparse.csr_array, exits: Any, max_work: float, number: Callable = float
     ) -> None:
-        n, out = len(exits), list(exits)
-        targets, chances, starts = moves.indices.tolist(), moves.data.tolist(), moves.indptr.tolist()
-        rows = [dict(zip(targets[a:b], map(number, chances[a:b]), strict=True)) for a, b in pairwise(starts)]
-        self._eliminate(rows, out, n, most_work)
-
-    def _eliminate(self, rows: list[dict[int, Any]], out: list[Any], n: int, most_work: float) -> None:
-        sources: list[set[int]] = [set() for _ in range(n)]
-        for i, row in enumerate(rows):
-            for j in row:
-                sources[j].add(i)
-        queue = sorted((len(rows[k]) * len(sources[k]), k) for k in range(n))
-        #: For each state in turn: its pivot, its row of U, and its column of L.
-        self._steps: list[tuple[int, Any, dict[int, Any], dict[int, Any]]] = []
-        while queue:
-            promised, k = heapq.heappop(queue)
-            row = rows[k]
-            if (work := len(row) * len(sources[k])) > promised:
-                heapq.heappush(queue, (work, k))
-                continue
-            if (most_work := most_work - work) < 0:
-                raise TooCostly
-            pivot = sum(row.values(), out[k])
-            column = {i: rows[i].pop(k) / pivot for i in sources[k]}
-            for i, share in column.items():
-                out[i] += share * out[k]
-                through = rows[i]
-                for j, flow in row.items():
-                    through[j] = through.get(j, 0) + share * flow
-                through.pop(i, None)
-            for j in row:
-                sources[j].update(column)
-                sources[j] -= {j, k}
-            self._steps.append((k, pivot, row, column))
+        targets = moves.indices.tolist()
+        probabilities = moves.data.tolist()
+        rows = [
+            dict(zip(targets[begin:end], map(number, probabilities[begin:end]), strict=True))
+            for begin, end in pairwise(moves.indptr.tolist())
+        ]
+        self._steps = _eliminate_all(rows, list(exits), max_work)
 
     def solve(self, rhs: Floats, transposed: bool = False) -> Floats:
+        """Return x with A x = rhs, or with A' x = rhs if `transposed`."""
         x = rhs.tolist()
-        for k, pivot, row, column in self._steps:
-            if transposed:
-                x[k] /= pivot
-            for j, share in (row if transposed else column).items():
-                x[j] += share * x[k]
-        for k, pivot, row, column in reversed(self._steps):
-            x[k] += sum(share * x[j] for j, share in (column if transposed else row).items())
-            if not transposed:
-                x[k] /= pivot
+        if transposed:
+            self._substitute_transposed(x)
+        else:
+            self._substitute(x)
         return np.array(x, dtype=rhs.dtype)
+
+    def _substitute(self, x: list[Any]) -> None:
+        """Solve with L and then with U, in place."""
+        for k, _, _, column in self._steps:
+            for i, share in column.items():
+                x[i] += share * x[k]
+        for k, pivot, row, _ in reversed(self._steps):
+            x[k] += sum(flow * x[j] for j, flow in row.items())
+            x[k] /= pivot
+
+    def _substitute_transposed(self, x: list[Any]) -> None:
+        """Solve with U' and then with L', in place."""
+        for k, pivot, row, _ in self._steps:
+            x[k] /= pivot
+            for j, flow in row.items():
+                x[j] += flow * x[k]
+        for k, _, _, column in reversed(self._steps):
+            x[k] += sum(share * x[i] for i, share in column.items())
+
+
+def _eliminate_all(rows: list[_SparseVector], exits: list[Any], max_work: float) -> list[_Step]:
+    """Return the steps that eliminate every state, the cheapest first. Overwrites `rows` and `exits`."""
+    n = len(exits)
+    predecessors: list[set[int]] = [set() for _ in range(n)]
+    for i, row in enumerate(rows):
+        for j in row:
+            predecessors[j].add(i)
+
+    # A sorted list is a heap. A state whose work has grown since it was queued is queued again.
+    queue = sorted((len(rows[k]) * len(predecessors[k]), k) for k in range(n))
+    work_left = max_work
+    steps = []
+    while queue:
+        queued_work, k = heapq.heappop(queue)
+        work = len(rows[k]) * len(predecessors[k])
+        if work > queued_work:
+            heapq.heappush(queue, (work, k))
+            continue
+        work_left -= work
+        if work_left < 0:
+            raise WorkLimitExceeded
+        steps.append(_eliminate_state(k, rows, exits, predecessors))
+    return steps
+
+
+def _eliminate_state(
+    k: int, rows: list[_SparseVector], exits: list[Any], predecessors: list[set[int]]
+) -> _Step:
+    """Send every flow into state `k` on to where `k` leads, in place, and return that step."""
+    row = rows[k]
+    pivot = sum(row.values(), exits[k])
+    column = {i: rows[i].pop(k) / pivot for i in predecessors[k]}
+    for i, share in column.items():
+        exits[i] += share * exits[k]
+        predecessor_row = rows[i]
+        for j, flow in row.items():
+            predecessor_row[j] = predecessor_row.get(j, 0) + share * flow
+        predecessor_row.pop(i, None)  # A return to the same state is no outflow.
+    for j in row:
+        predecessors[j].update(column)
+        predecessors[j] -= {j, k}
+    return _Step(k, pivot, row, column)

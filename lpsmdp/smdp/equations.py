@@ -1,4 +1,15 @@
-"""The linear equations of a chain, in two forms. In each recurrent class one state's value is fixed at 0."""
+"""The evaluation equations of a Markov chain with sojourn times, and two ways to solve them.
+
+With P the transition matrix, c the cost and tau the time of each state, the gain g and the bias h solve
+
+    g = P g,    h = c - g tau + P h.
+
+They fix h only up to a constant per recurrent class, so each class has a *reference state* with h = 0. The
+transposed equations give the long-run visits to each state.
+
+`EliminationEquations` never subtracts, and keeps its digits however slowly the chain mixes.
+`BorderedEquations` is quicker on large sparse chains, and can tell when it would lose its digits.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -15,124 +26,171 @@ from lpsmdp.smdp.krylov import solve_iteratively
 from lpsmdp.smdp.structure import reachable
 from lpsmdp.smdp.tolerances import TINY
 
-_MOST_FACTORED = 800
-#: Relative values are measured from a state that is visited at least this share as often as any other. From
-#: a rare one they would be small differences of huge sums.
-_OFTEN = 0.1
+#: A larger system tries GMRES before LU. Well-mixed sparse chains fill an LU factor in, and are the ones on
+#: which GMRES is quick.
+_MAX_DIRECT_STATES = 800
+#: A reference state is visited at least this share as often as any other state of its class. Measured from a
+#: rare state, relative values would be small differences of huge sums.
+_MIN_REFERENCE_SHARE = 0.1
+#: Eliminations that may be spent on finding such reference states.
+_REFERENCE_ATTEMPTS = 4
+#: Steps towards the stationary distribution before the first attempt. They mostly spare a second one.
+_ESTIMATION_STEPS = 8
 #: A system that magnifies an error this much leaves too few digits for the certificate.
 _ILL_CONDITIONED = 1e7
 
+#: Takes moves and exits, and returns their factors: one of the classes of `elimination`.
+Eliminate = Callable[[Any, Any], Any]
+
 
 @dataclass(frozen=True)
-class Structure:
-    """A chain: its moves to other states, each state's time, and its recurrent class, or -1."""
+class ChainStructure:
+    """A Markov chain with sojourn times, and its recurrent classes."""
 
+    #: The transition matrix without its diagonal.
     moves: sparse.csr_array
+    #: The expected time from a decision in each state to the next decision.
     time: Floats
+    #: The recurrent class of each state, numbered from 0; -1 for a transient state.
     classes: Ints
 
     @cached_property
     def recurrent(self) -> Ints:
+        """The recurrent states."""
         return np.flatnonzero(self.classes >= 0)
 
-    def per_class(self, values: Floats) -> Floats:
+    def sum_per_class(self, values: Floats) -> Floats:
+        """Return the sum of `values` over the states of each recurrent class."""
         totals = np.zeros(self.classes.max() + 1, dtype=values.dtype)
         np.add.at(totals, self.classes[self.recurrent], values[self.recurrent])
         return totals
 
-    def largest(self, values: Floats) -> Ints:
-        """The state of each class with the largest value; the first, if there are several."""
-        order = self.recurrent[np.argsort(-values[self.recurrent], kind="stable")]
-        return order[np.unique(self.classes[order], return_index=True)[1]]
+    def argmax_per_class(self, values: Floats) -> Ints:
+        """Return the state of each class with the largest value; the first, if there are several."""
+        descending = self.recurrent[np.argsort(-values[self.recurrent], kind="stable")]
+        _, first_of_class = np.unique(self.classes[descending], return_index=True)
+        return descending[first_of_class]
 
 
 class Equations(Protocol):
+    """The equations of one chain, ready to be solved for any right-hand side."""
+
     def values(self, cost: Floats) -> tuple[Floats, Floats]:
-        """The gain and the relative value of each state."""
+        """Return the gain and the bias of each state, for a `cost` per state."""
 
     def absorption(self, start: int) -> Floats:
-        """The chance of ending in each class."""
+        """Return the probability of ending in each recurrent class, from the transient state `start`."""
 
     def visits(self, inflow: Floats, time: Floats) -> Floats:
-        """Decisions in each recurrent state that carry `inflow` away and take this `time` in each class."""
+        """Return visits x to the recurrent states with x (I - P) = `inflow`, and `time` spent in each class.
+
+        With no inflow and times that sum to 1, x is the occupation measure of the states.
+        """
 
 
-def _rough_visits(moves: sparse.csr_array) -> Floats:
-    """A few steps towards the stationary law, which mostly spare a second elimination."""
-    inflow, outflow = moves.T, np.maximum(moves.sum(axis=1), TINY)
+def _estimate_visits(moves: sparse.csr_array) -> Floats:
+    """Return a rough multiple of the stationary distribution, from a few steps of power iteration."""
+    moves_in = moves.T
+    outflow = np.maximum(moves.sum(axis=1), TINY)
     flow = np.ones(len(outflow))
-    for _ in range(8):
-        flow += inflow @ (flow / outflow)
+    for _ in range(_ESTIMATION_STEPS):
+        flow += moves_in @ (flow / outflow)
     return flow / outflow
 
 
-class Anchored:
-    """Every state but one per class is eliminated without subtraction, in floats or in any other `number`."""
+class EliminationEquations:
+    """Eliminates all states but the reference states, without subtraction, in floats or any other `number`.
 
-    def __init__(
-        self, chain: Structure, eliminate: Callable[[Any, Any], Any], number: Callable = float
-    ) -> None:
-        self._chain, self._number = chain, number
-        self._time, self._zero = self._numbers(chain.time), self._numbers(0 * chain.time)
-        self._anchors = chain.largest(_rough_visits(chain.moves))
-        for _ in range(4):
+    A *cycle* runs from one visit to a reference state to the next. The gain of a class is the expected cost
+    of its cycle over the expected time of its cycle.
+    """
+
+    def __init__(self, chain: ChainStructure, eliminate: Eliminate, number: Callable = float) -> None:
+        self._chain = chain
+        self._number = number
+        self._time = self._as_numbers(chain.time)
+        self._zeros = self._as_numbers(0 * chain.time)
+        self._references = chain.argmax_per_class(_estimate_visits(chain.moves))
+        for _ in range(_REFERENCE_ATTEMPTS):
             self._factor(eliminate)
             with np.errstate(all="ignore"):
-                often = np.nan_to_num(self._stationary.astype(float), nan=0.0)
-            if often.max() * _OFTEN <= 1:
+                cycle_visits = np.nan_to_num(self._cycle_visits.astype(float), nan=0.0)
+            if cycle_visits.max() * _MIN_REFERENCE_SHARE <= 1:
                 break
-            self._anchors = chain.largest(often)
-        self._cycle = chain.per_class(self._stationary * self._time)
+            self._references = chain.argmax_per_class(cycle_visits)
+        self._cycle_time = chain.sum_per_class(self._cycle_visits * self._time)
 
-    def _numbers(self, values: Floats) -> Floats:
-        return values if self._number is float else np.array(list(map(self._number, values.tolist())), object)
+    def _as_numbers(self, values: Floats) -> Floats:
+        """Return floats converted to the type of number in use."""
+        if self._number is float:
+            return values
+        return np.array(list(map(self._number, values.tolist())), object)
 
-    def _into_anchors(self, at_anchors: Floats) -> Floats:
-        total = self._zero[self._others]
-        np.add.at(total, self._entry.row, self._entry_chances * at_anchors[self._entry.col])
+    def _step_to_references(self, reference_values: Floats) -> Floats:
+        """Return, for each other state, the sum over reference states r of P(r | state) times r's value."""
+        moves = self._moves_to_references
+        total = self._zeros[self._others]
+        np.add.at(total, moves.row, self._probabilities_to_references * reference_values[moves.col])
         return total
 
-    def _factor(self, eliminate: Callable[[Any, Any], Any]) -> None:
-        moves, anchors = self._chain.moves, self._anchors
-        self._others = others = np.delete(np.arange(moves.shape[0]), anchors)
-        leaving = moves[others]
-        self._entry = leaving[:, anchors].tocoo()
-        self._entry_chances = self._numbers(self._entry.data)
-        self._system = eliminate(leaving[:, others], self._into_anchors(self._zero[anchors] + 1))
-        # Visits to each state between two to its class's anchor. No state is entered from two anchors.
-        self._stationary = self._zero + 1
-        self._stationary[others] = self._system.solve(self._numbers(moves[anchors].sum(axis=0)[others]), True)
+    def _factor(self, eliminate: Eliminate) -> None:
+        """Eliminate all but the current reference states, and count the visits to each state in a cycle."""
+        moves = self._chain.moves
+        references = self._references
+        others = np.delete(np.arange(moves.shape[0]), references)
+        moves_from_others = moves[others]
+        self._others = others
+        self._moves_to_references = moves_from_others[:, references].tocoo()
+        self._probabilities_to_references = self._as_numbers(self._moves_to_references.data)
+        exits = self._step_to_references(self._zeros[references] + 1)
+        self._factors = eliminate(moves_from_others[:, others], exits)
+
+        # No state is entered from two reference states, so one solve serves every class.
+        first_step = self._as_numbers(moves[references].sum(axis=0)[others])
+        self._cycle_visits = self._zeros + 1
+        self._cycle_visits[others] = self._factors.solve(first_step, transposed=True)
 
     def values(self, cost: Floats) -> tuple[Floats, Floats]:
-        chain, others, cost = self._chain, self._others, self._numbers(cost)
-        gains = chain.per_class(self._stationary * cost) / self._cycle
-        gain, bias = gains[np.maximum(chain.classes, 0)], self._zero.copy()
-        if len(gains) > 1:
-            mixed = self._system.solve(self._into_anchors(gains - gains.min())) + gains.min()
-            gain[others] = np.where(chain.classes[others] < 0, mixed, gain[others])
-        bias[others] = self._system.solve((cost - gain * self._time)[others])
+        """See `Equations.values`."""
+        chain = self._chain
+        others = self._others
+        cost = self._as_numbers(cost)
+        class_gains = chain.sum_per_class(self._cycle_visits * cost) / self._cycle_time
+        gain = class_gains[np.maximum(chain.classes, 0)]
+        if len(class_gains) > 1:
+            # A transient state's gain is a mixture. Less the least gain, the right-hand side has one sign.
+            least_gain = class_gains.min()
+            mixture = self._factors.solve(self._step_to_references(class_gains - least_gain)) + least_gain
+            gain[others] = np.where(chain.classes[others] < 0, mixture, gain[others])
+        bias = self._zeros.copy()
+        bias[others] = self._factors.solve((cost - gain * self._time)[others])
         return gain, bias
 
     def absorption(self, start: int) -> Floats:
-        mass = self._entry.T @ self._system.solve((self._others == start).astype(float), transposed=True)
-        return mass / mass.sum()
+        """See `Equations.absorption`."""
+        initial = (self._others == start).astype(float)
+        visits_on_the_way = self._factors.solve(initial, transposed=True)
+        probability = self._moves_to_references.T @ visits_on_the_way
+        return probability / probability.sum()
 
     def visits(self, inflow: Floats, time: Floats) -> Floats:
-        chain, visits = self._chain, np.zeros(len(inflow))
+        """See `Equations.visits`."""
+        chain = self._chain
+        visits = np.zeros(len(inflow))
         if inflow.any():
-            visits[self._others] = self._system.solve(inflow[self._others], transposed=True)
-        cycles = (time - chain.per_class(visits * chain.time)) / self._cycle
-        return np.where(chain.classes >= 0, visits + cycles[chain.classes] * self._stationary, 0.0)
+            visits[self._others] = self._factors.solve(inflow[self._others], transposed=True)
+        # Whole cycles keep the balance, so they make up the rest of each class's time.
+        cycles = (time - chain.sum_per_class(visits * chain.time)) / self._cycle_time
+        return np.where(chain.classes >= 0, visits + cycles[chain.classes] * self._cycle_visits, 0.0)
 
 
-class _System:
-    """A sparse square system, with or without transposition. Raises ZeroDivisionError if it is singular."""
+class _SparseSystem:
+    """A sparse square system with scaled rows, solved by GMRES or by LU factors."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self._scale = 1.0 / np.maximum(abs(matrix).sum(axis=1), TINY)
-        self._matrix = sparse.csr_array(sparse.diags_array(self._scale) @ matrix)
-        # Well-mixed sparse chains fill an LU factor in, and are the ones on which GMRES is quick.
-        self._iterative = matrix.shape[0] > _MOST_FACTORED
+        self._row_scale = 1.0 / np.maximum(abs(matrix).sum(axis=1), TINY)
+        self._matrix = sparse.csr_array(sparse.diags_array(self._row_scale) @ matrix)
+        self._use_gmres = matrix.shape[0] > _MAX_DIRECT_STATES
 
     @cached_property
     def _factors(self) -> Any:
@@ -144,70 +202,111 @@ class _System:
             raise ZeroDivisionError from None
 
     def solve(self, rhs: Floats, transposed: bool = False) -> Floats:
-        matrix, side = (self._matrix.T, "T") if transposed else (self._matrix, "N")
-        rhs = rhs if transposed else rhs * self._scale
-        solution = solve_iteratively(matrix.dot, lambda v: v, rhs, cycles=3) if self._iterative else None
-        if solution is None:
-            self._iterative = False
-            solution = self._factors.solve(rhs, side)
-            solution += self._factors.solve(rhs - matrix @ solution, side)
-        return solution * self._scale if transposed else solution
+        """Return the solution, or that of the transpose. Raises ZeroDivisionError if there is none."""
+        if transposed:
+            return self._solve_scaled(self._matrix.T, rhs, "T") * self._row_scale
+        return self._solve_scaled(self._matrix, rhs * self._row_scale, "N")
 
-    def is_sound(self) -> bool:
-        probe = np.random.default_rng(0).uniform(-1, 1, len(self._scale))
+    def _solve_scaled(self, matrix: sparse.sparray, rhs: Floats, transposition: str) -> Floats:
+        """Solve with the scaled `matrix`. `transposition` tells SuperLU whether it is the transposed one."""
+        if self._use_gmres:
+            solution = solve_iteratively(matrix.dot, lambda vector: vector, rhs, cycles=3)
+            if solution is not None:
+                return solution
+            self._use_gmres = False
+        solution = self._factors.solve(rhs, transposition)
+        solution += self._factors.solve(rhs - matrix @ solution, transposition)  # Iterative refinement.
+        return solution
+
+    def is_well_conditioned(self) -> bool:
+        """Return whether a random right-hand side of size 1 has a solution of moderate size."""
+        probe = np.random.default_rng(0).uniform(-1, 1, len(self._row_scale))
         try:
             with np.errstate(all="ignore"):
-                return bool(np.abs(self.solve(probe / self._scale)).max() < _ILL_CONDITIONED)
+                magnification = np.abs(self.solve(probe / self._row_scale)).max()
+                return bool(magnification < _ILL_CONDITIONED)
         except ZeroDivisionError:
             return False
 
 
-class Bordered:
-    """For large sparse chains. Each anchor's column of I - P is reused for its class's gain."""
+class BorderedEquations:
+    """For large sparse chains: one system for the recurrent states, and one for the transient states.
 
-    def __init__(self, chain: Structure) -> None:
-        self._chain, inside, outside = chain, chain.recurrent, np.flatnonzero(chain.classes < 0)
-        self._class, self._transient, n = chain.classes[inside], outside, len(inside)
-        self._anchors = np.unique(self._class, return_index=True)[1]
+    The bias of a reference state is 0, so its column of I - P is free. It is replaced by the times of its
+    class's states, and its unknown becomes the gain of the class.
+    """
+
+    def __init__(self, chain: ChainStructure) -> None:
+        recurrent = chain.recurrent
+        transient = np.flatnonzero(chain.classes < 0)
+        self._chain = chain
+        self._transient = transient
+        # Both go by position among the recurrent states.
+        self._class = chain.classes[recurrent]
+        _, self._references = np.unique(self._class, return_index=True)
+
         outflow = chain.moves.sum(axis=1)
-        generator = sparse.csr_array(sparse.diags_array(outflow) - chain.moves)
-        # The gain is solved for in a unit that makes its column as large as the others.
-        time = chain.time[inside]
-        self._unit = time.sum() / (outflow[inside].sum() or 1.0)
-        free = np.ones(n)
-        free[self._anchors] = 0.0
-        border = sparse.csr_array(
-            (time / self._unit, (np.arange(n), self._anchors[self._class])), shape=(n, n)
-        )
-        self._inner = _System(generator[inside][:, inside] @ sparse.diags_array(free) + border)
-        if len(outside):
-            self._outer = _System(generator[outside][:, outside])
-            self._entry = chain.moves[outside][:, inside]
+        i_minus_p = sparse.csr_array(sparse.diags_array(outflow) - chain.moves)
+        # The gain is solved for in a unit of time that makes its column as large as the others.
+        time = chain.time[recurrent]
+        self._time_unit = time.sum() / (outflow[recurrent].sum() or 1.0)
 
-    def is_sound(self) -> bool:
-        return self._inner.is_sound() and (not len(self._transient) or self._outer.is_sound())
+        n = len(recurrent)
+        is_bias_column = np.ones(n)
+        is_bias_column[self._references] = 0.0
+        gain_columns = sparse.csr_array(
+            (time / self._time_unit, (np.arange(n), self._references[self._class])), shape=(n, n)
+        )
+        self._recurrent_system = _SparseSystem(
+            i_minus_p[recurrent][:, recurrent] @ sparse.diags_array(is_bias_column) + gain_columns
+        )
+        if len(transient):
+            self._transient_system = _SparseSystem(i_minus_p[transient][:, transient])
+            self._moves_to_recurrent = chain.moves[transient][:, recurrent]
+
+    def is_well_conditioned(self) -> bool:
+        """Return whether both systems leave enough digits for the certificate."""
+        if not self._recurrent_system.is_well_conditioned():
+            return False
+        return not len(self._transient) or self._transient_system.is_well_conditioned()
 
     def values(self, cost: Floats) -> tuple[Floats, Floats]:
-        inside = self._chain.recurrent
-        inner = self._inner.solve(cost[inside])
-        gains = inner[self._anchors] / self._unit
-        inner[self._anchors] = 0.0
-        gain, bias = np.full(len(cost), gains[0]), np.zeros(len(cost))
-        gain[inside], bias[inside] = gains[self._class], inner
-        if len(outside := self._transient):
-            if len(gains) > 1:
-                gain[outside] = self._outer.solve(self._entry @ gains[self._class])
-            bias[outside] = self._outer.solve((cost - gain * self._chain.time)[outside] + self._entry @ inner)
+        """See `Equations.values`."""
+        recurrent = self._chain.recurrent
+        transient = self._transient
+        recurrent_bias = self._recurrent_system.solve(cost[recurrent])
+        # The solution has the gains in the places of the reference states.
+        class_gains = recurrent_bias[self._references] / self._time_unit
+        recurrent_bias[self._references] = 0.0
+
+        gain = np.full(len(cost), class_gains[0])
+        gain[recurrent] = class_gains[self._class]
+        bias = np.zeros(len(cost))
+        bias[recurrent] = recurrent_bias
+        if len(transient):
+            if len(class_gains) > 1:
+                gain_on_entry = self._moves_to_recurrent @ class_gains[self._class]
+                gain[transient] = self._transient_system.solve(gain_on_entry)
+            net_cost = (cost - gain * self._chain.time)[transient]
+            bias_on_entry = self._moves_to_recurrent @ recurrent_bias
+            bias[transient] = self._transient_system.solve(net_cost + bias_on_entry)
         return gain, bias
 
     def absorption(self, start: int) -> Floats:
-        passages = self._outer.solve((self._transient == start).astype(float), transposed=True)
-        arrivals = (self._entry.T @ passages) * reachable(self._chain.moves, start)[self._chain.recurrent]
-        mass = np.bincount(self._class, np.maximum(arrivals, 0.0))
-        return mass / mass.sum()
+        """See `Equations.absorption`."""
+        initial = (self._transient == start).astype(float)
+        visits_on_the_way = self._transient_system.solve(initial, transposed=True)
+        # Round-off must not give weight to a class that cannot be reached.
+        can_be_reached = reachable(self._chain.moves, start)[self._chain.recurrent]
+        arrivals = (self._moves_to_recurrent.T @ visits_on_the_way) * can_be_reached
+        probability = np.bincount(self._class, np.maximum(arrivals, 0.0))
+        return probability / probability.sum()
 
     def visits(self, inflow: Floats, time: Floats) -> Floats:
-        visits, rhs = np.zeros(len(inflow)), inflow[self._chain.recurrent]
-        rhs[self._anchors] = time / self._unit
-        visits[self._chain.recurrent] = self._inner.solve(rhs, transposed=True)
+        """See `Equations.visits`."""
+        recurrent = self._chain.recurrent
+        rhs = inflow[recurrent]
+        rhs[self._references] = time / self._time_unit
+        visits = np.zeros(len(inflow))
+        visits[recurrent] = self._recurrent_system.solve(rhs, transposed=True)
         return visits

@@ -1,4 +1,8 @@
-"""Exact policy evaluation when the kernel is at hand as a matrix. Periodic and multichain policies too."""
+"""Exact policy evaluation, where the policy's transition matrix can be written out.
+
+The policy may be randomized, and its chain periodic or multichain. `equations` states what is solved; this
+module chooses the way, and turns answers per state into answers per state-action pair.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,14 +13,20 @@ from scipy import sparse
 
 from lpsmdp.errors import NotCertifiedError
 from lpsmdp.smdp.arrays import Floats, Ints
-from lpsmdp.smdp.elimination import DenseElimination, SparseElimination, TooCostly
-from lpsmdp.smdp.equations import Anchored, Bordered, Equations, Structure
+from lpsmdp.smdp.elimination import DenseElimination, SparseElimination, WorkLimitExceeded
+from lpsmdp.smdp.equations import BorderedEquations, ChainStructure, EliminationEquations, Equations
 from lpsmdp.smdp.process import SMDP, Values
 from lpsmdp.smdp.structure import recurrent_classes
 
-_ALWAYS_DENSE, _MOST_DENSE, _MOST_SPARSE_WORK = 400, 8000, 2e6
+#: Up to this many states dense elimination is quick, however sparse the chain is.
+_ALWAYS_DENSE_STATES = 400
+#: Past this many states dense elimination is not chosen: its matrix alone takes half a gigabyte.
+_MAX_DENSE_STATES = 8000
 #: Above this share of nonzeros, a sparse factor fills in to a dense one anyway.
 _DENSE_SHARE = 0.02
+#: Multiplications after which sparse elimination, which runs in plain Python, is given up.
+_MAX_SPARSE_WORK = 2e6
+#: The message for a pivot that underflows or a solution that overflows.
 _OUT_OF_RANGE = (
     "under some policy the process takes more than 1e300 steps to get from one state to another, which "
     "floating point cannot hold; set chances that are too small to matter to 0"
@@ -24,29 +34,38 @@ _OUT_OF_RANGE = (
 
 
 def without_self_loops(kernel: sparse.csr_array, state: Ints) -> sparse.csr_array:
-    """The kernel's moves to other states. Their sum gives 1 - P(s | s) with no cancellation."""
+    """Return the kernel without each row's probability of staying in its `state`.
+
+    The row sums then give 1 - P(s | s) with no cancellation.
+    """
     moves = kernel.copy()
-    moves.data[moves.indices == np.repeat(state, np.diff(moves.indptr))] = 0.0
+    is_self_loop = moves.indices == np.repeat(state, np.diff(moves.indptr))
+    moves.data[is_self_loop] = 0.0
     moves.eliminate_zeros()
     return moves
 
 
-def _equations(chain: Structure) -> Equations:
-    """Elimination without subtraction where that is quick, or where the quick way would lose its digits."""
+def _choose_equations(chain: ChainStructure) -> Equations:
+    """Use elimination without subtraction where it is quick, or where the bordered system loses digits."""
     n = len(chain.time)
-    if n > _ALWAYS_DENSE and (n > _MOST_DENSE or chain.moves.nnz < _DENSE_SHARE * n * n):
-        bordered = Bordered(chain)
-        if bordered.is_sound():
-            return bordered
-        with suppress(TooCostly):
-            return Anchored(chain, partial(SparseElimination, most_work=_MOST_SPARSE_WORK))
-        if n > _MOST_DENSE:
-            return bordered  # The certificate will show whether that was good enough.
-    return Anchored(chain, DenseElimination)
+    fits_dense = n <= _MAX_DENSE_STATES
+    fills_in = chain.moves.nnz >= _DENSE_SHARE * n * n
+    if n <= _ALWAYS_DENSE_STATES or (fits_dense and fills_in):
+        return EliminationEquations(chain, DenseElimination)
+
+    bordered = BorderedEquations(chain)
+    if bordered.is_well_conditioned():
+        return bordered
+    with suppress(WorkLimitExceeded):
+        return EliminationEquations(chain, partial(SparseElimination, max_work=_MAX_SPARSE_WORK))
+    if fits_dense:
+        return EliminationEquations(chain, DenseElimination)
+    return bordered  # The certificate will show whether that was good enough.
 
 
 @contextmanager
-def _in_range() -> Iterator[None]:
+def _reporting_zero_pivots() -> Iterator[None]:
+    """Silence NumPy's floating-point warnings, and turn a zero pivot into NotCertifiedError."""
     try:
         with np.errstate(all="ignore"):
             yield
@@ -54,56 +73,77 @@ def _in_range() -> Iterator[None]:
         raise NotCertifiedError(_OUT_OF_RANGE) from None
 
 
-def _finite(values: Floats) -> Floats:
+def _require_finite(values: Floats) -> Floats:
+    """Return `values`, or raise NotCertifiedError if any has overflowed."""
     if not np.isfinite(values).all():
         raise NotCertifiedError(_OUT_OF_RANGE)
     return values
 
 
 class MatrixChain:
-    """A policy whose own rows of the kernel are written out."""
+    """The `Chain` of a policy whose rows of the kernel are written out.
+
+    `without_subtraction` asks for dense elimination, whatever the size of the chain.
+    """
 
     iterative = False
 
     def __init__(self, process: SMDP, policy: Floats, without_subtraction: bool = False) -> None:
-        self._process, self._policy, self._careful = process, policy, without_subtraction
-        used = np.flatnonzero(policy)
-        self.moves = process.moves(used)
-        if len(used) > process.n_states:
-            weights = sparse.csr_array((policy[used], (process.state[used], np.arange(len(used)))))
+        self._process = process
+        self._policy = policy
+        self._without_subtraction = without_subtraction
+        used_pairs = np.flatnonzero(policy)
+        self.moves = process.moves(used_pairs)
+        if len(used_pairs) > process.n_states:
+            # The policy randomizes: mix the rows of each state.
+            positions = (process.state[used_pairs], np.arange(len(used_pairs)))
+            weights = sparse.csr_array((policy[used_pairs], positions))
             self.moves = sparse.csr_array(weights @ self.moves)
         self.classes = recurrent_classes(self.moves)
-        self.structure = Structure(self.moves, self.per_state(process.time), self.classes)
+        self.structure = ChainStructure(self.moves, self.per_state(process.time), self.classes)
 
     @cached_property
     def _equations(self) -> Equations:
-        return Anchored(self.structure, DenseElimination) if self._careful else _equations(self.structure)
+        if self._without_subtraction:
+            return EliminationEquations(self.structure, DenseElimination)
+        return _choose_equations(self.structure)
 
     def per_state(self, amount: Floats) -> Floats:
+        """Return the expectation in each state, under the policy, of an `amount` per pair."""
         return self._process.per_state(self._policy * amount)
 
     def values(self, cost: Floats, guess: Values | None = None, rough: bool = False) -> Values:
-        with _in_range():
+        """See `Chain.values`. The solution is always exact, so `guess` and `rough` are not used."""
+        with _reporting_zero_pivots():
             gain, bias = self._equations.values(self.per_state(cost))
-        return _finite(gain), _finite(bias)
+        return _require_finite(gain), _require_finite(bias)
 
     def occupation(self) -> Floats:
-        own, count = self.classes[self._process.start], self.classes.max() + 1
-        with _in_range():
-            if count == 1 or own >= 0:
-                time = (np.arange(count) == max(own, 0)).astype(float)
-            else:
-                time = self._equations.absorption(self._process.start)
-            visits = self._equations.visits(np.zeros(len(self.classes)), time)
-        return self._policy * np.maximum(_finite(visits), 0.0)[self._process.state]
+        """See `Chain.occupation`."""
+        with _reporting_zero_pivots():
+            time_shares = self._class_probabilities()
+            visits = self._equations.visits(np.zeros(len(self.classes)), time_shares)
+        visits = np.maximum(_require_finite(visits), 0.0)
+        return self._policy * visits[self._process.state]
+
+    def _class_probabilities(self) -> Floats:
+        """Return the probability of ending in each recurrent class, from the start state."""
+        start_class = self.classes[self._process.start]
+        n_classes = self.classes.max() + 1
+        if start_class < 0 and n_classes != 1:
+            return self._equations.absorption(self._process.start)
+        final_class = max(start_class, 0)
+        return (np.arange(n_classes) == final_class).astype(float)
 
     def response(self, shift: Floats) -> Floats:
-        process, pairs = self._process, np.flatnonzero(shift)
-        moves, moved = process.moves(pairs), shift[pairs]
-        inflow = moves.T @ moved - np.bincount(
-            process.state[pairs], moved * moves.sum(axis=1), process.n_states
-        )
-        spent = self.structure.per_class(process.per_state(shift * process.time))
-        with _in_range():
-            visits = self._equations.visits(np.where(self.classes >= 0, inflow, 0.0), -spent)
-        return shift + self._policy * _finite(visits)[process.state]
+        """See `Chain.response`."""
+        process = self._process
+        pairs = np.flatnonzero(shift)
+        moves = process.moves(pairs)
+        weights = shift[pairs]
+        outflow = np.bincount(process.state[pairs], weights * moves.sum(axis=1), process.n_states)
+        net_inflow = moves.T @ weights - outflow
+        added_time = self.structure.sum_per_class(process.per_state(shift * process.time))
+        with _reporting_zero_pivots():
+            visits = self._equations.visits(np.where(self.classes >= 0, net_inflow, 0.0), -added_time)
+        return shift + self._policy * _require_finite(visits)[process.state]

@@ -1,9 +1,11 @@
 """Policy iteration, and the lower bound that certifies its result.
 
-For any relative values h, no policy costs less than the least (c + P h - h) / tau over the pairs it can
-use for ever. The bound holds whatever h is, so it does not rest on the iteration or on any solver.
-Improvement follows Howard's multichain scheme: first towards a lower
-gain, then towards a lower relative value.
+For any relative values h, no policy costs less than the least (c + P h - h) / tau over the pairs that it can
+use for ever, which are those of the end components. The bound holds whatever h is, so it does not rest on the
+iteration or on any solver. The *gap* is how far the bound is below the policy's gain.
+
+`optimize` iterates to the end. If round-off leaves too wide a gap, it then seeks a better h: first from
+slightly lower costs, then in many digits. `estimates` yields rough policies and bounds along the way.
 """
 
 import time
@@ -15,42 +17,51 @@ from itertools import islice
 import numpy as np
 
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
-from lpsmdp.smdp.elimination import TooCostly
+from lpsmdp.smdp.elimination import WorkLimitExceeded
 from lpsmdp.smdp.evaluation import MatrixChain
+from lpsmdp.smdp.improvement import evaluate_policy, improve_policy
 from lpsmdp.smdp.monitor import Monitor
-from lpsmdp.smdp.precise import appraise_precisely
-from lpsmdp.smdp.process import SMDP, Appraisal, Chain, Values
-from lpsmdp.smdp.tolerances import ENOUGH, GAIN_TIE, MARGINS, ROUND_OFF, SHARP_BOUND, TIE, TINY
+from lpsmdp.smdp.precise import evaluate_precisely
+from lpsmdp.smdp.process import SMDP, Chain, Values
+from lpsmdp.smdp.tolerances import ACCEPTABLE_GAP, MARGINS, ROUND_OFF, SHARP_GAP, TIE
 
-_MOST_ROUNDS, _ROUGH_ROUNDS = 2000, 25
-#: Entries of the kernel up to which a round in many digits takes a fraction of a second, and a few seconds.
-_QUICKLY_PRECISE, _MOST_PRECISE = 5_000, 500_000
+#: A guard against endless iteration. The gap is valid wherever the iteration stops.
+_MAX_ROUNDS = 2000
+#: Rounds with rough values, at most, before the exact rounds take over.
+_MAX_ROUGH_ROUNDS = 25
+#: Entries of the kernel up to which a round in many digits takes a fraction of a second.
+_QUICK_PRECISE_ENTRIES = 5_000
+#: Entries of the kernel up to which a round in many digits takes a few seconds.
+_MAX_PRECISE_ENTRIES = 500_000
 
 
 @dataclass(frozen=True)
 class BestPolicy:
     """The best deterministic policy for one cost, from every start state."""
 
+    #: The pair that the policy takes in each state.
     choice: Ints
     chain: Chain
     gain: Floats
     bias: Floats
-    #: c + P h - h - g tau: what each pair loses against the policy, per decision.
+    #: The reduced cost c + P h - h - g tau: what each pair loses against the policy, per decision.
     reduced: Floats
     #: The size of the terms of `reduced`, which sets its round-off.
     size: Floats
     #: No policy costs less than `gain - gap`, from any start state.
     gap: float
+    #: False if time ran out before the iteration ended.
     finished: bool
 
     @cached_property
     def occupation(self) -> Floats:
+        """The policy's occupation measure, from the start state."""
         return self.chain.occupation()
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """A policy on its way to being the best, with values that may be rough."""
+    """The policy after a round of policy iteration, with the rough values that it was chosen by."""
 
     choice: Ints
     gain: Floats
@@ -61,42 +72,8 @@ class Estimate:
     settled: bool
 
 
+#: What policy iteration can start from: an earlier result, a pair per state, or nothing.
 Start = BestPolicy | Estimate | Ints | None
-
-
-def _opening(process: SMDP, allowed: Mask, start: Start) -> tuple[Ints, Values | None]:
-    if not isinstance(start, BestPolicy | Estimate):
-        guess, wanted = None, start
-    else:
-        guess, wanted = (start.gain, start.bias), start.choice
-    if wanted is not None and allowed[wanted].all():
-        return wanted, guess
-    other = process.smallest(np.where(allowed, process.hints.initial_preference(), np.inf))
-    return other if wanted is None else np.where(allowed[wanted], wanted, other), guess
-
-
-def _rough_rounds(
-    process: SMDP, cost: Floats, allowed: Mask, choice: Ints, guess: Values | None, chain: Chain | None
-) -> Iterator[Estimate]:
-    """Policy iteration that does not wait for each policy's equations to be solved to the last digit."""
-    bound, lasting = -np.inf, process.time.min() > 0
-    while True:
-        chain = chain or process.chain(process.policy_of(choice))
-        found = _appraise(process, chain, cost, guess, rough=True)
-        if lasting:
-            rates = np.minimum.reduceat(
-                np.where(allowed, found.reduced / process.time, np.inf), process.first
-            )
-            bound = max(bound, float((rates + found.gain).min()))
-        better, _ = _improve(process, choice, allowed, found)
-        settled = np.array_equal(better, choice)
-        yield Estimate(better, found.gain, found.bias, bound, settled)
-        choice, guess, chain = better, (found.gain, found.bias), chain if settled else None
-
-
-def estimates(process: SMDP, cost: Floats, allowed: Mask, start: Start) -> Iterator[Estimate]:
-    """Ever better estimates of the best policy over the `allowed` pairs, for when a bound will do."""
-    return _rough_rounds(process, cost, allowed, *_opening(process, allowed, start), None)
 
 
 def optimize(
@@ -107,141 +84,39 @@ def optimize(
     start: Start = None,
     scale: float | None = None,
 ) -> BestPolicy:
-    """Minimise the long-run rate of `cost` over the `allowed` pairs.
+    """Return the policy with the least long-run rate of `cost` over the `allowed` pairs.
 
-    The bound is made sharp against `scale`, or by default against the gain itself.
+    The gap is made small against `scale`, or by default against the gain itself.
     """
-    search = _Search(process, allowed, monitor)
-    best = search.iterate(cost, start)
+    iteration = _PolicyIteration(process, allowed, monitor)
+    best = iteration.run(cost, start)
     if not best.finished:
         return best
-    own = float(np.abs(best.gain).max())
-    scale = own if scale is None else scale
-    # Doubt is far likelier than error, so it is settled only where that is quick.
-    if _entries(process, best) <= _QUICKLY_PRECISE and (
-        np.ptp(best.gain) > 0 or search.doubt(best) > ENOUGH * scale
-    ):
-        return search.precisely(cost, best)
-    best = search.with_margins(cost, best, min(SHARP_BOUND * own, ENOUGH * scale))
-    if best.finished and best.gap > ENOUGH * scale and _entries(process, best) <= _MOST_PRECISE:
-        return search.precisely(cost, best)
+    gain_size = float(np.abs(best.gain).max())
+    if scale is None:
+        scale = gain_size
+    acceptable_gap = ACCEPTABLE_GAP * scale
+
+    # That round-off could have hidden a gap is far likelier than that it did, so it is checked only where
+    # that is quick.
+    is_quick = _kernel_entries(process, best) <= _QUICK_PRECISE_ENTRIES
+    if is_quick and (np.ptp(best.gain) > 0 or iteration.worst_case_gap(best) > acceptable_gap):
+        return iteration.rerun_precisely(cost, best)
+
+    best = iteration.narrow_gap(cost, best, goal=min(SHARP_GAP * gain_size, acceptable_gap))
+    if best.finished and best.gap > acceptable_gap and _kernel_entries(process, best) <= _MAX_PRECISE_ENTRIES:
+        return iteration.rerun_precisely(cost, best)
     return best
 
 
-def _entries(process: SMDP, best: BestPolicy) -> float:
-    return process.entries if isinstance(best.chain, MatrixChain) else np.inf
-
-
-def _gap(process: SMDP, reduced: Floats, lasting: Mask) -> float:
-    losing = lasting & (reduced < 0)
-    with np.errstate(divide="ignore", over="ignore"):
-        return float((-reduced[losing] / process.time[losing]).max(initial=0.0))
-
-
-def _appraise(
-    process: SMDP, chain: Chain, cost: Floats, guess: Values | None, rough: bool = False
-) -> Appraisal:
-    gain, bias = chain.values(cost, guess, rough)
-    drift, charge = process.drift(bias), gain[process.state] * process.time
-    size = np.abs(cost) + np.abs(charge) + np.abs(drift) + 2 * process.leave * np.abs(bias)[process.state]
-    slope = process.drift(gain) if np.ptp(gain) > 0 else None
-    return Appraisal(gain, bias, cost + drift - charge, size, slope, ROUND_OFF, GAIN_TIE)
-
-
-class _Search:
-    def __init__(self, process: SMDP, allowed: Mask, monitor: Monitor) -> None:
-        self._process, self._allowed, self._monitor = process, allowed, monitor
-
-    @cached_property
-    def _lasting(self) -> Mask:
-        return self._process.end_components_of(self._allowed) >= 0
-
-    def _gap(self, reduced: Floats, gain: Floats) -> float:
-        """With one gain for all states, every allowed pair may as well count: that spares a large search."""
-        simple = np.ptp(gain) == 0 and self._process.entries > _MOST_PRECISE and self._process.time.min() > 0
-        return _gap(self._process, reduced, self._allowed if simple else self._lasting)
-
-    def doubt(self, best: BestPolicy) -> float:
-        """How much lower the bound would be if round-off had gone against it in every pair."""
-        return self._gap(best.reduced - ROUND_OFF * best.size, best.gain)
-
-    def precisely(self, cost: Floats, best: BestPolicy) -> BestPolicy:
-        try:
-            return self.iterate(cost, best, precise=True)
-        except TooCostly:
-            return best
-
-    def with_margins(self, cost: Floats, best: BestPolicy, goal: float) -> BestPolicy:
-        """A pair of little or no time magnifies round-off in the bound.
-
-        Relative values for slightly lower costs leave every pair a margin above it, and lose only that
-        margin times the pair's frequency.
-        """
-        for margin in MARGINS:
-            if best.gap <= goal or self._monitor.expired:
-                break
-            cushion = margin * (best.size + self._process.leave * best.size[best.choice].mean())
-            eased = self.iterate(cost - cushion, best)
-            if not eased.finished:
-                break
-            gap = self._gap(eased.reduced + cushion, eased.gain)
-            gap += max(0.0, (best.gain - eased.gain).max())
-            if gap >= best.gap and np.isfinite(best.gap):
-                break
-            best = replace(best, gap=gap)
-        return best
-
-    def iterate(self, cost: Floats, start: Start, precise: bool = False) -> BestPolicy:
-        process, allowed, monitor = self._process, self._allowed, self._monitor
-        choice, guess = _opening(process, allowed, start)
-        same = isinstance(start, BestPolicy) and np.array_equal(choice, start.choice)
-        chain = start.chain if isinstance(start, BestPolicy) and same else None
-        if not precise and (chain := chain or process.chain(process.policy_of(choice))).iterative:
-            for near in islice(_rough_rounds(process, cost, allowed, choice, guess, chain), _ROUGH_ROUNDS):
-                chain = chain if np.array_equal(near.choice, choice) else None
-                choice, guess = near.choice, (near.gain, near.bias)
-                monitor.say(f"policy iteration: about {near.gain[process.start]:.6g}")
-                if near.settled or monitor.expired:
-                    break
-        seen: set[int] = set()
-        while True:
-            seen.add(hash(choice.tobytes()))
-            began, chain = time.monotonic(), chain or process.chain(process.policy_of(choice))
-            if precise and isinstance(chain, MatrixChain):
-                found = appraise_precisely(process, chain, cost)
-            else:
-                found = _appraise(process, chain, cost, guess)
-            better, sound = _improve(process, choice, allowed, found)
-            # Until no pair leads to a lower gain, only the cheapest class bounds every state.
-            gap = self._gap(found.reduced, found.gain) + (0.0 if sound else float(np.ptp(found.gain)))
-            finished = hash(better.tobytes()) in seen or len(seen) >= _MOST_ROUNDS
-            # The policy's frequencies are still to come, and take about as long as a round.
-            if finished or monitor.stop_unless_room_for(2 * (time.monotonic() - began)):
-                return BestPolicy(
-                    choice, chain, found.gain, found.bias, found.reduced, found.size, gap, finished
-                )
-            monitor.say(
-                f"policy iteration, round {len(seen)}: {np.count_nonzero(better != choice):,} states change"
-            )
-            choice, chain, guess = better, None, (found.gain, found.bias)
-
-
-def _improve(process: SMDP, choice: Ints, allowed: Mask, found: Appraisal) -> tuple[Ints, bool]:
-    """The next policy, and whether no pair leads to a lower gain."""
-    if found.slope is not None:
-        slope = found.slope / np.maximum(process.leave, TINY)
-        tie = found.gain_tie * np.abs(found.gain).max() + 2 * np.abs(slope[choice]).max()
-        steepest = process.smallest(np.where(allowed, slope, np.inf))
-        if (descends := slope[steepest] < -tie).any():
-            return np.where(descends, steepest, choice), False
-        allowed = allowed & (slope <= tie)
-    noise = found.round_off * found.size + 2 * np.abs(found.reduced[choice])[process.state]
-    best = process.smallest(np.where(allowed, found.reduced, np.inf), noise)
-    return np.where(found.reduced[best] < -noise[best], best, choice), True
+def estimates(process: SMDP, cost: Floats, allowed: Mask, start: Start) -> Iterator[Estimate]:
+    """Yield ever better estimates of the best policy over the `allowed` pairs, for when a bound will do."""
+    choice, guess = _initial_policy(process, allowed, start)
+    return _rough_rounds(process, cost, allowed, choice, guess, chain=None)
 
 
 def break_ties(process: SMDP, best: BestPolicy, allowed: Mask) -> BestPolicy:
-    """Among equally good actions take the first, so that the policy does not depend on round-off."""
+    """Return `best` with the first of equally good actions, so that it does not depend on round-off."""
     if np.ptp(best.gain) > 0 or not best.finished:
         return best
     tied = allowed & (best.reduced <= TIE * best.size)
@@ -249,4 +124,190 @@ def break_ties(process: SMDP, best: BestPolicy, allowed: Mask) -> BestPolicy:
     choice = process.smallest(np.where(tied, 0.0, 1.0))
     if np.array_equal(choice, best.choice):
         return best
-    return replace(best, choice=choice, chain=process.chain(process.policy_of(choice)))
+    return replace(best, choice=choice, chain=_chain_of(process, choice))
+
+
+def _chain_of(process: SMDP, choice: Ints) -> Chain:
+    return process.chain(process.policy_of(choice))
+
+
+def _kernel_entries(process: SMDP, best: BestPolicy) -> float:
+    """Return the nonzeros that a round in many digits would work on; infinity if there is no matrix."""
+    if isinstance(best.chain, MatrixChain):
+        return process.entries
+    return np.inf
+
+
+def _initial_policy(process: SMDP, allowed: Mask, start: Start) -> tuple[Ints, Values | None]:
+    """Return the allowed pair to start from in each state, and a guess of the values if `start` has one."""
+    guess = None
+    requested: Ints | None
+    if isinstance(start, BestPolicy | Estimate):
+        requested = start.choice
+        guess = (start.gain, start.bias)
+    else:
+        requested = start
+    if requested is not None and allowed[requested].all():
+        return requested, guess
+    default = process.smallest(np.where(allowed, process.hints.initial_preference(), np.inf))
+    if requested is None:
+        return default, guess
+    return np.where(allowed[requested], requested, default), guess
+
+
+def _rough_rounds(
+    process: SMDP, cost: Floats, allowed: Mask, choice: Ints, guess: Values | None, chain: Chain | None
+) -> Iterator[Estimate]:
+    """Yield rounds of policy iteration, without end, that do not solve for the values to the last digit.
+
+    `chain` is that of `choice`, if it is at hand.
+    """
+    bound = -np.inf
+    all_times_positive = process.time.min() > 0
+    while True:
+        if chain is None:
+            chain = _chain_of(process, choice)
+        evaluation = evaluate_policy(process, chain, cost, guess, rough=True)
+        if all_times_positive:
+            least_reduced_rate = np.minimum.reduceat(
+                np.where(allowed, evaluation.reduced / process.time, np.inf), process.first
+            )
+            bound = max(bound, float((least_reduced_rate + evaluation.gain).min()))
+        next_choice, _ = improve_policy(process, choice, allowed, evaluation)
+        settled = np.array_equal(next_choice, choice)
+        yield Estimate(next_choice, evaluation.gain, evaluation.bias, bound, settled)
+        choice = next_choice
+        guess = (evaluation.gain, evaluation.bias)
+        if not settled:
+            chain = None
+
+
+def _gap(process: SMDP, reduced: Floats, pairs: Mask) -> float:
+    """Return the most that any of these `pairs` saves per unit time, by its `reduced` cost; at least 0."""
+    saves = pairs & (reduced < 0)
+    with np.errstate(divide="ignore", over="ignore"):
+        saving_rate = -reduced[saves] / process.time[saves]
+        return float(saving_rate.max(initial=0.0))
+
+
+class _PolicyIteration:
+    """Policy iteration over one set of allowed pairs, for any cost."""
+
+    def __init__(self, process: SMDP, allowed: Mask, monitor: Monitor) -> None:
+        self._process = process
+        self._allowed = allowed
+        self._monitor = monitor
+
+    def run(self, cost: Floats, start: Start, precise: bool = False) -> BestPolicy:
+        """Iterate until a policy repeats or time runs out. `precise` evaluates each in many digits."""
+        process = self._process
+        choice, guess, chain = self._warm_up(cost, start, precise)
+        policies_seen: set[int] = set()
+        while True:
+            policies_seen.add(hash(choice.tobytes()))
+            round_began = time.monotonic()
+            if chain is None:
+                chain = _chain_of(process, choice)
+            if precise and isinstance(chain, MatrixChain):
+                evaluation = evaluate_precisely(process, chain, cost)
+            else:
+                evaluation = evaluate_policy(process, chain, cost, guess)
+            next_choice, no_lower_gain = improve_policy(process, choice, self._allowed, evaluation)
+
+            gap = self._gap_of(evaluation.reduced, evaluation.gain)
+            if not no_lower_gain:
+                # While some pair leads to a lower gain, only the cheapest class bounds every state.
+                gap += float(np.ptp(evaluation.gain))
+
+            finished = hash(next_choice.tobytes()) in policies_seen or len(policies_seen) >= _MAX_ROUNDS
+            # Going on takes another round, and then the occupation measure, which takes about as long.
+            seconds_needed = 2 * (time.monotonic() - round_began)
+            if finished or self._monitor.stop_unless_room_for(seconds_needed):
+                return BestPolicy(
+                    choice=choice,
+                    chain=chain,
+                    gain=evaluation.gain,
+                    bias=evaluation.bias,
+                    reduced=evaluation.reduced,
+                    size=evaluation.size,
+                    gap=gap,
+                    finished=finished,
+                )
+            n_changes = np.count_nonzero(next_choice != choice)
+            self._monitor.say(f"policy iteration, round {len(policies_seen)}: {n_changes:,} states change")
+            choice = next_choice
+            guess = (evaluation.gain, evaluation.bias)
+            chain = None
+
+    def _warm_up(self, cost: Floats, start: Start, precise: bool) -> tuple[Ints, Values | None, Chain | None]:
+        """Return the first policy to evaluate exactly, with a guess of its values and its chain if at hand.
+
+        Where values come from an iterative solver, rough rounds first bring the policy near the optimum.
+        """
+        process = self._process
+        choice, guess = _initial_policy(process, self._allowed, start)
+        chain = None
+        if isinstance(start, BestPolicy) and np.array_equal(choice, start.choice):
+            chain = start.chain
+        if precise:
+            return choice, guess, chain
+        if chain is None:
+            chain = _chain_of(process, choice)
+        if not chain.iterative:
+            return choice, guess, chain
+
+        rounds = _rough_rounds(process, cost, self._allowed, choice, guess, chain)
+        for estimate in islice(rounds, _MAX_ROUGH_ROUNDS):
+            if not np.array_equal(estimate.choice, choice):
+                chain = None
+            choice = estimate.choice
+            guess = (estimate.gain, estimate.bias)
+            self._monitor.say(f"policy iteration: about {estimate.gain[process.start]:.6g}")
+            if estimate.settled or self._monitor.expired:
+                break
+        return choice, guess, chain
+
+    def rerun_precisely(self, cost: Floats, best: BestPolicy) -> BestPolicy:
+        """Return the result of iterating on from `best` in many digits, or `best` if that takes too long."""
+        try:
+            return self.run(cost, best, precise=True)
+        except WorkLimitExceeded:
+            return best
+
+    def narrow_gap(self, cost: Floats, best: BestPolicy, goal: float) -> BestPolicy:
+        """Return `best` with its gap brought towards `goal`, by relative values for slightly lower costs.
+
+        A pair of little or no time magnifies round-off in the bound. Those values leave every pair a margin
+        above round-off, and the bound loses only that margin times the pair's occupation measure.
+        """
+        for relative_margin in MARGINS:
+            if best.gap <= goal or self._monitor.expired:
+                break
+            margin = relative_margin * (best.size + self._process.leave * best.size[best.choice].mean())
+            perturbed = self.run(cost - margin, best)
+            if not perturbed.finished:
+                break
+            gap = self._gap_of(perturbed.reduced + margin, perturbed.gain)
+            gap += max(0.0, (best.gain - perturbed.gain).max())
+            if gap >= best.gap and np.isfinite(best.gap):
+                break
+            best = replace(best, gap=gap)
+        return best
+
+    def worst_case_gap(self, best: BestPolicy) -> float:
+        """Return the gap as it would be if round-off had gone against it in every pair."""
+        return self._gap_of(best.reduced - ROUND_OFF * best.size, best.gain)
+
+    def _gap_of(self, reduced: Floats, gain: Floats) -> float:
+        """Return the gap that these reduced costs leave."""
+        process = self._process
+        # With one gain for all states, every allowed pair may as well count. On a large process that spares
+        # the search for end components.
+        if np.ptp(gain) == 0 and process.entries > _MAX_PRECISE_ENTRIES and process.time.min() > 0:
+            return _gap(process, reduced, self._allowed)
+        return _gap(process, reduced, self._end_component_pairs)
+
+    @cached_property
+    def _end_component_pairs(self) -> Mask:
+        """The allowed pairs that some policy uses for ever."""
+        return self._process.end_components_of(self._allowed) >= 0

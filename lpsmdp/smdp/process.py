@@ -1,14 +1,17 @@
-"""The one interface through which the solver sees a semi-Markov decision process.
+"""The one interface through which the solvers see a semi-Markov decision process.
 
-A process is a list of state-action *pairs*, sorted by state. Pair (s, a) takes an expected time
-tau(s, a), accrues an expected amount of each metric, and leads to state j with probability
-P(j | s, a). A *policy* is an array with the probability of each pair given its state; a *choice* is a
-deterministic policy, given as one pair per state.
+The criterion is the long-run average cost per unit time (Puterman, Markov Decision Processes, chapter 11).
+Throughout the package:
+
+- a *pair* is a state with one of its actions, and is known by its index;
+- a *policy* is an array with the probability of each pair given its state;
+- a *choice* is a deterministic policy, given as one pair per state;
+- the *gain* g is the long-run cost per unit time, and the *bias* h holds the relative values;
+- the *occupation measure* of a policy is its long-run decisions per unit time in each pair.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
@@ -20,15 +23,17 @@ from lpsmdp.smdp.hints import SearchHints
 from lpsmdp.smdp.structure import end_components
 from lpsmdp.smdp.tolerances import CANCELLED, NO_CHARGES, UNCHARGED
 
+#: The gain and the bias of each state.
 Values = tuple[Floats, Floats]
 
-_REMEMBERED = 8
+#: The sets of allowed pairs whose end components are kept. Searches return to a few, and each takes memory.
+_CACHED_MASKS = 8
 
 
 class Chain(Protocol):
     """A process under one stationary policy."""
 
-    #: Whether `values` is worth asking for a rough answer.
+    #: Whether `values` uses an iterative solver, so that a rough answer is worth asking for.
     iterative: bool
 
     @property
@@ -36,60 +41,98 @@ class Chain(Protocol):
         """The recurrent class of each state, numbered from 0; -1 for a transient state."""
 
     def values(self, cost: Floats, guess: Values | None = None, rough: bool = False) -> Values:
-        """Gain and relative value of each state: the solution of h = c - g tau + P h.
+        """Return the gain and bias of each state for a `cost` per pair: the solution of h = c - g tau + P h.
 
-        A `rough` one need only be a good deal better than the `guess`.
+        A `rough` solution need only be a good deal better than the `guess`.
         """
 
     def occupation(self) -> Floats:
-        """Long-run decisions per unit time of each pair, from the process's start state."""
+        """Return the occupation measure, from the process's start state."""
 
     def response(self, shift: Floats) -> Floats:
-        """`shift` plus the change in the policy's frequencies that restores balance and total time."""
+        """Return the whole change in the occupation measure that follows from adding `shift` to it.
 
-
-@dataclass(frozen=True)
-class Appraisal:
-    """Every pair, set against one policy's gain g and relative values h."""
-
-    gain: Floats
-    bias: Floats
-    #: c + P h - h - g tau, and the size of its terms.
-    reduced: Floats
-    size: Floats
-    #: P g - g, or None if the gain is the same everywhere.
-    slope: Floats | None
-    #: The shares of `size` and of the gain that are noise.
-    round_off: float
-    gain_tie: float
+        That is `shift`, plus the change in the policy's own pairs that restores balance and total time.
+        """
 
 
 class SMDP(ABC):
-    """State-action pairs with their times, metrics and transition kernel."""
+    """A finite semi-Markov decision process, as a list of state-action pairs sorted by state.
+
+    Pair (s, a) takes an expected time tau(s, a), accrues an expected cost c(s, a), and leads to state j with
+    probability P(j | s, a). Where the least gain g is the same from every state, it solves the optimality
+    equation
+
+        h(s) = min over a of { c(s, a) - g tau(s, a) + sum over j of P(j | s, a) h(j) }.
+
+    Otherwise g(s) = min over a of sum over j of P(j | s, a) g(j), and the equation holds with g(s), over the
+    actions that attain this minimum.
+
+    The model
+        The pairs: `state` and `action` of each, with `n_states`, `n_pairs`, `actions` and `start`.
+        `time` is tau. `amounts` has c, as "cost", and every other metric.
+        `drift(h)` is P h - h, `matrix()` is P, and `chain(policy)` evaluates a policy.
+    More on the kernel
+        `moves`, `leave`, `entries`, `writable`, `shared_rows`.
+    Recurrent structure
+        `unichain`, `end_components_of`.
+    From pairs to states
+        `first`, `per_state`, `smallest`, `policy_of`.
+    Long-run rates
+        `rates`, `complements`, `magnitude`.
+    Discounting
+        `level`, `present_value`, `present_values`.
+    For the solvers
+        `state_keys`, `sharpen`, `hints`.
+    """
 
     n_states: int
+    #: The state in which the process starts.
     start: int = 0
+    #: The names of the actions.
     actions: tuple[str, ...]
+    #: The state of each pair, in ascending order.
     state: Ints
+    #: The action of each pair, as an index into `actions`.
     action: Ints
+    #: The expected time from each pair to the next decision.
     time: Floats
+    #: For each metric, the expected amount that each pair accrues in that time.
     amounts: dict[str, Floats]
-    #: For a metric that is a share of the time, the rest of the time. It keeps its digits near zero.
-    complements: Mapping[str, Floats] = {}
+
     #: Probability that a pair leaves its state. Only its size matters: it scales rows and round-off.
     leave: Floats
     #: True when every policy is known to have a single recurrent class.
     unichain: bool = False
-    #: For a process that stands for a discounted one, a level rate per unit of its present value.
+    #: For a metric that is a share of the time, the rest of the time. It keeps its digits near zero.
+    complements: Mapping[str, Floats] = {}
+    #: For a process that stands for a discounted one, the level cost rate per unit of present value.
+    #: It is `rate` in the module `discounting`.
     level: float | None = None
+
+    # The model
+
+    @property
+    def n_pairs(self) -> int:
+        return len(self.state)
 
     @abstractmethod
     def drift(self, values: Floats) -> Floats:
-        """P h - h for every pair, without the cancellation of forming P h first."""
+        """Return P h - h for every pair, with h the `values`, without the cancellation of forming P h."""
 
     @abstractmethod
     def matrix(self) -> sparse.csr_array:
-        """The kernel, pairs by states."""
+        """Return the kernel P, pairs by states."""
+
+    @abstractmethod
+    def chain(self, policy: Floats) -> Chain:
+        """Return the process under a stationary `policy`."""
+
+    # More on the kernel
+
+    @abstractmethod
+    def moves(self, pairs: Ints) -> sparse.csr_array:
+        """Return these rows of the kernel, without the probability of staying in the pair's own state."""
 
     @property
     def entries(self) -> float:
@@ -102,46 +145,107 @@ class SMDP(ABC):
         return True
 
     def shared_rows(self) -> tuple[Ints, sparse.csr_array] | None:
-        """If many pairs have the same row of the kernel: each pair's, and the rows as square blocks."""
+        """Return the kernel in short form if many pairs have the same row, and otherwise None.
+
+        The short form is the index of each pair's row, and the rows as a stack of square blocks.
+        """
         return None
 
-    @abstractmethod
-    def moves(self, pairs: Ints) -> sparse.csr_array:
-        """These rows of the kernel, without the chance of staying in the pair's own state."""
-
-    @abstractmethod
-    def chain(self, policy: Floats) -> Chain: ...
-
-    @abstractmethod
-    def state_keys(self) -> list[Hashable]:
-        """Each state as it is written in the index of the Pyomo model."""
+    # Recurrent structure
 
     def end_components_of(self, allowed: Mask) -> Ints:
-        """The maximal end component of each pair, or -1 for a pair that no policy uses for ever."""
+        """Return the maximal end component of each pair, or -1 for a pair that no policy uses for ever.
+
+        Only the `allowed` pairs are considered.
+        """
         if self.unichain:
             return np.where(allowed, 0, -1)
-        if (key := allowed.tobytes()) not in self._components:
-            if len(self._components) == _REMEMBERED:
-                del self._components[next(iter(self._components))]
-            self._components[key] = self._end_components(allowed)
-        return self._components[key]
+        cache = self._end_component_cache
+        key = allowed.tobytes()
+        if key not in cache:
+            if len(cache) == _CACHED_MASKS:
+                oldest_key = next(iter(cache))
+                del cache[oldest_key]
+            cache[key] = self._end_components(allowed)
+        return cache[key]
 
     def _end_components(self, allowed: Mask) -> Ints:
+        """Search for the end components. A process that can do so without its matrix overrides this."""
         return end_components(self.matrix(), self.state, allowed)
 
+    @cached_property
+    def _end_component_cache(self) -> dict[bytes, Ints]:
+        return {}
+
+    # From pairs to states
+
+    @cached_property
+    def first(self) -> Ints:
+        """The first pair of each state."""
+        return np.searchsorted(self.state, np.arange(self.n_states))
+
+    def per_state(self, values: Floats) -> Floats:
+        """Return the sum of `values` over the pairs of each state."""
+        return np.add.reduceat(values, self.first)
+
+    def smallest(self, values: Floats, slack: Floats | float = 0.0) -> Ints:
+        """Return, for each state, the first pair whose value is within `slack` of the state's least."""
+        least = np.minimum.reduceat(values, self.first)[self.state]
+        candidates = np.flatnonzero(~(values > least + slack))  # So a state with NaN still has a candidate.
+        is_first_of_state = np.diff(self.state[candidates], prepend=-1) > 0
+        return candidates[is_first_of_state]
+
+    def policy_of(self, choice: Ints) -> Floats:
+        """Return the policy that takes the pairs of `choice` with probability 1."""
+        policy = np.zeros(self.n_pairs)
+        policy[choice] = 1.0
+        return policy
+
+    # Long-run rates
+
+    def rates(self, occupation: Floats) -> dict[str, float]:
+        """Return the long-run rate of every metric under an occupation measure."""
+        rates = {metric: float(amount @ occupation) for metric, amount in self.amounts.items()}
+        for metric in self.complements:
+            rates[metric] = min(rates[metric], 1.0)  # Round-off can take a share of the time past 1.
+        return rates
+
+    def magnitude(self, amount: Floats, occupation: Floats) -> float:
+        """Return the size against which an error in the long-run rate of `amount` is judged.
+
+        It is the rate itself, with a floor for a rate that is near zero because earnings cancel charges or
+        because the policy avoids every charge. The floor changes with the units as the rate does.
+        """
+        sizes = np.abs(amount)
+        typical_rate = 1.0
+        if sizes.any():
+            typical_rate = np.median(sizes[sizes > 0]) / self.time.mean()
+        gross_rate = float(sizes @ occupation)
+        has_charges = gross_rate > NO_CHARGES * typical_rate
+        floor = CANCELLED * gross_rate if has_charges else UNCHARGED * typical_rate
+        net_rate = float(amount @ occupation)
+        return max(abs(net_rate), float(floor))
+
+    # Discounting
+
     def present_value(self, rate: float) -> float | None:
-        return None if self.level is None else rate / self.level
+        """Return the present value of a level cost `rate`, or None if the process is not discounted."""
+        if self.level is None:
+            return None
+        return rate / self.level
 
     def present_values(self, policy: Floats) -> Floats | None:
-        """The discounted cost from each state, if the process is discounted."""
+        """Return the discounted cost of `policy` from each state, or None if there is no discounting."""
         if self.level is None:
             return None
         gain, bias = self.chain(policy).values(self.amounts["cost"])
         return gain / self.level + (bias - bias[self.start])
 
-    @cached_property
-    def _components(self) -> dict[bytes, Ints]:
-        return {}
+    # For the solvers
+
+    @abstractmethod
+    def state_keys(self) -> list[Hashable]:
+        """Return each state as it is written in the index of the Pyomo model."""
 
     def sharpen(self) -> bool:
         """Change to a slower way of evaluating policies that keeps more digits. False if there is none."""
@@ -151,43 +255,3 @@ class SMDP(ABC):
     def hints(self) -> SearchHints:
         """What this kind of process knows that can shorten a search. No answer's validity rests on it."""
         return SearchHints()
-
-    @property
-    def n_pairs(self) -> int:
-        return len(self.state)
-
-    @cached_property
-    def first(self) -> Ints:
-        """The first pair of each state."""
-        return np.searchsorted(self.state, np.arange(self.n_states))
-
-    def per_state(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self.first)
-
-    def smallest(self, values: Floats, slack: Floats | float = 0.0) -> Ints:
-        """In each state, the first pair whose value is within `slack` of the least."""
-        least = np.minimum.reduceat(values, self.first)[self.state]
-        candidates = np.flatnonzero(~(values > least + slack))
-        return candidates[np.diff(self.state[candidates], prepend=-1) > 0]
-
-    def policy_of(self, choice: Ints) -> Floats:
-        policy = np.zeros(self.n_pairs)
-        policy[choice] = 1.0
-        return policy
-
-    def rates(self, occupation: Floats) -> dict[str, float]:
-        """The long-run rate of every metric."""
-        rates = {name: float(amount @ occupation) for name, amount in self.amounts.items()}
-        return rates | {share: min(rates[share], 1.0) for share in self.complements}
-
-    def magnitude(self, amount: Floats, occupation: Floats) -> float:
-        """The size against which an error in a long-run rate is judged.
-
-        It is the rate itself, with a floor for a rate that is near zero because gains cancel costs or
-        because the policy avoids every charge. The floor changes with the units as the rate does.
-        """
-        sizes = np.abs(amount)
-        typical = np.median(sizes[sizes > 0]) / self.time.mean() if sizes.any() else 1.0
-        gross = float(sizes @ occupation)
-        floor = CANCELLED * gross if gross > NO_CHARGES * typical else UNCHARGED * typical
-        return max(abs(float(amount @ occupation)), float(floor))
