@@ -1,7 +1,12 @@
-"""Any semi-Markov decision process, given by its transitions."""
+"""Any semi-Markov decision process, given by a table of its transitions.
 
-from collections.abc import Hashable, Mapping, Sequence
+`table_file` and `table_arrays` read the transitions. `build_table` checks them and gathers them into
+state-action pairs, and `TableSMDP` presents those to the solvers.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +19,12 @@ from lpsmdp.smdp.evaluation import MatrixChain, without_self_loops
 from lpsmdp.smdp.process import SMDP, Chain
 from lpsmdp.smdp.structure import end_components
 
+#: Pairs with a wrong sum of probabilities that an error names. The rest are counted, to keep it short.
+_MAX_PAIRS_NAMED = 10
+
+#: Gives the words for a pair in a message.
+_PairNamer = Callable[[int | np.integer], str]
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -24,9 +35,17 @@ class Origin:
     currency: str | None = None
 
 
+class TransitionIndices(NamedTuple):
+    """The state, action and next state of each transition, as indices into the labels."""
+
+    state: Ints
+    action: Ints
+    target: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Transitions:
-    """A table's pairs, sorted by state, and what is known of where they came from."""
+    """A table's pairs, sorted by state, and where they came from. The arrays are as in `SMDP`."""
 
     state: Ints
     action: Ints
@@ -38,7 +57,15 @@ class Transitions:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Table:
-    """A checked transition table. Get one from `load_table` or `table_from_arrays`."""
+    """A checked transition table. Get one from `load_table` or `table_from_arrays`, and give it to `solve`.
+
+    Attributes
+    ----------
+    states : tuple of str
+        The labels of the states. By default the process starts in the first.
+    actions : tuple of str
+        The labels of the actions. Not every action need be open in every state.
+    """
 
     states: tuple[str, ...]
     actions: tuple[str, ...]
@@ -49,73 +76,119 @@ class Table:
 
 
 def transitions_of(table: Table) -> Transitions:
-    """For the rest of the package; users see only the labels."""
+    """Return a table's arrays, for the rest of the package. Users see only the labels."""
     return table._transitions  # noqa: SLF001
 
 
 def build_table(
     states: Sequence[str],
     actions: Sequence[str],
-    transitions: tuple[Ints, Ints, Ints],
+    indices: TransitionIndices,
     probability: Floats,
     accrued: Mapping[str, Floats],
     origin: Origin,
 ) -> Table:
-    """Check transitions (state, action, next state) and gather them into pairs.
+    """Check transitions, and return them gathered into state-action pairs.
 
-    `accrued` has `time`, `cost` and any other metric, per transition.
+    `accrued` has `time`, `cost` and any other metric, per transition. A pair gets the expectation of each.
     """
-    (state, action, target), source = transitions, origin.source
-    codes, pair = np.unique(state * len(actions) + action, return_inverse=True)
-    pair_state, pair_action = np.divmod(codes, len(actions))
+    pair_codes, pair = np.unique(indices.state * len(actions) + indices.action, return_inverse=True)
+    pair_state, pair_action = np.divmod(pair_codes, len(actions))
 
-    def name(p: int | np.integer) -> str:
-        return f"state '{states[pair_state[p]]}', action '{actions[pair_action[p]]}'"
+    def name_pair(index: int | np.integer) -> str:
+        return f"state '{states[pair_state[index]]}', action '{actions[pair_action[index]]}'"
 
-    total = np.bincount(pair, probability)
-    error = np.abs(total - 1)
-    wrong = np.flatnonzero(error > rounding_allowance(probability, pair))
-    problems = [f"{name(p)}: probabilities sum to {total[p]:.10g}; make them sum to 1" for p in wrong[:10]]
-    if len(wrong) > 10:
-        problems.append(f"{len(wrong) - 10:,} more pairs do not sum to 1")
-    if len(idle := np.setdiff1d(np.arange(len(states)), state)):
-        problems.append(
-            f"next state {listing(repr(states[s]) for s in idle)} has no actions; add rows for it "
-            "(one back to itself, if it is final), or correct its spelling"
-        )
+    row_sum = np.bincount(pair, probability)
+    problems = _row_sum_problems(row_sum, rounding_allowance(probability, pair), name_pair)
+    problems += _dead_end_problems(states, indices.state)
     if problems:
-        raise InputError(problems, source)
-    if len(rounded := np.flatnonzero(error > EXACT_SUM)):
-        more = f" (and {len(rounded) - 1:,} more pairs)" if len(rounded) > 1 else ""
-        warn(
-            f"{source or 'table'}: {name(rounded[0])}{more}: probabilities sum to {total[rounded[0]]:.10g}; "
-            "taken as rounding, and renormalised to 1"
-        )
-    weight = probability / total[pair]
-    kernel = sparse.csr_array((weight, (pair, target)), shape=(len(codes), len(states)))
+        raise InputError(problems, origin.source)
+    _warn_of_rounding(row_sum, name_pair, origin.source)
+
+    normalized = probability / row_sum[pair]
+    kernel = sparse.csr_array((normalized, (pair, indices.target)), shape=(len(pair_codes), len(states)))
     kernel.eliminate_zeros()
-    amounts = {key: np.bincount(pair, weight * values) for key, values in accrued.items()}
+    amounts = {name: np.bincount(pair, normalized * values) for name, values in accrued.items()}
     time = amounts.pop("time")
-    if (time == 0).any() and len(cycle := np.flatnonzero(end_components(kernel, pair_state, time == 0) >= 0)):
-        raise InputError(
-            f"a cycle of zero time, in which a cost per unit time has no meaning: "
-            f"{listing((f'({name(p)})' for p in cycle), 4)}; give one of these a positive time",
-            source,
-        )
-    return Table(
-        tuple(states), tuple(actions), Transitions(pair_state, pair_action, kernel, time, amounts, origin)
+    transitions = Transitions(pair_state, pair_action, kernel, time, amounts, origin)
+    _refuse_zero_time_cycles(transitions, name_pair)
+    return Table(tuple(states), tuple(actions), transitions)
+
+
+def _row_sum_problems(row_sum: Floats, allowance: Floats, name_pair: _PairNamer) -> list[str]:
+    """Return sentences on the pairs whose probabilities miss 1 by more than rounding explains."""
+    wrong_pairs = np.flatnonzero(np.abs(row_sum - 1) > allowance)
+    problems = [
+        f"{name_pair(pair)}: probabilities sum to {row_sum[pair]:.10g}; make them sum to 1"
+        for pair in wrong_pairs[:_MAX_PAIRS_NAMED]
+    ]
+    if len(wrong_pairs) > _MAX_PAIRS_NAMED:
+        problems.append(f"{len(wrong_pairs) - _MAX_PAIRS_NAMED:,} more pairs do not sum to 1")
+    return problems
+
+
+def _dead_end_problems(states: Sequence[str], source_state: Ints) -> list[str]:
+    """Return a sentence on the states that no transition starts from, if there are any."""
+    dead_ends = np.setdiff1d(np.arange(len(states)), source_state)
+    if not len(dead_ends):
+        return []
+    names = listing(repr(states[state]) for state in dead_ends)
+    return [
+        f"next state {names} has no actions; add rows for it "
+        "(one back to itself, if it is final), or correct its spelling"
+    ]
+
+
+def _warn_of_rounding(row_sum: Floats, name_pair: _PairNamer, source: str | None) -> None:
+    """Warn if any pair's probabilities have to be renormalised by more than round-off."""
+    rounded_pairs = np.flatnonzero(np.abs(row_sum - 1) > EXACT_SUM)
+    if not len(rounded_pairs):
+        return
+    first_pair = rounded_pairs[0]
+    subject = name_pair(first_pair)
+    if len(rounded_pairs) > 1:
+        subject += f" (and {len(rounded_pairs) - 1:,} more pairs)"
+    warn(
+        f"{source or 'table'}: {subject}: probabilities sum to {row_sum[first_pair]:.10g}; "
+        "taken as rounding, and renormalised to 1"
     )
 
 
+def _refuse_zero_time_cycles(transitions: Transitions, name_pair: _PairNamer) -> None:
+    """Raise InputError if some policy can go on for ever while no time passes."""
+    takes_no_time = transitions.time == 0
+    if not takes_no_time.any():
+        return
+    component = end_components(transitions.kernel, transitions.state, takes_no_time)
+    cycle_pairs = np.flatnonzero(component >= 0)
+    if len(cycle_pairs):
+        names = listing((f"({name_pair(pair)})" for pair in cycle_pairs), 4)
+        raise InputError(
+            "a cycle of zero time, in which a cost per unit time has no meaning: "
+            f"{names}; give one of these a positive time",
+            transitions.origin.source,
+        )
+
+
 class TableSMDP(SMDP):
+    """The `SMDP` of a table. A `discount` per unit time is built in as restarts; see `discounting`."""
+
     def __init__(self, table: Table, start: int, discount: float | None = None) -> None:
-        self._table, self.start = table, start
-        self.n_states, self.actions = len(table.states), table.actions
-        pairs = transitions_of(table)
-        self.state, self.action, self.time, self._kernel = pairs.state, pairs.action, pairs.time, pairs.kernel
-        self.amounts = dict(pairs.amounts)
-        if force := force_of(discount):
-            self.time, self.level, self.unichain = discounted_time(self.time, force), force, True
+        transitions = transitions_of(table)
+        self._table = table
+        self.start = start
+        self.n_states = len(table.states)
+        self.actions = table.actions
+        self.state = transitions.state
+        self.action = transitions.action
+        self.time = transitions.time
+        self.amounts = dict(transitions.amounts)
+        self._kernel = transitions.kernel
+        force = force_of(discount)
+        if force:
+            self.time = discounted_time(self.time, force)
+            self.level = force
+            self.unichain = True
             self._kernel = Restart(force * self.time, start).kernel(self._kernel)
         self._moves = without_self_loops(self._kernel, self.state)
         self.leave = self._moves.sum(axis=1)

@@ -1,4 +1,7 @@
-"""A transition table from arrays, in the forms that other MDP packages take."""
+"""A transition table from arrays, in the forms that other MDP packages take.
+
+Throughout, n is the number of states and m the number of actions.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,62 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from lpsmdp.errors import InputError, listing
-from lpsmdp.smdp.arrays import Floats, Ints
-from lpsmdp.smdp.table import Origin, Table, build_table
-
-
-def _matrices(transitions: Any) -> list[sparse.coo_array]:
-    try:
-        shape: Any = getattr(transitions, "shape", ())
-        if len(shape) == 3 and shape[0] == shape[2] != shape[1]:  # States by actions by states.
-            transitions = np.swapaxes(transitions, 0, 1)
-        matrices = [sparse.coo_array(matrix, dtype=float, copy=True) for matrix in transitions]
-        if any(matrix.shape != (matrices[0].shape[0],) * 2 for matrix in matrices) or not matrices:
-            raise ValueError
-    except (TypeError, ValueError, IndexError):
-        raise InputError("transitions: give one square matrix per action, all of one size") from None
-    for matrix in matrices:
-        matrix.eliminate_zeros()
-    return matrices
-
-
-def _per_transition(name: str, given: Any, n: int, m: int, transitions: tuple[Ints, Ints, Ints]) -> Floats:
-    state, action, target = transitions
-    try:
-        listed = isinstance(given, list | tuple) or getattr(given, "dtype", None) == np.dtype(object)
-        if listed and any(map(sparse.issparse, given)):
-            matrices = [sparse.csr_array(matrix, dtype=float) for matrix in given]
-            if len(matrices) != m or any(matrix.shape != (n, n) for matrix in matrices):
-                raise ValueError
-            return np.concatenate(
-                [
-                    matrix[state[mine], target[mine]] if (mine := action == a).any() else []
-                    for a, matrix in enumerate(matrices)
-                ]
-            )
-        grid = (
-            given.toarray() if sparse.issparse(given) else np.asarray(list(given) if listed else given, float)
-        )
-        if grid.shape == (m, n, n):
-            return grid[action, state, target]
-        if grid.shape == (n, m, n):
-            return grid[state, action, target]
-        if grid.ndim == 1:
-            if n == m > 1:  # Per state or per action: only the shape can say.
-                raise ValueError
-            grid = grid[:, None] if len(grid) == n else grid
-        return np.broadcast_to(grid, (n, m))[state, action].astype(float)
-    except (TypeError, ValueError, IndexError):
-        raise InputError(
-            f"{name}: give it as states by actions ({n} x {m}), or as one {n} x {n} matrix per action"
-        ) from None
-
-
-def _names(what: str, labels: Sequence[Any] | None, count: int) -> list[str]:
-    names = [str(name) for name in (range(count) if labels is None else labels)]
-    if len(set(names)) != count or len(names) != count:
-        raise InputError(f"{what}: give {count} different labels")
-    return names
+from lpsmdp.smdp.arrays import Floats, Mask
+from lpsmdp.smdp.table import Origin, Table, TransitionIndices, build_table
 
 
 def table_from_arrays(
@@ -74,40 +23,186 @@ def table_from_arrays(
     actions: Sequence[Any] | None = None,
     metrics: Mapping[str, Any] | None = None,
 ) -> Table:
-    """A table from one states-by-states matrix per action, dense or sparse.
+    """Make a transition table from one states-by-states matrix per action.
 
-    `cost`, `time` and each metric are states by actions, or per transition in the form of `transitions`.
     A row of zeros, or a cost of infinity, closes that action in that state.
+
+    Parameters
+    ----------
+    transitions : sequence of matrices
+        The transition probabilities of each action, dense or sparse. One array of states by actions by
+        states will do too, unless there are as many actions as states: then the actions come first.
+    cost : array_like
+        The cost until the next decision: states by actions, or per transition in the form of `transitions`.
+        It may be one number, or a vector per state or per action if their numbers differ.
+    time : array_like, default 1.0
+        The expected time until the next decision, in any form of `cost`.
+    states : sequence, optional
+        A different label for each state. By default "0", "1" and so on.
+    actions : sequence, optional
+        A different label for each action. By default "0", "1" and so on.
+    metrics : mapping of str to array_like, optional
+        Other amounts to report or to limit, by name, each in any form of `cost`.
+
+    Returns
+    -------
+    Table
+        The checked table.
+
+    Raises
+    ------
+    InputError
+        If shapes disagree, a value is out of range, probabilities do not sum to 1, a state has no open
+        action, or a cycle takes no time.
+
+    Examples
+    --------
+    >>> import lpsmdp
+    >>> run = [[0.9, 0.1], [0.0, 1.0]]
+    >>> repair = [[0.0, 0.0], [1.0, 0.0]]
+    >>> table = lpsmdp.table_from_arrays(
+    ...     [run, repair], cost=[[0, 0], [5, 22]], states=["up", "down"], actions=["run", "repair"]
+    ... )
+    >>> table
+    Table(2 states, 3 state-action pairs)
+    >>> round(lpsmdp.solve(table).average_cost, 6)
+    2.0
     """
-    matrices = _matrices(transitions)
-    n, m = matrices[0].shape[0], len(matrices)
-    states, actions = _names("states", states, n), _names("actions", actions, m)
-    if taken := [name for name in metrics or () if name in ("time", "cost")]:
-        raise InputError(f"metrics: the name '{taken[0]}' is taken; choose another")
-    state, target, probability = (
-        np.concatenate([getattr(matrix, part) for matrix in matrices]) for part in ("row", "col", "data")
+    matrices = _transition_matrices(transitions)
+    n = matrices[0].shape[0]
+    m = len(matrices)
+    states = _labels("states", states, n)
+    actions = _labels("actions", actions, m)
+    metrics = metrics or {}
+    for name in metrics:
+        if name in ("time", "cost"):
+            raise InputError(f"metrics: the name '{name}' is taken; choose another")
+
+    indices = TransitionIndices(
+        state=np.concatenate([matrix.row for matrix in matrices]).astype(np.intp),
+        action=np.repeat(np.arange(m), [matrix.nnz for matrix in matrices]),
+        target=np.concatenate([matrix.col for matrix in matrices]),
     )
-    state, action = state.astype(np.intp), np.repeat(np.arange(m), [matrix.nnz for matrix in matrices])
-    given = {"time": time, "cost": cost, **(metrics or {})}
-    accrued = {
-        name: _per_transition(name, grid, n, m, (state, action, target)) for name, grid in given.items()
-    }
-    pair = state * m + action
-    kept = ~np.isin(pair, pair[accrued["cost"] == np.inf])
-    if len(stuck := np.setdiff1d(np.arange(n), state[kept])):
+    probability = np.concatenate([matrix.data for matrix in matrices])
+    amounts = {"time": time, "cost": cost, **metrics}
+    accrued = {name: _per_transition(name, amount, n, m, indices) for name, amount in amounts.items()}
+
+    pair = indices.state * m + indices.action
+    is_open = ~np.isin(pair, pair[accrued["cost"] == np.inf])
+    _require_an_open_action(states, indices, is_open)
+    _require_valid_values({"transitions": probability} | accrued, states, actions, indices, is_open)
+
+    accrued = {name: values[is_open] for name, values in accrued.items()}
+    indices = TransitionIndices(indices.state[is_open], indices.action[is_open], indices.target[is_open])
+    return build_table(states, actions, indices, probability[is_open], accrued, Origin())
+
+
+def _transition_matrices(transitions: Any) -> list[sparse.coo_array]:
+    """Return a sparse copy of each action's matrix, with no stored zeros."""
+    try:
+        shape: Any = getattr(transitions, "shape", ())
+        is_state_major = len(shape) == 3 and shape[0] == shape[2] and shape[0] != shape[1]
+        if is_state_major:
+            transitions = np.swapaxes(transitions, 0, 1)
+        matrices = [sparse.coo_array(matrix, dtype=float, copy=True) for matrix in transitions]
+        if not matrices:
+            raise ValueError
+        n = matrices[0].shape[0]
+        if any(matrix.shape != (n, n) for matrix in matrices):
+            raise ValueError
+    except (TypeError, ValueError, IndexError):
+        raise InputError("transitions: give one square matrix per action, all of one size") from None
+    for matrix in matrices:
+        matrix.eliminate_zeros()
+    return matrices
+
+
+def _labels(argument: str, labels: Sequence[Any] | None, count: int) -> list[str]:
+    """Return `count` different labels as text: those given, or the numbers from 0."""
+    if labels is None:
+        labels = range(count)
+    names = [str(label) for label in labels]
+    if len(set(names)) != count or len(names) != count:
+        raise InputError(f"{argument}: give {count} different labels")
+    return names
+
+
+def _per_transition(name: str, amount: Any, n: int, m: int, indices: TransitionIndices) -> Floats:
+    """Return the value for each transition of an `amount` in any accepted form."""
+    try:
+        is_object_array = getattr(amount, "dtype", None) == np.dtype(object)
+        if isinstance(amount, list | tuple) or is_object_array:
+            if any(map(sparse.issparse, amount)):
+                return _from_sparse_matrices(amount, n, m, indices)
+            amount = list(amount)
+        if sparse.issparse(amount):
+            return _from_dense_array(amount.toarray(), n, m, indices)
+        return _from_dense_array(np.asarray(amount, float), n, m, indices)
+    except (TypeError, ValueError, IndexError):
         raise InputError(
-            f"state {listing(repr(states[s]) for s in stuck)} has no actions: each has a row of zeros or an "
-            "infinite cost; leave one open"
+            f"{name}: give it as states by actions ({n} x {m}), or as one {n} x {n} matrix per action"
+        ) from None
+
+
+def _from_sparse_matrices(amount: Any, n: int, m: int, indices: TransitionIndices) -> Floats:
+    """Look each transition up in its action's matrix. The transitions are in order of action."""
+    matrices = [sparse.csr_array(matrix, dtype=float) for matrix in amount]
+    if len(matrices) != m or any(matrix.shape != (n, n) for matrix in matrices):
+        raise ValueError
+    values_by_action = []
+    for action, matrix in enumerate(matrices):
+        has_action = indices.action == action
+        if has_action.any():
+            values_by_action.append(matrix[indices.state[has_action], indices.target[has_action]])
+        else:
+            values_by_action.append(np.empty(0))
+    return np.concatenate(values_by_action)
+
+
+def _from_dense_array(array: Floats, n: int, m: int, indices: TransitionIndices) -> Floats:
+    """Look each transition up in an array whose shape tells its axes. Raises ValueError if it does not."""
+    state, action, target = indices
+    if array.shape == (m, n, n):
+        return array[action, state, target]
+    if array.shape == (n, m, n):
+        return array[state, action, target]
+    if array.ndim == 1:
+        if n == m and n > 1:  # Per state or per action: only the length could say.
+            raise ValueError
+        if len(array) == n:
+            array = array[:, None]
+    return np.broadcast_to(array, (n, m))[state, action].astype(float)
+
+
+def _require_an_open_action(states: Sequence[str], indices: TransitionIndices, is_open: Mask) -> None:
+    """Raise InputError if every action of some state is closed."""
+    dead_ends = np.setdiff1d(np.arange(len(states)), indices.state[is_open])
+    if len(dead_ends):
+        names = listing(repr(states[state]) for state in dead_ends)
+        raise InputError(
+            f"state {names} has no actions: each has a row of zeros or an infinite cost; leave one open"
         )
-    for name, values in ({"transitions": probability} | accrued).items():
-        if (bad := kept & (~np.isfinite(values) | ((values < 0) & (name in ("transitions", "time"))))).any():
-            i = bad.argmax()
-            remedy = "to close an action, give +inf" if name == "cost" else "correct it"
-            raise InputError(
-                f"{name}: {values[i]} in state {states[state[i]]}, action {actions[action[i]]} is "
-                f"negative or not finite; {remedy}"
-            )
-    accrued = {name: values[kept] for name, values in accrued.items()}
-    return build_table(
-        states, actions, (state[kept], action[kept], target[kept]), probability[kept], accrued, Origin()
-    )
+
+
+def _require_valid_values(
+    columns: Mapping[str, Floats],
+    states: Sequence[str],
+    actions: Sequence[str],
+    indices: TransitionIndices,
+    is_open: Mask,
+) -> None:
+    """Raise InputError if an open action has a non-finite value, or a negative probability or time."""
+    for name, values in columns.items():
+        is_invalid = ~np.isfinite(values)
+        if name in ("transitions", "time"):
+            is_invalid |= values < 0
+        is_invalid &= is_open
+        if not is_invalid.any():
+            continue
+        first = is_invalid.argmax()
+        state = states[indices.state[first]]
+        action = actions[indices.action[first]]
+        remedy = "to close an action, give +inf" if name == "cost" else "correct it"
+        raise InputError(
+            f"{name}: {values[first]} in state {state}, action {action} is negative or not finite; {remedy}"
+        )
