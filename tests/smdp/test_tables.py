@@ -1,3 +1,5 @@
+"""Transition tables: published answers, brute-force oracles, multichain corners and the input checks."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from support import deterministic_rates, meets, random_table, seeds, shared, sol
 
 import lpsmdp
 
+#: Tables in the shared folder whose optimal costs are published.
 CASES = [
     "tijms_maintenance",
     "tijms_maintenance_smdp",
@@ -19,38 +22,40 @@ CASES = [
     "puterman_9_1_1",
     "tijms_ex7_3",
 ]
-routes = st.sampled_from(["full", "decomposition"])
+methods = st.sampled_from(["full", "decomposition"])
 
 
 def table(*rows):
-    return pd.DataFrame(
-        rows, columns=["state", "action", "next_state", "probability", "time", "cost", "risk"][: len(rows[0])]
-    )
+    """Return a frame of transitions. The last column, risk, may be left out."""
+    columns = ["state", "action", "next_state", "probability", "time", "cost", "risk"]
+    return pd.DataFrame(rows, columns=columns[: len(rows[0])])
 
 
 @pytest.mark.parametrize("method", ["full", "decomposition"])
 @pytest.mark.parametrize("case", CASES)
 def test_published_answers(case, method):
-    expected, path = shared("cases/expected.json")[case], shared(f"cases/{case}.csv")
-    costs = expected["average_cost"]
-    for start, cost in (costs if isinstance(costs, dict) else {None: costs}).items():
+    expected = shared("cases/expected.json")[case]
+    path = shared(f"cases/{case}.csv")
+    tolerance = expected["tolerance"]
+    cost_by_start = expected["average_cost"]
+    if not isinstance(cost_by_start, dict):
+        cost_by_start = {None: cost_by_start}
+    for start, cost in cost_by_start.items():
         result = lpsmdp.solve(path, start=start, method=method)
-        assert result.average_cost == pytest.approx(cost, abs=expected["tolerance"])
+        assert result.average_cost == pytest.approx(cost, abs=tolerance)
         if start:
-            assert {s: result.cost_by_start[s] for s in costs} == pytest.approx(
-                costs, abs=expected["tolerance"]
-            )
+            reported_costs = {state: result.cost_by_start[state] for state in cost_by_start}
+            assert reported_costs == pytest.approx(cost_by_start, abs=tolerance)
 
 
 def test_tijms_constrained_example():
     result = lpsmdp.solve(lpsmdp.example_path("tijms_maintenance"), {"repair_time": {"max": 0.08}})
     assert result.average_cost == pytest.approx(0.4423, abs=5e-5)
-    assert result.randomized.set_index(["state", "action"])["probability"]["3", "run"] == pytest.approx(
-        0.575, abs=5e-4
-    )
+    probability = result.randomized.set_index(["state", "action"])["probability"]
+    assert probability["3", "run"] == pytest.approx(0.575, abs=5e-4)
 
 
-@given(seeds, routes)
+@given(seeds, methods)
 def test_optimal_from_every_start_state(seed, method):
     model = random_table(seed)
     result = lpsmdp.solve(model, method=method)
@@ -60,23 +65,28 @@ def test_optimal_from_every_start_state(seed, method):
         assert solver_objective(model) == pytest.approx(best[0], abs=1e-8)
 
 
-@given(seeds, routes)
+@given(seeds, methods)
 def test_limits_against_mixtures_of_all_policies(seed, method):
     from scipy.optimize import linprog
 
     model = random_table(seed)
     cost, risk = deterministic_rates(model, ["cost", "risk"])[:, 0].T
     bound = risk.min() + 0.37 * np.ptp(risk) + 1e-3
-    mixed = linprog(cost, [risk], [bound], [np.ones(len(cost))], [1]).fun
+    best_mixture = linprog(cost, A_ub=[risk], b_ub=[bound], A_eq=[np.ones(len(cost))], b_eq=[1]).fun
+    best_deterministic = cost[risk <= bound].min()
+    limits = {"risk": {"max": bound}}
     try:
-        result = lpsmdp.solve(model, {"risk": {"max": bound}}, method=method)
+        result = lpsmdp.solve(model, limits, method=method)
     except lpsmdp.NotCertifiedError as error:
-        assert (error.status, error.lower_bound) == ("not_attained", pytest.approx(mixed, abs=1e-7))
-        assert cost[risk <= bound].min() > mixed + 1e-9
+        assert error.status == "not_attained"
+        assert error.lower_bound == pytest.approx(best_mixture, abs=1e-7)
+        assert best_deterministic > best_mixture + 1e-9
     else:
-        assert meets(result) and result.average_cost == pytest.approx(mixed, abs=1e-7)
-    pure = lpsmdp.solve(model, {"risk": {"max": bound}}, deterministic=True)
-    assert (pure.status, pure.average_cost) == ("optimal", pytest.approx(cost[risk <= bound].min(), abs=1e-7))
+        assert meets(result)
+        assert result.average_cost == pytest.approx(best_mixture, abs=1e-7)
+    deterministic = lpsmdp.solve(model, limits, deterministic=True)
+    assert deterministic.status == "optimal"
+    assert deterministic.average_cost == pytest.approx(best_deterministic, abs=1e-7)
 
 
 def test_an_optimum_that_no_stationary_policy_attains():
@@ -111,7 +121,8 @@ def test_a_bar_forbids_what_a_frequency_of_zero_allows_in_passing():
         ("b", "go", "a", 1, 1, 9),
     )
     barred = lpsmdp.build_lp(rows, bar={"go": ["a"]}).solve()
-    assert barred.average_cost == 3 and "multichain" in barred.notes[0]
+    assert barred.average_cost == 3
+    assert "multichain" in barred.notes[0]
     lp = lpsmdp.build_lp(rows)
     lp.model.frequency["a", "go"].fix(0)
     assert lp.solve().average_cost == 1
@@ -120,9 +131,9 @@ def test_a_bar_forbids_what_a_frequency_of_zero_allows_in_passing():
 def test_an_exported_fleet_gives_the_same_answer(cli, example):
     assert cli("export", "--out", "fleet.csv")[0] == 0
     limits = {"availability": {"min": 0.95}}
-    assert lpsmdp.solve("fleet.csv", limits).metrics == pytest.approx(
-        lpsmdp.solve(example, limits).metrics, rel=1e-9
-    )
+    from_table = lpsmdp.solve("fleet.csv", limits)
+    from_scenario = lpsmdp.solve(example, limits)
+    assert from_table.metrics == pytest.approx(from_scenario.metrics, rel=1e-9)
 
 
 @pytest.mark.slow
@@ -130,10 +141,11 @@ def test_a_large_sparse_table_stays_sparse():
     n = 30_000
     step = sparse.eye_array(n, k=1) + sparse.eye_array(n, k=1 - n)
     reset = sparse.csr_array((np.ones(n), (np.arange(n), np.zeros(n, dtype=int))), shape=(n, n))
-    result = lpsmdp.solve(
-        lpsmdp.table_from_arrays([step, reset], np.column_stack([np.arange(n), np.full(n, 5000)]))
-    )
-    assert result.average_cost == pytest.approx(min((k * (k - 1) / 2 + 5000) / (k + 1) for k in range(200)))
+    cost = np.column_stack([np.arange(n), np.full(n, 5000)])
+    result = lpsmdp.solve(lpsmdp.table_from_arrays([step, reset], cost))
+    # Resetting in state k gives a cycle of k + 1 steps.
+    cycle_averages = [(k * (k - 1) / 2 + 5000) / (k + 1) for k in range(200)]
+    assert result.average_cost == pytest.approx(min(cycle_averages))
 
 
 @pytest.mark.parametrize(
@@ -155,15 +167,19 @@ def test_bad_tables(rows, message):
 
 
 def test_rounded_probabilities_are_renormalised_with_a_warning():
+    rows = [(state, "x", target, 0.333, 1, 3 * i) for i, state in enumerate("abc") for target in "abc"]
     with pytest.warns(lpsmdp.LpsmdpWarning, match="0.999"):
-        result = lpsmdp.solve(
-            table(*[(s, "x", t, 0.333, 1, 3 * i) for i, s in enumerate("abc") for t in "abc"])
-        )
+        result = lpsmdp.solve(table(*rows))
     assert result.average_cost == pytest.approx(3)
 
 
-RUN, FIX = np.array([[0.9, 0.1, 0], [0, 0.5, 0.5], [0, 0, 1]]), np.array([[1.0, 0, 0]] * 3)
+#: A machine that wears through three states while it runs.
+RUN = np.array([[0.9, 0.1, 0], [0, 0.5, 0.5], [0, 0, 1]])
+#: Fixing it makes it new.
+FIX = np.array([[1.0, 0, 0]] * 3)
+#: The costs, states by actions.
 BY_STATE = np.array([[0, 30], [3, 30], [50, 20.0]])
+#: Costs with the same expectations, actions by states by next states.
 BY_TRANSITION = np.array([[[0, 0, 0], [0, 2, 4], [0, 0, 50]], [[30, 0, 0], [30, 0, 0], [20, 0, 0.0]]])
 
 
