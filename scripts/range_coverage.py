@@ -19,38 +19,43 @@ from scipy import linalg
 
 import lpsmdp
 
+#: The true fleet. It is small, since each log takes many solves.
 FLEET = lpsmdp.load_scenario(None, {"units": 3, "demand": 75})
-_PAIRS = 300
+#: The intervals between inspections in each log.
+_INTERVALS = 300
 
 
-def synthetic_log(pairs: int, seed: int) -> pd.DataFrame:
-    """Pairs of inspections of units that were found healthy or in warning, at uneven intervals."""
-    random, names = np.random.default_rng(seed), np.array(FLEET.conditions)
-    rates = np.array([[FLEET.rates.get(a, {}).get(b, 0.0) for b in names] for a in names])
-    before, interval = (random.random(pairs) < 0.3).astype(int), random.choice([300.0, 600.0, 1200.0], pairs)
-    chances = linalg.expm((rates - np.diag(rates.sum(axis=1))) * interval[:, None, None])[
-        np.arange(pairs), before
-    ]
-    after = (random.random((pairs, 1)) > np.cumsum(chances, axis=1)[:, :-1]).sum(axis=1)
+def synthetic_log(n_intervals: int, seed: int) -> pd.DataFrame:
+    """Draw pairs of inspections, at uneven intervals, of units that were found healthy or in warning."""
+    rng = np.random.default_rng(seed)
+    names = np.array(FLEET.conditions)
+    rates = np.array([[FLEET.rates.get(source, {}).get(target, 0.0) for target in names] for source in names])
+    generator = rates - np.diag(rates.sum(axis=1))
+    before = (rng.random(n_intervals) < 0.3).astype(int)
+    interval = rng.choice([300.0, 600.0, 1200.0], n_intervals)
+    transition_matrices = linalg.expm(generator * interval[:, None, None])
+    cumulative = np.cumsum(transition_matrices[np.arange(n_intervals), before], axis=1)
+    after = (rng.random((n_intervals, 1)) > cumulative[:, :-1]).sum(axis=1)
     return pd.DataFrame({"before": names[before], "after": names[after], "interval": interval})
 
 
-def covered(pairs: int, seed: int) -> bool:
+def range_holds_true_cost(n_intervals: int, seed: int) -> bool:
+    """Return whether the range that is fitted to one synthetic log holds the true optimal cost."""
     warnings.simplefilter("ignore", lpsmdp.LpsmdpWarning)
-    with ThreadPoolExecutor(1) as here:
-        found = lpsmdp.sensitivity(
-            FLEET, records=synthetic_log(pairs, seed), seed=seed, executor=here
-        ).uncertainty
-    return (
-        found is not None
-        and found.cost_low <= lpsmdp.solve(FLEET, rules=False).average_cost <= found.cost_high
-    )
+    log = synthetic_log(n_intervals, seed)
+    with ThreadPoolExecutor(1) as executor:  # The logs already have a process each.
+        uncertainty = lpsmdp.sensitivity(FLEET, records=log, seed=seed, executor=executor).uncertainty
+    if uncertainty is None:
+        return False
+    true_cost = lpsmdp.solve(FLEET, rules=False).average_cost
+    return uncertainty.cost_low <= true_cost <= uncertainty.cost_high
 
 
 def main(logs: int = 100) -> None:
+    """Print the count of logs whose range holds the true cost."""
     with ProcessPoolExecutor() as pool:
-        held = sum(pool.map(partial(covered, _PAIRS), range(logs)))
-    print(f"With {_PAIRS} intervals, the range holds the true cost for {held} of {logs} logs", flush=True)
+        hits = sum(pool.map(partial(range_holds_true_cost, _INTERVALS), range(logs)))
+    print(f"With {_INTERVALS} intervals, the range holds the true cost for {hits} of {logs} logs", flush=True)
 
 
 if __name__ == "__main__":

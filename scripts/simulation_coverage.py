@@ -20,6 +20,7 @@ import pandas as pd
 import lpsmdp
 from lpsmdp.lp.tolerances import CLOSED
 
+#: By name: an example, and the changes to it.
 FLEETS: dict[str, tuple[str, dict[str, Any]]] = {
     "the paper's": ("salari_makis_2018", {}),
     "wind farm": ("wind_farm", {}),
@@ -34,30 +35,40 @@ FLEETS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def covered(case: tuple[str, int]) -> dict[str, float]:
-    """1 or 0 for each metric, or NaN where the run marked it as unreliable."""
-    (example, changes), seed = FLEETS[case[0]], case[1]
+def intervals_hold(case: tuple[str, int]) -> dict[str, float]:
+    """Simulate a (fleet, seed). Return, by metric, 1 if its interval holds the exact figure and 0 if not.
+
+    A metric that the run marked as unreliable gets NaN.
+    """
+    fleet, seed = case
+    example, changes = FLEETS[fleet]
     warnings.simplefilter("ignore", lpsmdp.LpsmdpWarning)
     scenario = lpsmdp.load_scenario(lpsmdp.example_path(example), changes)
     run = lpsmdp.simulate(scenario, seed=seed, precision=0.02, method="decomposition")
-    # A metric that never varies has no standard error, and differs from the exact one in its last digits.
-    return {
-        name: np.nan
-        if name in run.unreliable
-        else abs(run.metrics[name] - exact) <= 1.96 * run.standard_errors[name] + CLOSED * abs(exact)
-        for name, exact in run.exact_metrics.items()
-    }
+    holds = {}
+    for metric, exact in run.exact_metrics.items():
+        if metric in run.unreliable:
+            holds[metric] = np.nan
+            continue
+        # A metric that never varies has no standard error, and differs from the exact one in its last digits.
+        half_width = 1.96 * run.standard_errors[metric] + CLOSED * abs(exact)
+        holds[metric] = abs(run.metrics[metric] - exact) <= half_width
+    return holds
+
+
+def print_shares(title: str, shares: pd.DataFrame | pd.Series) -> None:
+    print(f"{title}\n{shares.round(3).to_string()}")
 
 
 def main(runs: int = 200) -> None:
+    """Print the coverage by fleet and metric, and how often a metric was marked as unreliable."""
     cases = list(product(FLEETS, range(runs)))
     with ProcessPoolExecutor() as pool:
-        table = pd.DataFrame(list(pool.map(covered, cases)), index=[name for name, _ in cases]).astype(float)
-    print(
-        f"Share of intervals that hold the exact figure\n{table.groupby(level=0).mean().round(3).to_string()}"
-    )
-    print(f"In all\n{table.mean().round(3).to_string()}")
-    print(f"Share marked unreliable\n{table.isna().groupby(level=0).mean().round(3).to_string()}")
+        rows = list(pool.map(intervals_hold, cases))
+    table = pd.DataFrame(rows, index=[fleet for fleet, _ in cases]).astype(float)
+    print_shares("Share of intervals that hold the exact figure", table.groupby(level=0).mean())
+    print_shares("In all", table.mean())
+    print_shares("Share marked unreliable", table.isna().groupby(level=0).mean())
 
 
 if __name__ == "__main__":
