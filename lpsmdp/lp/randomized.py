@@ -13,7 +13,7 @@ from lpsmdp.smdp.monitor import Monitor
 def solve_randomized(
     flow: Flow | None, program: Program, start: BestPolicy, monitor: Monitor, backend: Backend
 ) -> LPSolution:
-    """`flow` has the rows of the full LP, if there is one."""
+    """Return the optimum over randomized policies. `flow` has the full LP's equations, if it has any."""
     if program.extras.integer.any():
         return solve_with_integers(flow, program, start, monitor, backend)
     if flow is None:

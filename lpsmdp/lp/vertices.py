@@ -1,7 +1,8 @@
-"""The least cost as a function of one long-run rate: convex and piecewise linear.
+"""The efficient frontier: the least cost as a function of one metric's long-run rate.
 
-Between two known points, the best policy at the price of their chord either lies on the chord, which
-proves it part of the curve, or below it, and is a new vertex.
+That function is convex and piecewise linear. Take the chord between two known points, and minimise
+cost - slope * metric at the chord's slope. The optimum either lies on the chord, which proves the chord part
+of the frontier, or below it, and is a new vertex.
 """
 
 import heapq
@@ -15,21 +16,51 @@ from lpsmdp.lp.program import Program
 from lpsmdp.lp.solution import LPSolution
 from lpsmdp.lp.tolerances import SAME_RATE
 from lpsmdp.smdp.arrays import Floats, Ints
-from lpsmdp.smdp.iteration import BestPolicy, optimize
+from lpsmdp.smdp.iteration import optimize
 from lpsmdp.smdp.monitor import Monitor
 
 
 @dataclass(frozen=True)
 class Vertex:
+    """A point of the frontier, and the policy that attains it."""
+
+    #: The long-run rate of the metric that is traced.
     value: float
+    #: The long-run rate of every metric.
     rates: dict[str, float]
-    #: The pairs that the policy plays, and with what probability.
+    #: The pairs that the policy uses.
     pairs: Ints
+    #: The probability of each of those pairs, given its state.
     probabilities: Floats
 
     @property
     def cost(self) -> float:
+        """The long-run cost rate."""
         return self.rates["cost"]
+
+
+class _ChordQueue:
+    """The chords still to be checked. The largest comes first, so that a run cut short has the shape."""
+
+    def __init__(self, resolution: float) -> None:
+        self._resolution = resolution
+        self._heap: list[tuple[float, int, Vertex, Vertex]] = []
+        self._tie_breaker = itertools.count()
+
+    def __len__(self) -> int:
+        return len(self._heap)
+
+    def push(self, first: Vertex, second: Vertex) -> None:
+        """Add the chord between two vertices, unless their values differ by round-off alone."""
+        width = first.value - second.value
+        if abs(width) > self._resolution:
+            area = abs(width * (first.cost - second.cost))
+            heapq.heappush(self._heap, (-area, next(self._tie_breaker), first, second))
+
+    def pop(self) -> tuple[Vertex, Vertex]:
+        """Remove the largest chord, and return its ends."""
+        _, _, first, second = heapq.heappop(self._heap)
+        return first, second
 
 
 def trace(
@@ -40,47 +71,61 @@ def trace(
     tolerance: float,
     monitor: Monitor,
 ) -> tuple[list[Vertex], bool]:
-    """Vertices from `solution` to the metric's end in each direction, and whether none is missing."""
-    process, amount = program.process, program.process.amounts[metric]
-    last: BestPolicy = solution.priced.optimum
-    complete = True
+    """Return the frontier's vertices in order of the metric, and whether there was time to find them all.
 
-    def vertex(found: LPSolution) -> Vertex:
-        rates, pairs = process.rates(found.occupation), np.flatnonzero(found.policy)
-        return Vertex(rates[metric], rates, pairs, found.policy[pairs])
+    They run from `solution` to the metric's extreme in each of the `directions`: 1 for up and -1 for down.
+    A vertex counts if it lies under its chord by more than `tolerance`, as a share of the size of the cost.
+    """
+    process = program.process
+    amount = process.amounts[metric]
+    warm_start = solution.priced.optimum
 
-    def best(cost: Floats) -> Vertex:
-        nonlocal last
-        last = optimize(process, cost, program.allowed, Monitor(), last)
-        return vertex(certified_optimum(replace(program, cost=cost), last, Monitor()))
+    def minimize(cost: Floats) -> Vertex:
+        nonlocal warm_start
+        # The time limit is checked only between solves, so that every vertex is certified.
+        warm_start = optimize(process, cost, program.allowed, Monitor(), warm_start)
+        optimum = certified_optimum(replace(program, cost=cost), warm_start, Monitor())
+        return _vertex_of(program, optimum, metric)
 
-    vertices = [vertex(solution)]
-    vertices += [best(-direction * amount) for direction in directions]
-    same = SAME_RATE * max(abs(v.value) for v in vertices)
-    chords: list[tuple[float, int, Vertex, Vertex]] = []
-    serial = itertools.count()
+    origin = _vertex_of(program, solution, metric)
+    extremes = [minimize(-direction * amount) for direction in directions]
+    vertices = [origin, *extremes]
+    resolution = SAME_RATE * max(abs(vertex.value) for vertex in vertices)
+    chords = _ChordQueue(resolution)
+    for extreme in extremes:
+        chords.push(origin, extreme)
 
-    def open_chord(a: Vertex, b: Vertex) -> None:
-        if abs(a.value - b.value) > same:  # The largest first, so that a run cut short has the shape.
-            heapq.heappush(chords, (-abs((a.value - b.value) * (a.cost - b.cost)), next(serial), a, b))
-
-    for end in vertices[1:]:
-        open_chord(vertices[0], end)
-    while chords and (complete := not monitor.expired):
-        *_, a, b = heapq.heappop(chords)
+    while chords and not monitor.expired:
+        first, second = chords.pop()
         monitor.say(f"frontier: {len(vertices)} vertices, {len(chords)} segments to check")
-        slope = (b.cost - a.cost) / (b.value - a.value)
-        found = best(program.cost - slope * amount)
-        depth = a.cost + slope * (found.value - a.value) - found.cost
-        if depth > tolerance * program.cost_size + abs(slope) * same / 10:
-            vertices.append(found)
-            open_chord(a, found)
-            open_chord(found, b)
-    # The ends were found without regard to cost; a cheaper policy at the same value replaces them.
-    kept: list[Vertex] = []
-    for found in sorted(vertices, key=lambda v: v.value):
-        if kept and found.value - kept[-1].value <= same:
-            kept[-1] = min(kept[-1], found, key=lambda v: v.cost)
-        else:
-            kept.append(found)
-    return kept, complete
+        slope = (second.cost - first.cost) / (second.value - first.value)
+        candidate = minimize(program.cost - slope * amount)
+        cost_on_chord = first.cost + slope * (candidate.value - first.value)
+        depth = cost_on_chord - candidate.cost
+        if depth > tolerance * program.cost_size + abs(slope) * resolution / 10:
+            vertices.append(candidate)
+            chords.push(first, candidate)
+            chords.push(candidate, second)
+    complete = not chords
+    return _cheapest_at_each_value(vertices, resolution), complete
+
+
+def _vertex_of(program: Program, solution: LPSolution, metric: str) -> Vertex:
+    rates = program.process.rates(solution.occupation)
+    pairs = np.flatnonzero(solution.policy)
+    return Vertex(rates[metric], rates, pairs, solution.policy[pairs])
+
+
+def _cheapest_at_each_value(vertices: list[Vertex], resolution: float) -> list[Vertex]:
+    """Return the vertices sorted by value, with only the cheapest of those that share one.
+
+    The extremes were found without regard to cost, so a cheaper policy may have the same value.
+    """
+    frontier: list[Vertex] = []
+    for vertex in sorted(vertices, key=lambda vertex: vertex.value):
+        same_value = bool(frontier) and vertex.value - frontier[-1].value <= resolution
+        if not same_value:
+            frontier.append(vertex)
+        elif vertex.cost < frontier[-1].cost:
+            frontier[-1] = vertex
+    return frontier
