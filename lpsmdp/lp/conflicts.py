@@ -1,4 +1,8 @@
-"""Explains an infeasibility: which rows cannot hold together, and how far each can get."""
+"""Explains an infeasibility: which rows cannot hold together, and how far each can get.
+
+The rows with a nonzero price in the proof of infeasibility cannot hold together. A deletion filter reduces
+them to an irreducible infeasible subset: each row is dropped in turn, for good if the rest stay infeasible.
+"""
 
 from dataclasses import replace
 
@@ -12,50 +16,51 @@ from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.iteration import BestPolicy, optimize
 from lpsmdp.smdp.monitor import Monitor
 
-_MOST_EXPLAINED = 12
+#: A conflict of more rows is only listed, since each row takes several solves to explain. At most this many
+#: rows outside the conflict are examined too.
+_MAX_EXPLAINED_ROWS = 12
 
 
 def explain(program: Program, prices: Floats, start: BestPolicy, monitor: Monitor) -> InfeasibleError:
-    """The error for a program that `prices` proves infeasible."""
+    """Return the error for a program that `prices` proves infeasible."""
     monitor.say("finding the limits in conflict")
-    rows = [int(i) for i in np.flatnonzero(prices)]
-    if len(rows) > _MOST_EXPLAINED:
-        named = [_conflict(program, i, prices[i], None, None) for i in rows]
-        return InfeasibleError(f"these cannot hold together: {listing(c.metric for c in named)}", named)
-    for row in list(rows):
-        rest = [i for i in rows if i != row]
-        if rest and _unreachable(program.only(rest), start, monitor):
-            rows = rest
-    # Rows that are out of reach even alone are named too, so that one run shows all that must change.
-    others = [i for i in range(len(program.names)) if i not in rows][:_MOST_EXPLAINED]
+    priced_rows = [int(row) for row in np.flatnonzero(prices)]
+    if len(priced_rows) > _MAX_EXPLAINED_ROWS:
+        conflicts = [_conflict(program, row, prices[row]) for row in priced_rows]
+        names = listing(conflict.metric for conflict in conflicts)
+        return InfeasibleError(f"these cannot hold together: {names}", conflicts)
+
+    conflict_rows = _irreducible_subset(program, priced_rows, start, monitor)
+    other_rows = [row for row in range(len(program.names)) if row not in conflict_rows]
     conflicts = []
-    for row in sorted(rows + others):
-        side = prices[row] if row in rows else 1.0 if np.isfinite(program.lower[row]) else -1.0
-        rest = [i for i in rows if i != row and row in rows]
-        alone = _reach(program, row, side, [], start, monitor)
-        together = _reach(program, row, side, rest, start, monitor) if rest else None
-        conflict = _conflict(program, row, side, alone, together)
-        if row in rows or (
-            alone is not None and side * (conflict.bound - alone) > FEASIBILITY * program.row_size[row]
-        ):
+    for row in sorted(conflict_rows + other_rows[:_MAX_EXPLAINED_ROWS]):
+        if row in conflict_rows:
+            conflicts.append(_joint_conflict(program, row, prices[row], conflict_rows, start, monitor))
+            continue
+        # Rows that are out of reach even alone are named too, so that one run shows all that must change.
+        conflict = _conflict_alone(program, row, start, monitor)
+        if conflict is not None:
             conflicts.append(conflict)
     return infeasible(conflicts)
 
 
 def infeasible(conflicts: list[Conflict]) -> InfeasibleError:
-    return InfeasibleError(
-        "no policy meets the limits:" + "".join(f"\n  - {_words(c)}" for c in conflicts), conflicts
-    )
+    """Return the error that lists these conflicts, one to a line."""
+    lines = "".join(f"\n  - {_describe(conflict)}" for conflict in conflicts)
+    return InfeasibleError("no policy meets the limits:" + lines, conflicts)
 
 
-def _conflict(
-    program: Program, row: int, side: float, alone: float | None, together: float | None
-) -> Conflict:
-    sense, bound = ("min", program.lower[row]) if side > 0 else ("max", program.upper[row])
-    return Conflict(program.names[row], sense, float(bound), alone, together)
+def _irreducible_subset(program: Program, rows: list[int], start: BestPolicy, monitor: Monitor) -> list[int]:
+    """Return the infeasible `rows` without those that the infeasibility does not need."""
+    subset = rows
+    for row in rows:
+        remaining = [other for other in subset if other != row]
+        if remaining and _proved_infeasible(program.only(remaining), start, monitor):
+            subset = remaining
+    return subset
 
 
-def _unreachable(program: Program, start: BestPolicy, monitor: Monitor) -> bool:
+def _proved_infeasible(program: Program, start: BestPolicy, monitor: Monitor) -> bool:
     try:
         Master(program, start, monitor).find_feasible()
     except Unreachable:
@@ -65,40 +70,90 @@ def _unreachable(program: Program, start: BestPolicy, monitor: Monitor) -> bool:
     return False
 
 
-def _reach(
-    program: Program, row: int, side: float, rest: list[int], start: BestPolicy, monitor: Monitor
+def _joint_conflict(
+    program: Program, row: int, side: float, conflict_rows: list[int], start: BestPolicy, monitor: Monitor
+) -> Conflict:
+    """Return one row of the conflict, with the best it can reach alone and while the others hold."""
+    best_alone = _best_activity(program, row, side, [], start, monitor)
+    best_given_others = None
+    others = [other for other in conflict_rows if other != row]
+    if others:
+        best_given_others = _best_activity(program, row, side, others, start, monitor)
+    return _conflict(program, row, side, best_alone, best_given_others)
+
+
+def _conflict_alone(program: Program, row: int, start: BestPolicy, monitor: Monitor) -> Conflict | None:
+    """Return the row as a conflict if it is shown to be out of reach without any other row."""
+    side = 1.0 if np.isfinite(program.lower[row]) else -1.0
+    best_alone = _best_activity(program, row, side, [], start, monitor)
+    if best_alone is None:
+        return None
+    conflict = _conflict(program, row, side, best_alone)
+    if side * (conflict.bound - best_alone) > FEASIBILITY * program.row_size[row]:
+        return conflict
+    return None
+
+
+def _conflict(
+    program: Program,
+    row: int,
+    side: float,
+    best_alone: float | None = None,
+    best_given_others: float | None = None,
+) -> Conflict:
+    """Return the record of a row's lower bound if `side` is positive, and otherwise of its upper."""
+    name = program.names[row]
+    if side > 0:
+        return Conflict(name, "min", float(program.lower[row]), best_alone, best_given_others)
+    return Conflict(name, "max", float(program.upper[row]), best_alone, best_given_others)
+
+
+def _best_activity(
+    program: Program, row: int, side: float, held_rows: list[int], start: BestPolicy, monitor: Monitor
 ) -> float | None:
-    """The most (side > 0) or the least that `row` can be while the `rest` hold."""
+    """Return the most (side > 0) or the least that `row` can be under the `held_rows`; None if undecided."""
     sign = -float(np.sign(side))
-    aim = program.only(rest)
-    extras = replace(aim.extras, cost=sign * program.extras.columns[[row]].toarray()[0])
-    aim = replace(aim, cost=sign * program.rows[[row]].toarray()[0], extras=extras, offset=0.0)
+    auxiliary = program.only(held_rows)
+    extras = replace(auxiliary.extras, cost=sign * program.extras.columns[[row]].toarray()[0])
+    auxiliary = replace(auxiliary, cost=sign * program.rows[[row]].toarray()[0], extras=extras, offset=0.0)
     try:
-        best = optimize(aim.process, aim.cost, aim.allowed, monitor, start)
-        value = float(best.gain[aim.process.start])
-        if not aim.plain:
-            point, _ = Master(aim, best, monitor).minimize()
-            value = aim.objective(point.occupation, point.extra)
+        unconstrained = optimize(auxiliary.process, auxiliary.cost, auxiliary.allowed, monitor, start)
+        minimum = float(unconstrained.gain[auxiliary.process.start])
+        if not auxiliary.plain:
+            point, _ = Master(auxiliary, unconstrained, monitor).minimize()
+            minimum = auxiliary.objective(point.occupation, point.extra)
     except (Unreachable, LpsmdpError):
         return None
-    return None if monitor.expired else sign * value + 0.0
+    if monitor.expired:
+        return None
+    return sign * minimum + 0.0  # Adding zero turns -0.0 into 0.0.
 
 
-def _words(conflict: Conflict) -> str:
-    floor = conflict.sense == "min"
-    text = f"{conflict.metric} {'>=' if floor else '<='} {conflict.bound:.10g}"
+def _describe(conflict: Conflict) -> str:
+    """Return one line of the message: the limit, and how near to it a policy can come."""
+    if conflict.sense == "min":
+        relation = ">="
+        reach = "can reach at most"
+    else:
+        relation = "<="
+        reach = "can be no less than"
+    text = f"{conflict.metric} {relation} {conflict.bound:.10g}"
     if conflict.best is not None:
-        reach = "can reach at most" if floor else "can be no less than"
-        text += f": {conflict.metric} {reach} {_apart(conflict.best, conflict.bound)}"
+        best_alone = _format_distinctly(conflict.best, conflict.bound)
+        text += f": {conflict.metric} {reach} {best_alone}"
     if conflict.best_given_others is not None:
-        text += (
-            f" alone, and {_apart(conflict.best_given_others, conflict.bound)} while the other limits "
-            "here hold"
-        )
+        best_given_others = _format_distinctly(conflict.best_given_others, conflict.bound)
+        text += f" alone, and {best_given_others} while the other limits here hold"
     return text
 
 
-def _apart(value: float, bound: float) -> str:
-    """`value` in four digits, or as many as show that it differs from `bound`."""
-    digits = next((d for d in range(4, 13) if f"{value:.{d}g}" != f"{bound:.{d}g}"), 12)
-    return f"{value:.{max(digits, len(str(int(abs(value)))))}g}"
+def _format_distinctly(value: float, bound: float) -> str:
+    """Return `value` in four digits, or as many up to twelve as show that it differs from `bound`.
+
+    The digits before the decimal point are always written out.
+    """
+    digits = 4
+    while digits < 12 and f"{value:.{digits}g}" == f"{bound:.{digits}g}":
+        digits += 1
+    whole_digits = len(str(int(abs(value))))
+    return f"{value:.{max(digits, whole_digits)}g}"

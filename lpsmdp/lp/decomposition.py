@@ -1,10 +1,23 @@
-"""Dantzig-Wolfe decomposition: the same LP, with whole policies as its columns.
+"""Dantzig-Wolfe decomposition (column generation): the LP of `program`, with whole policies as its columns.
 
-    master    minimise  sum_k w_k cost(k)   subject to   sum_k w_k row(k) within its bounds,  sum_k w_k = 1
-    pricing   the best policy for the cost less the rows at the master's prices, by policy iteration
+Every vertex of the polytope X of occupation measures belongs to a deterministic policy, so every x in X is a
+mixture sum_k w_k x_k of such policies. The restricted master problem finds the best mixture of the policies
+generated so far:
 
-Every deterministic policy is a vertex of the flow polytope, so the master reaches the LP's optimum.
-Each pricing step also gives a Lagrangian lower bound.
+    minimise    sum_k w_k c x_k + d y + offset
+    subject to  lower <= sum_k w_k A x_k + B y <= upper,   sum_k w_k = 1,   w >= 0
+
+Its duals p price the rows. The pricing problem, min (c - p A) x over X, is an SMDP without constraints.
+Policy iteration solves it, and its optimal policy is the next column. When that column is not new, the master
+has reached the LP's optimum.
+
+Pricing also gives the Lagrangian bound. Let b be each row's lower bound where p > 0, and its upper bound
+where p < 0. Every feasible point has p (A x + B y - b) >= 0, so none costs less than
+
+    L(p) = min_x (c - p A) x + min_y (d - p B) y + p b + offset
+
+That holds for any p, however inaccurately the master was solved. With the objective left out, L(p) > 0 proves
+that no policy meets the rows.
 """
 
 from dataclasses import dataclass
@@ -13,36 +26,42 @@ import numpy as np
 
 from lpsmdp.errors import InputError, NotCertifiedError, TimeLimitError
 from lpsmdp.lp.program import Point, Program
-from lpsmdp.lp.rational import MOST_ROWS
+from lpsmdp.lp.rational import MAX_EXACT_ROWS
 from lpsmdp.lp.reformulation import zero_rows
-from lpsmdp.lp.tolerances import CLOSED, FEASIBILITY, MOST_SLACK, OPTIMALITY, SAME_BOUND
+from lpsmdp.lp.tolerances import CLOSED, FEASIBILITY, MAX_SLACK, OPTIMALITY, SAME_BOUND
 from lpsmdp.smdp.arrays import Floats, Ints
 from lpsmdp.smdp.iteration import BestPolicy, Start, optimize
 from lpsmdp.smdp.monitor import Monitor
 
-_MOST_ROUNDS = 1000
-# While no mixture is feasible, pricing gives the cost these falling weights. The policies it finds stay
-# near the optimum, and are quicker to evaluate than those that ignore cost.
-_SEARCH_WEIGHTS = (1.0, 0.2, 0.03, 0.003)
-# With several rows the master's prices swing about. Pricing this far towards those of the best bound so
-# far (Wentges, 1997) about halves the rounds.
-_STEADY = 0.75
+#: The most rounds of either phase. A program that needs more has too many rows for this method.
+_MAX_ROUNDS = 1000
+#: While no mixture is feasible, pricing gives the cost these falling weights, and then none. The policies it
+#: finds stay near the optimum, and are quicker to evaluate than those that ignore cost.
+_PHASE_ONE_COST_WEIGHTS = (1.0, 0.2, 0.03, 0.003)
+#: With several rows the master's prices oscillate. Pricing this far towards those of the best bound so far
+#: (dual smoothing; Wentges, 1997) about halves the rounds.
+_SMOOTHING = 0.75
+
+#: The message for rows that are within round-off of the edge of what policies can reach.
+FEASIBILITY_UNDECIDED = "the limits could be neither met nor proved out of reach; loosen them slightly"
 
 
 class Unreachable(Exception):
-    """No policy meets the rows: at these `prices`, every policy misses them by `margin` or more."""
+    """No policy meets the rows: weighted by these `prices`, every policy misses them by `margin` or more."""
 
     def __init__(self, program: Program, prices: Floats, margin: float) -> None:
-        self.program, self.prices, self.margin = program, prices, margin
+        self.program = program
+        self.prices = prices
+        self.margin = margin
 
 
-class Exhausted(NotCertifiedError):
-    """The rounds ran out."""
+class RoundLimitError(NotCertifiedError):
+    """Column generation did not converge in the rounds that it is allowed."""
 
 
 @dataclass(frozen=True)
 class Priced:
-    """The best policy at some prices, and the lower bound that follows."""
+    """Row prices p, the optimal policy of the pricing problem at p, and the Lagrangian bound L(p)."""
 
     prices: Floats
     optimum: BestPolicy
@@ -58,125 +77,150 @@ def price(
     weight: float = 1.0,
     scale: float | None = None,
 ) -> Priced:
-    """`scale` is the size of what the bound will be compared with: by default, the objective."""
+    """Solve the pricing problem by policy iteration from `start`, and return it with its Lagrangian bound.
+
+    `weight` multiplies the objective. `scale` is the size of what the bound will be compared with: by
+    default, the objective. An extra variable whose reduced cost is zero keeps its value in `extra`.
+    """
     prices = program.usable(prices)
-    cost = weight * program.cost - program.rows.T @ prices
-    best = optimize(program.process, cost, program.allowed, monitor, start, scale or program.cost_size)
-    least = best.gain[program.process.start] - best.gap
-    return Priced(prices, best, float(least + program.priced_constant(prices, extra, weight)))
+    priced_cost = weight * program.cost - program.rows.T @ prices
+    if not scale:
+        scale = program.cost_size
+    optimum = optimize(program.process, priced_cost, program.allowed, monitor, start, scale)
+    least_gain = optimum.gain[program.process.start] - optimum.gap
+    bound = float(least_gain + program.priced_constant(prices, extra, weight))
+    return Priced(prices, optimum, bound)
 
 
 class Master:
-    """The restricted master problem and the policies generated so far."""
+    """The restricted master problem, and the policies generated so far."""
 
     def __init__(self, program: Program, start: BestPolicy, monitor: Monitor) -> None:
-        self._program, self._monitor, self._last = program, monitor, start
-        self._columns: list[Floats] = []
-        self._effects: list[Floats] = []
-        self._seen: set[int] = set()
+        self._program = program
+        self._monitor = monitor
+        self._latest_policy = start
+        self._policy_hashes: set[int] = set()
+        # For each column k: its policy, its occupation measure x_k, and (c x_k, A x_k).
         self._choices: list[Ints] = []
-        #: The policies in the last mixture, with their weights.
+        self._occupations: list[Floats] = []
+        self._columns: list[Floats] = []
+        #: The policies in the last mixture, each after its weight.
         self.mixture: list[tuple[float, Ints]] = []
         if not program.allowed[start.choice].all():
             start = optimize(program.process, program.cost, program.allowed, monitor, start)
-        self._add(start)
-
-    def _add(self, best: BestPolicy) -> bool:
-        self._last = best
-        if (key := hash(best.choice.tobytes())) in self._seen:
-            return False
-        self._seen.add(key)
-        self._choices.append(best.choice)
-        self._columns.append(best.occupation)
-        self._effects.append(self._program.project(best.occupation))
-        return True
-
-    def _solve(self, elastic: bool, slack: float = 0.0) -> Point:
-        # For a floating-point solver, differences from the newest column keep the digits in which late
-        # columns differ. Exact arithmetic is better off with the columns as they are.
-        count, exact = len(self._effects), 2 * len(self._program.names) < MOST_ROWS
-        base = np.zeros(len(self._effects[-1])) if exact else self._effects[-1]
-        effects = (np.array(self._effects) - base).T
-        answer, weights, extra, prices = self._program.solve_restricted(
-            base, effects, np.ones((1, count)), np.ones(1), elastic, slack
-        )
-        if answer.status == "infeasible" and not elastic and slack < FEASIBILITY / 4:
-            return self._solve(False, max(4 * slack, CLOSED))
-        if answer.status == "unbounded":
-            raise InputError("the objective is unbounded; give bounds to the variables you added")
-        if answer.status != "optimal":
-            raise NotCertifiedError(f"HiGHS could not solve the master problem ({answer.status})")
-        weights /= weights.sum()
-        self.mixture = [(w, choice) for w, choice in zip(weights, self._choices, strict=True) if w > 0]
-        mixture = sum(w * column for w, column in zip(weights, self._columns, strict=True) if w > 0)
-        return Point(np.asarray(mixture), extra, prices)
-
-    def _exhausted(self, bound: float | None) -> Exhausted:
-        return Exhausted(
-            f"the decomposition did not close in {_MOST_ROUNDS:,} rounds: {len(self._program.names):,} rows "
-            "are too many for it. Sum rows that say the same of many states, or bar actions instead",
-            bound,
-        )
+        self._add_column(start)
 
     def find_feasible(self) -> float:
-        """Generate policies until a mixture meets the rows; returns the violation that round-off leaves."""
+        """Phase one: generate policies until a mixture meets the rows.
+
+        Returns the violation that round-off leaves. Raises Unreachable if no policy meets the rows.
+        """
         program = self._program
-        zeros = program.rows[np.flatnonzero(zero_rows(program))]
-        for step in range(_MOST_ROUNDS):
+        forcing_rows = program.rows[np.flatnonzero(zero_rows(program))]
+        for round_index in range(_MAX_ROUNDS):
             point = self._solve(elastic=True)
             violation = program.violation(point.occupation, point.extra)
-            # A row of zero has no round-off: the least use of its pairs can change the cost entirely.
-            if violation <= CLOSED and not (zeros @ point.occupation).any():
+            # A forcing row has no round-off: the least use of its pairs can change the cost entirely.
+            if violation <= CLOSED and not (forcing_rows @ point.occupation).any():
                 return violation
             if self._monitor.expired:
                 raise TimeLimitError(
                     "time ran out before a policy within the limits was found; allow more time"
                 )
-            self._monitor.say(f"decomposition, round {step + 1}: looking for a policy within the limits")
-            weight = _SEARCH_WEIGHTS[step] / program.cost_size if step < len(_SEARCH_WEIGHTS) else 0.0
-            priced = price(
-                program,
-                point.prices,
-                point.extra,
-                self._last,
-                self._monitor,
-                weight,
-                1.0 if weight else min(1.0, violation / FEASIBILITY),
+            self._monitor.say(
+                f"decomposition, round {round_index + 1}: looking for a policy within the limits"
             )
-            if weight == 0 and priced.bound > FEASIBILITY / 2:
+
+            weight = 0.0
+            if round_index < len(_PHASE_ONE_COST_WEIGHTS):
+                weight = _PHASE_ONE_COST_WEIGHTS[round_index] / program.cost_size
+            ignores_cost = weight == 0
+            scale = min(1.0, violation / FEASIBILITY) if ignores_cost else 1.0
+            priced = price(
+                program, point.prices, point.extra, self._latest_policy, self._monitor, weight, scale
+            )
+            if ignores_cost and priced.bound > FEASIBILITY / 2:
                 raise Unreachable(program, priced.prices, priced.bound)
-            if not self._add(priced.optimum) and weight == 0 and priced.optimum.finished:
-                if violation <= MOST_SLACK:
+
+            is_new = self._add_column(priced.optimum)
+            if ignores_cost and not is_new and priced.optimum.finished:
+                if violation <= MAX_SLACK:
                     return violation
-                break
-        else:
-            raise self._exhausted(None)
-        raise NotCertifiedError(
-            "the limits could be neither met nor proved out of reach; loosen them slightly"
-        )
+                raise NotCertifiedError(FEASIBILITY_UNDECIDED)
+        raise self._round_limit_error(None)
 
     def minimize(self) -> tuple[Point, Priced]:
-        """The best mixture, and the best bound found."""
+        """Run both phases. Return the best mixture, and the pricing step that gave the best bound."""
         program = self._program
         slack = self.find_feasible()
         best: Priced | None = None
-        steadying = len(program.names) > 1
-        for step in range(_MOST_ROUNDS):
-            point = self._solve(False, slack)
+        use_smoothing = len(program.names) > 1
+        for round_index in range(_MAX_ROUNDS):
+            point = self._solve(elastic=False, slack=slack)
             scale = program.tolerance(point.occupation, point.extra) / OPTIMALITY
             prices = point.prices
-            if best and steadying:
-                prices = _STEADY * best.prices + (1 - _STEADY) * prices
-            priced = price(program, prices, point.extra, self._last, self._monitor, scale=scale)
-            best = priced if best is None or priced.bound >= best.bound else best
+            if best is not None and use_smoothing:
+                prices = _SMOOTHING * best.prices + (1 - _SMOOTHING) * prices
+            priced = price(program, prices, point.extra, self._latest_policy, self._monitor, scale=scale)
+            if best is None or priced.bound >= best.bound:
+                best = priced
+
             gap = (program.objective(point.occupation, point.extra) - priced.bound) / scale
-            self._monitor.say(f"decomposition, round {step + 1}: gap {max(gap, 0.0):.1e}")
+            self._monitor.say(f"decomposition, round {round_index + 1}: gap {max(gap, 0.0):.1e}")
             if self._monitor.expired:
                 break
-            if gap <= CLOSED or not self._add(priced.optimum):
+            if gap <= CLOSED or not self._add_column(priced.optimum):
                 if prices is point.prices:
                     break
-                steadying = False  # Only the master's own prices can show that no policy is missing.
+                use_smoothing = False  # Only the master's own prices can show that no policy is missing.
         else:
-            raise self._exhausted(best.bound if best else None)
-        return point, priced if priced.bound >= best.bound - SAME_BOUND * scale else best
+            raise self._round_limit_error(best)
+        if priced.bound >= best.bound - SAME_BOUND * scale:
+            return point, priced
+        return point, best
+
+    def _add_column(self, policy: BestPolicy) -> bool:
+        """Add a policy to the master, and return whether it is new. The next pricing step starts from it."""
+        self._latest_policy = policy
+        policy_hash = hash(policy.choice.tobytes())
+        if policy_hash in self._policy_hashes:
+            return False
+        self._policy_hashes.add(policy_hash)
+        self._choices.append(policy.choice)
+        self._occupations.append(policy.occupation)
+        self._columns.append(self._program.project(policy.occupation))
+        return True
+
+    def _solve(self, elastic: bool, slack: float = 0.0) -> Point:
+        """Return the mixture of least objective, or if `elastic` of least violation, and set `mixture`."""
+        # For a floating-point solver, differences from the newest column keep the digits in which late
+        # columns differ. Exact arithmetic is better off with the columns as they are.
+        base = self._columns[-1]
+        can_solve_exactly = 2 * len(self._program.names) < MAX_EXACT_ROWS
+        if can_solve_exactly:
+            base = np.zeros(len(base))
+        effects = (np.array(self._columns) - base).T
+        convexity_row = np.ones((1, len(self._columns)))
+        answer, weights, extra, prices = self._program.solve_restricted(
+            base, effects, convexity_row, np.ones(1), elastic, slack
+        )
+        if answer.status == "infeasible" and not elastic and slack < FEASIBILITY / 4:
+            # Phase one found a feasible mixture, so round-off is to blame.
+            return self._solve(elastic=False, slack=max(4 * slack, CLOSED))
+        if answer.status == "unbounded":
+            raise InputError("the objective is unbounded; give bounds to the variables you added")
+        if answer.status != "optimal":
+            raise NotCertifiedError(f"HiGHS could not solve the master problem ({answer.status})")
+
+        weights /= weights.sum()
+        used = np.flatnonzero(weights > 0)
+        self.mixture = [(weights[k], self._choices[k]) for k in used]
+        occupation = sum(weights[k] * self._occupations[k] for k in used)
+        return Point(np.asarray(occupation), extra, prices)
+
+    def _round_limit_error(self, best: Priced | None) -> RoundLimitError:
+        return RoundLimitError(
+            f"the decomposition did not close in {_MAX_ROUNDS:,} rounds: {len(self._program.names):,} rows "
+            "are too many for it. Sum rows that say the same of many states, or bar actions instead",
+            None if best is None else best.bound,
+        )

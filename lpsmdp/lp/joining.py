@@ -1,31 +1,32 @@
-"""One stationary policy for an optimum that is split between classes, by a trickle of flow that joins them.
+"""One stationary policy for an optimum that is split between recurrent classes, by a tiny perturbation.
 
-The frequencies of any policy balance, and so does a sum of them. The policy that tosses a fair coin between
-the optimum's policies visits all their classes, so adding a little of its frequencies makes one class of
-them. Whatever passes between the classes is then far under round-off in the rest, so every figure has to be
-right relative to its own size, as elimination without subtraction has it.
+The occupation measure of any policy satisfies the balance equations, and so does a sum of such measures. The
+policy that picks uniformly among the optimum's policies at every decision visits all their classes, so adding
+a tiny multiple of its occupation measure joins them into one. The flow between the classes is then far under
+the round-off in the rest. Every entry must therefore be accurate relative to its own size, which elimination
+without subtraction ensures.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from lpsmdp.lp.stationary import normalized
+from lpsmdp.lp.stationary import proportional_policy
 from lpsmdp.lp.tolerances import CLOSED
 from lpsmdp.smdp.arrays import Floats, Ints
 from lpsmdp.smdp.evaluation import MatrixChain
 from lpsmdp.smdp.process import SMDP
 
 
-def joined(process: SMDP, mixture: Sequence[tuple[float, Ints]]) -> tuple[Floats, Floats]:
-    """From weights on deterministic policies, one policy and its own frequencies."""
+def join_classes(process: SMDP, mixture: Sequence[tuple[float, Ints]]) -> tuple[Floats, Floats]:
+    """Return one stationary policy for a weighted mixture of deterministic ones, and its own occupation."""
+    policies = [process.policy_of(choice) for _, choice in mixture]
+    occupation = CLOSED * _accurate_occupation(process, np.mean(policies, axis=0))
+    for (weight, _), policy in zip(mixture, policies, strict=True):
+        occupation += weight * _accurate_occupation(process, policy)
+    joined_policy = proportional_policy(process, occupation, fallback=policies[0])
+    return joined_policy, _accurate_occupation(process, joined_policy)
 
-    def frequencies(policy: Floats) -> Floats:
-        return MatrixChain(process, policy, without_subtraction=True).occupation()
 
-    parts = [process.policy_of(choice) for _, choice in mixture]
-    flow = CLOSED * frequencies(np.mean(parts, axis=0))
-    for (weight, _), part in zip(mixture, parts, strict=True):
-        flow += weight * frequencies(part)
-    policy = normalized(process, flow, parts[0])
-    return policy, frequencies(policy)
+def _accurate_occupation(process: SMDP, policy: Floats) -> Floats:
+    return MatrixChain(process, policy, without_subtraction=True).occupation()

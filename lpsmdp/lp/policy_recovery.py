@@ -1,6 +1,10 @@
-"""The optimum of a program as it is written: a policy, its exact value, and a bound that meets it.
+"""Solves a program as it is written, and recovers a stationary policy from its optimal occupation measure.
 
-The full LP supplies a point to polish. Without one, or if it does not certify, decomposition finds it.
+The full LP may supply an approximate optimum, which is *polished*: made into a policy, evaluated exactly and
+compared with the Lagrangian bound at its prices. Without one, or if that gap is too wide, decomposition finds
+the optimum. `stationary` and `joining` propose the policies; this module accepts or rejects them.
+
+In a multichain process the optimum may be a mixture of policies that no stationary policy attains.
 """
 
 from dataclasses import replace
@@ -9,86 +13,181 @@ import numpy as np
 
 from lpsmdp.errors import NotAttainedError, NotCertifiedError, TimeLimitError
 from lpsmdp.lp.decomposition import Master, Priced, price
-from lpsmdp.lp.joining import joined
+from lpsmdp.lp.joining import join_classes
 from lpsmdp.lp.program import Point, Program
 from lpsmdp.lp.solution import LPSolution
-from lpsmdp.lp.stationary import candidates, classes_of
-from lpsmdp.lp.tolerances import CLOSED, FEASIBILITY, POLISHED, SAME_PRICES
+from lpsmdp.lp.stationary import candidate_policies, count_classes
+from lpsmdp.lp.tolerances import CLOSED, FEASIBILITY, POLISHED_GAP, SAME_PRICES
 from lpsmdp.smdp.iteration import BestPolicy, break_ties
 from lpsmdp.smdp.monitor import Monitor
 
+#: With more pairs than this, an optimum that is split between recurrent classes is first tried by joining
+#: them. Steering from the start state into each class gives a tidier policy, but takes an LP over the whole
+#: kernel.
 _STEERED_PAIRS = 15_000
 
 
-class Unproved(NotCertifiedError):
-    """The arithmetic fell short. `solution` is the best policy that met the rows, if any did."""
+class RoundOffError(NotCertifiedError):
+    """Round-off prevented a certificate. `solution` is the best policy that met the rows, if any did."""
 
     solution: LPSolution | None = None
 
 
-def attain(program: Program, start: BestPolicy, monitor: Monitor, hint: Point | None = None) -> LPSolution:
-    """`start` is the optimum of the cost without the rows. Raises Unreachable if no policy meets them."""
+def optimal_policy(
+    program: Program, start: BestPolicy, monitor: Monitor, hint: Point | None = None
+) -> LPSolution:
+    """Return an optimal stationary policy, with its exact value and a bound that matches it.
+
+    `start` is the optimum of the cost without the rows, and `hint` a point to polish. Raises Unreachable if
+    no policy meets the rows.
+    """
     if program.plain:
-        return _unconstrained(program, start)
+        return _unconstrained_solution(program, start)
     if hint is not None:
-        polished = _best_policy(
-            program, hint, price(program, hint.prices, hint.extra, start, monitor), monitor
-        )
-        if polished and polished.gap <= POLISHED:
+        polished = _polish(program, hint, start, monitor)
+        if polished is not None and polished.gap <= POLISHED_GAP:
             return polished
     try:
-        point, priced = (master := Master(program, start, monitor)).minimize()
+        master = Master(program, start, monitor)
+        point, priced = master.minimize()
     except TimeLimitError as error:
-        error.lower_bound = _unconstrained_bound(program, start) if not len(program.extras.cost) else None
+        if len(program.extras.cost):
+            error.lower_bound = None
+        else:
+            error.lower_bound = _unconstrained_bound(program, start)
         raise
-    stopped, process = monitor.expired, program.process
-    # Steering the start to each class is tidier, but takes an LP over the whole kernel.
-    split = (
+    return _recover_policy(program, master, point, priced, monitor)
+
+
+def _polish(program: Program, hint: Point, start: BestPolicy, monitor: Monitor) -> LPSolution | None:
+    """Return the best feasible policy made from a solver's answer, with a bound from its prices."""
+    priced = price(program, hint.prices, hint.extra, start, monitor)
+    return _best_candidate(program, hint, priced, monitor)
+
+
+def _recover_policy(
+    program: Program, master: Master, point: Point, priced: Priced, monitor: Monitor
+) -> LPSolution:
+    """Return a stationary policy that attains the master's optimum `point`, or raise the reason for none."""
+    process = program.process
+    out_of_time = monitor.expired
+    join_first = (
         process.hints.can_join_classes
         and process.n_pairs > _STEERED_PAIRS
-        and classes_of(process, point.occupation) > 1
+        and count_classes(process, point.occupation) > 1
     )
-    if split and (found := _joined(program, master, point, priced, monitor)):
-        return found
-    solution = _best_policy(program, point, priced, monitor)
-    if solution and solution.gap <= 1:
+    if join_first:
+        joined = _joined_solution(program, master, point, priced, monitor)
+        if joined is not None:
+            return joined
+
+    solution = _best_candidate(program, point, priced, monitor)
+    if solution is not None and solution.gap <= 1:
         return solution
-    if stopped:
-        if solution:
+    if out_of_time:
+        if solution is not None:
             return replace(solution, status="time_limit")
         raise TimeLimitError("time ran out before a policy within the limits was found", priced.bound)
-    if (
-        process.hints.can_join_classes
-        and not split
-        and (found := _joined(program, master, point, priced, monitor))
-    ):
-        return found
-    value = program.objective(point.occupation, point.extra)
-    closed = abs(value - priced.bound) <= program.tolerance(point.occupation, point.extra)
-    if closed and not program.process.unichain and classes_of(program.process, point.occupation) > 1:
+
+    if process.hints.can_join_classes and not join_first:
+        joined = _joined_solution(program, master, point, priced, monitor)
+        if joined is not None:
+            return joined
+
+    objective = program.objective(point.occupation, point.extra)
+    mixture_is_optimal = abs(objective - priced.bound) <= program.tolerance(point.occupation, point.extra)
+    if mixture_is_optimal and not process.unichain and count_classes(process, point.occupation) > 1:
         raise NotAttainedError(
-            f"the optimum within the limits is {value:.8g}, but no stationary policy was found that attains "
-            "it: it splits the long run between separate recurrent classes (the process is multichain), so a "
-            "policy would have to toss a coin once and remember the outcome. Ask for the best deterministic "
-            "policy (--deterministic, with a --time-limit if the model is large), or change the limits",
-            min(priced.bound, value),
+            f"the optimum within the limits is {objective:.8g}, but no stationary policy was found that "
+            "attains it: it splits the long run between separate recurrent classes (the process is "
+            "multichain), so a policy would have to toss a coin once and remember the outcome. Ask for the "
+            "best deterministic policy (--deterministic, with a --time-limit if the model is large), or "
+            "change the limits",
+            min(priced.bound, objective),
         )
-    raise _unproved(solution, value, priced)
+    raise _round_off_error(solution, objective, priced)
 
 
-def _joined(
+def _best_candidate(program: Program, point: Point, priced: Priced, monitor: Monitor) -> LPSolution | None:
+    """Return the first optimal policy made from `point`; else the best that meets the rows, or None."""
+    monitor.say("turning the optimum into one stationary policy")
+    best: LPSolution | None = None
+    for policy, candidate in candidate_policies(program, point, priced.optimum, monitor):
+        occupation = program.process.chain(policy).occupation()
+        extra = candidate.extra
+        feasible = program.violation(occupation, extra) <= FEASIBILITY
+        if not feasible:
+            continue
+        same_prices = np.allclose(candidate.prices, priced.prices, rtol=SAME_PRICES, atol=0)
+        if not same_prices and not monitor.expired:
+            # These prices come from exact coefficients, so they are preferred unless their bound is worse.
+            repriced = price(program, candidate.prices, extra, priced.optimum, monitor)
+            if repriced.bound >= priced.bound - CLOSED * program.cost_size:
+                priced = repriced
+        objective = program.objective(occupation, extra)
+        solution = LPSolution("optimal", policy, occupation, extra, objective, priced.bound, priced, program)
+        if solution.gap <= 1 or monitor.expired:
+            return solution
+        if best is None or objective < best.objective:
+            best = solution
+    return best
+
+
+def _joined_solution(
     program: Program, master: Master, point: Point, priced: Priced, monitor: Monitor
 ) -> LPSolution | None:
+    """Return the policy that joins the classes of the master's mixture, if it is feasible and optimal."""
     monitor.say("joining the classes of the optimum")
-    policy, occupation = joined(program.process, master.mixture)
-    objective = program.objective(occupation, point.extra)
-    found = LPSolution("optimal", policy, occupation, point.extra, objective, priced.bound, priced, program)
-    return found if found.gap <= 1 and program.violation(occupation, point.extra) <= FEASIBILITY else None
+    policy, occupation = join_classes(program.process, master.mixture)
+    extra = point.extra
+    objective = program.objective(occupation, extra)
+    solution = LPSolution("optimal", policy, occupation, extra, objective, priced.bound, priced, program)
+    if solution.gap <= 1 and program.violation(occupation, extra) <= FEASIBILITY:
+        return solution
+    return None
 
 
-def _unproved(solution: LPSolution | None, value: float, priced: Priced) -> Unproved:
-    value = solution.objective if solution else value
-    if 2 * priced.optimum.gap >= abs(value - priced.bound) > 0:
+def _unconstrained_bound(program: Program, optimum: BestPolicy) -> float:
+    """Return policy iteration's lower bound on the objective, which leaves out any extra variables."""
+    return float(optimum.gain[program.process.start] - optimum.gap + program.offset)
+
+
+def _unconstrained_solution(program: Program, optimum: BestPolicy) -> LPSolution:
+    """Return policy iteration's optimum as a solution, with its ties broken if it then still certifies."""
+    no_extras = np.zeros(0)
+    no_prices = np.zeros(0)
+    bound = _unconstrained_bound(program, optimum)
+    for candidate in (break_ties(program.process, optimum, program.allowed), optimum):
+        policy = program.process.policy_of(candidate.choice)
+        occupation = candidate.occupation
+        objective = program.objective(occupation, no_extras)
+        priced = Priced(no_prices, candidate, bound)
+        solution = LPSolution("optimal", policy, occupation, no_extras, objective, bound, priced, program)
+        if not optimum.finished:
+            return replace(solution, status="time_limit")
+        if solution.gap <= 1:
+            return solution
+    raise _round_off_error(solution, objective, priced)
+
+
+def _round_off_error(solution: LPSolution | None, objective: float, priced: Priced) -> RoundOffError:
+    """Return the error that says what was found, and the likely cause of the gap.
+
+    `objective` is that of the optimal mixture, and is used only if there is no `solution`.
+    """
+    if solution is None:
+        outcome = "no policy was found within the limits"
+    else:
+        objective = solution.objective
+        outcome = f"the best policy found gives {objective:.10g}"
+
+    # A bound above a policy that meets the rows has lost its digits, and proves nothing.
+    bound = None
+    if priced.bound <= objective:
+        bound = priced.bound
+        outcome += f", and the bound is {bound:.10g}"
+
+    if 2 * priced.optimum.gap >= abs(objective - priced.bound) > 0:
         cause = (
             "The process mixes so slowly that round-off hides which action is best, and it is too large to "
             "solve in more digits; use fewer states, or merge those that it seldom moves between"
@@ -103,51 +202,6 @@ def _unproved(solution: LPSolution | None, value: float, priced: Priced) -> Unpr
             "A limit is so near the edge of what policies can reach that round-off in it decides the cost; "
             "loosen it slightly"
         )
-    # A bound above a policy that meets the rows has lost its digits, and proves nothing.
-    bound = priced.bound if priced.bound <= value else None
-    figures = (
-        f"the best policy found gives {value:.10g}" if solution else "no policy was found within the limits"
-    )
-    figures += "" if bound is None else f", and the bound is {bound:.10g}"
-    error = Unproved(f"no certified answer: {figures}. {cause}", bound)
+    error = RoundOffError(f"no certified answer: {outcome}. {cause}", bound)
     error.solution = solution
     return error
-
-
-def _unconstrained_bound(program: Program, best: BestPolicy) -> float:
-    return float(best.gain[program.process.start] - best.gap + program.offset)
-
-
-def _unconstrained(program: Program, best: BestPolicy) -> LPSolution:
-    none, bound = np.zeros(0), _unconstrained_bound(program, best)
-    for each in (break_ties(program.process, best, program.allowed), best):
-        policy, objective = program.process.policy_of(each.choice), program.objective(each.occupation, none)
-        priced = Priced(none, each, bound)
-        solution = LPSolution("optimal", policy, each.occupation, none, objective, bound, priced, program)
-        if not best.finished:
-            return replace(solution, status="time_limit")
-        if solution.gap <= 1:
-            return solution
-    raise _unproved(solution, objective, priced)
-
-
-def _best_policy(program: Program, point: Point, priced: Priced, monitor: Monitor) -> LPSolution | None:
-    """The best stationary policy made from `point` that meets the rows, if any does."""
-    monitor.say("turning the optimum into one stationary policy")
-    best = None
-    for policy, found in candidates(program, point, priced.optimum, monitor):
-        occupation = program.process.chain(policy).occupation()
-        if not program.violation(occupation, found.extra) <= FEASIBILITY:
-            continue
-        if not np.allclose(found.prices, priced.prices, rtol=SAME_PRICES, atol=0) and not monitor.expired:
-            # These prices come from exact coefficients, so they are preferred unless their bound is worse.
-            sharper = price(program, found.prices, found.extra, priced.optimum, monitor)
-            priced = sharper if sharper.bound >= priced.bound - CLOSED * program.cost_size else priced
-        objective = program.objective(occupation, found.extra)
-        solution = LPSolution(
-            "optimal", policy, occupation, found.extra, objective, priced.bound, priced, program
-        )
-        if solution.gap <= 1 or monitor.expired:
-            return solution
-        best = solution if best is None or objective < best.objective else best
-    return best

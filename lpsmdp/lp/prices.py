@@ -1,4 +1,9 @@
-"""Shadow prices at a kink of the optimal value, where tightening a row and relaxing it differ."""
+"""One-sided shadow prices.
+
+The optimal value is a convex, piecewise linear function of a row's bound, and the row's price is its slope.
+At a kink, tightening the row and relaxing it have different prices. Each is found by solving again with the
+bound moved a small step to that side.
+"""
 
 from dataclasses import replace
 
@@ -9,60 +14,84 @@ from lpsmdp.lp.decomposition import Master, Unreachable
 from lpsmdp.lp.program import Program
 from lpsmdp.lp.reformulation import zero_rows
 from lpsmdp.lp.solution import LPSolution
-from lpsmdp.lp.tolerances import BINDING, LEAST_MIX, PRICE_STEP, SAME_SLOPE, ZERO_REDUCED
+from lpsmdp.lp.tolerances import BINDING, MIN_PROBABILITY, PRICE_STEP, SAME_SLOPE, ZERO_REDUCED
 from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.monitor import Monitor
 
-_MOST_BINDING = 8
+#: With more binding rows than this, kinks are not looked for: each row takes two more solves.
+_MAX_BINDING_ROWS = 8
 
 
 def at_bounds(solution: LPSolution) -> tuple[Mask, Mask]:
-    """The rows that bind at their lower bound, and those that do at their upper."""
+    """Return the rows that bind at their lower bound, and those that bind at their upper."""
     program = solution.program
-    activity, near = program.activity(solution.occupation, solution.extra), BINDING * program.row_size
-    return np.abs(activity - program.lower) <= near, np.abs(activity - program.upper) <= near
+    activity = program.activity(solution.occupation, solution.extra)
+    tolerance = BINDING * program.row_size
+    at_lower = np.abs(activity - program.lower) <= tolerance
+    at_upper = np.abs(activity - program.upper) <= tolerance
+    return at_lower, at_upper
 
 
 def price_sides(solution: LPSolution, allowed: Mask, monitor: Monitor) -> dict[int, tuple[float, float]]:
-    """For each row at a kink: its price when tightened and when relaxed. `allowed` is as the user stated it.
+    """Return, for each row at a kink, its price when tightened and when relaxed.
 
-    A kink needs a degenerate vertex: one that mixes fewer pairs than it has binding rows.
+    `allowed` has the pairs as the user stated them, before forcing rows forbade any.
     """
-    program, process, zeros = solution.program, solution.program.process, zero_rows(solution.program)
+    program = solution.program
+    forcing = zero_rows(program)
     at_lower, at_upper = at_bounds(solution)
-    binding = np.flatnonzero(at_lower | at_upper)
-    visited = process.per_state(solution.occupation)[process.state] > 0
-    used = visited & (solution.policy > LEAST_MIX)
-    mixed = np.count_nonzero(used) - len(np.unique(process.state[used]))
-    inside = np.count_nonzero(
-        (solution.extra > program.extras.lower) & (solution.extra < program.extras.upper)
-    )
-    if mixed + inside >= len(binding) or len(binding) > _MOST_BINDING:
+    binding_rows = np.flatnonzero(at_lower | at_upper)
+    # A kink needs a degenerate vertex: one with fewer degrees of freedom than binding rows.
+    if _degrees_of_freedom(solution) >= len(binding_rows) or len(binding_rows) > _MAX_BINDING_ROWS:
         return {}
-    sides = {}
-    for i in binding.tolist():
-        if at_lower[i] and at_upper[i] and not zeros[i]:
-            continue
-        floor = program.rows[[i]].sum() < 0 if zeros[i] else at_lower[i]
-        step = np.zeros(len(zeros))
-        step[i] = PRICE_STEP * program.row_size[i] * (1 if floor else -1)
+
+    kinks = {}
+    for row in binding_rows.tolist():
+        if forcing[row]:
+            binds_below = program.rows[[row]].sum() < 0
+        elif at_lower[row] and at_upper[row]:
+            continue  # An equation has no tighter or looser side.
+        else:
+            binds_below = at_lower[row]
+        direction = 1 if binds_below else -1
+        tightening = np.zeros(len(forcing))
+        tightening[row] = PRICE_STEP * program.row_size[row] * direction
         try:
-            if zeros[i]:  # It cannot be tightened, and relaxing it lifts its bars.
-                tight = float(np.copysign(np.inf, step[i]))
-                loose = _price_after(replace(program, allowed=allowed), -step, i, solution, monitor)
+            if forcing[row]:
+                # It cannot be tightened, and relaxing it allows its pairs again.
+                tightened_price = float(np.copysign(np.inf, tightening[row]))
+                program_to_relax = replace(program, allowed=allowed)
             else:
-                tight, loose = (_price_after(program, s, i, solution, monitor) for s in (step, -step))
+                tightened_price = _price_after_step(program, tightening, row, solution, monitor)
+                program_to_relax = program
+            relaxed_price = _price_after_step(program_to_relax, -tightening, row, solution, monitor)
         except NotCertifiedError:
             continue
-        noise = ZERO_REDUCED * program.cost_size / program.row_size[i]
-        if abs(tight - loose) > SAME_SLOPE * min(abs(tight), abs(loose)) + noise:
-            sides[i] = tight, loose
-    return sides
+        noise = ZERO_REDUCED * program.cost_size / program.row_size[row]
+        smaller_price = min(abs(tightened_price), abs(relaxed_price))
+        if abs(tightened_price - relaxed_price) > SAME_SLOPE * smaller_price + noise:
+            kinks[row] = (tightened_price, relaxed_price)
+    return kinks
 
 
-def _price_after(program: Program, step: Floats, row: int, solution: LPSolution, monitor: Monitor) -> float:
+def _degrees_of_freedom(solution: LPSolution) -> int:
+    """Count the pairs used beyond one per visited state, and the extra variables strictly within bounds."""
+    process = solution.program.process
+    extras = solution.program.extras
+    visited = process.per_state(solution.occupation)[process.state] > 0
+    used = visited & (solution.policy > MIN_PROBABILITY)
+    randomizations = np.count_nonzero(used) - len(np.unique(process.state[used]))
+    interior_extras = np.count_nonzero((solution.extra > extras.lower) & (solution.extra < extras.upper))
+    return int(randomizations + interior_extras)
+
+
+def _price_after_step(
+    program: Program, step: Floats, row: int, solution: LPSolution, monitor: Monitor
+) -> float:
+    """Return the price of `row` with the bounds moved by `step`; infinite if no policy then meets them."""
     moved = replace(program, lower=program.lower + step, upper=program.upper + step)
     try:
-        return float(Master(moved, solution.priced.optimum, monitor).minimize()[0].prices[row])
+        point, _ = Master(moved, solution.priced.optimum, monitor).minimize()
     except Unreachable:
         return float(np.copysign(np.inf, step[row]))
+    return float(point.prices[row])

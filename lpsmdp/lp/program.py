@@ -1,4 +1,22 @@
-"""What is asked of a process beyond flow balance: an objective, side rows and extra variables."""
+"""The linear program of a constrained SMDP, as arrays.
+
+The occupation measure x(s, a) is the long-run number of decisions per unit time that take action a in state
+s. With tau the expected time of a decision and P the kernel, the occupation measures are the polytope X:
+
+    sum_a x(j, a) = sum P(j | s, a) x(s, a)     for every state j
+    sum tau(s, a) x(s, a) = 1,   x >= 0
+
+(Puterman, Markov Decision Processes, 1994, sections 8.8 and 11.4; section 9.3 has the multichain form.)
+A `Program` is what is asked beyond that. It has an objective, side rows, and perhaps extra variables y that
+the analyst added:
+
+    minimise    c x + d y + offset
+    subject to  lower <= A x + B y <= upper
+                x in X and zero on pairs that are not allowed,   y within its bounds
+
+Throughout this package a *row* is one of these side rows, its *activity* is its entry of A x + B y, and its
+*price* is its Lagrange multiplier: positive at a lower bound and negative at an upper.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,7 +36,7 @@ from lpsmdp.smdp.tolerances import TINY
 
 @dataclass(frozen=True)
 class Extras:
-    """The analyst's own variables y, and their columns in the side rows."""
+    """The extra variables y: their columns B in the side rows, their costs d, bounds and integrality."""
 
     columns: sparse.csr_array
     cost: Floats = field(default_factory=lambda: np.zeros(0))
@@ -29,18 +47,23 @@ class Extras:
 
 @dataclass(frozen=True)
 class Flow:
-    """The full LP's own rows, matrix [x, passages or sums] = values. Balance goes first, then sums."""
+    """The equations that describe X in the full LP: matrix [x, auxiliary variables] = values.
+
+    The auxiliary variables are the passages of a multichain model (Puterman's y), or the sums of x over
+    pairs that share a row of the kernel. The balance equations come first, then those that define the sums.
+    """
 
     matrix: sparse.csr_array
     values: Floats
-    #: The rows of balance and of sums together, and the sums alone.
+    #: The number of balance equations and sums together.
     n_balance: int
+    #: The number of sums alone.
     n_sums: int = 0
 
 
 @dataclass(frozen=True)
 class Point:
-    """Frequencies, extra variables and row prices that are optimal, or nearly so."""
+    """An occupation measure, extra variables and row prices that are optimal, or nearly so."""
 
     occupation: Floats
     extra: Floats
@@ -53,13 +76,15 @@ class Program:
 
     process: SMDP
     cost: Floats
+    #: The state-action pairs that a policy may use.
     allowed: Mask
+    #: The name of each row.
     names: tuple[str, ...]
     rows: sparse.csr_array
     lower: Floats
     upper: Floats
     extras: Extras
-    #: The frequencies of some sensible policy, from which the size of each row is judged.
+    #: The occupation measure of some sensible policy, from which the size of each row is judged.
     typical: Floats
     offset: float = 0.0
 
@@ -67,24 +92,27 @@ class Program:
     def from_limits(
         cls, process: SMDP, cost: Floats, limits: Sequence[Limit], allowed: Mask, typical: Floats
     ) -> "Program":
+        """Return the program with one row for each limit, and no extra variables."""
         rows = np.array([process.amounts[limit.metric] for limit in limits]).reshape(-1, process.n_pairs)
         return cls(
-            process,
-            cost,
-            allowed,
-            tuple(limit.metric for limit in limits),
-            sparse.csr_array(rows),
-            np.array([limit.bound if limit.sense == "min" else -np.inf for limit in limits]),
-            np.array([limit.bound if limit.sense == "max" else np.inf for limit in limits]),
-            Extras(sparse.csr_array((len(limits), 0))),
-            typical,
+            process=process,
+            cost=cost,
+            allowed=allowed,
+            names=tuple(limit.metric for limit in limits),
+            rows=sparse.csr_array(rows),
+            lower=np.array([limit.bound if limit.sense == "min" else -np.inf for limit in limits]),
+            upper=np.array([limit.bound if limit.sense == "max" else np.inf for limit in limits]),
+            extras=Extras(sparse.csr_array((len(limits), 0))),
+            typical=typical,
         )
 
     @property
     def plain(self) -> bool:
+        """Whether there are no rows and no extra variables, so that policy iteration alone solves it."""
         return not self.names and not len(self.extras.cost)
 
     def only(self, rows: Sequence[int] | Ints) -> "Program":
+        """Return the program with only these rows, in this order."""
         keep = np.asarray(rows, dtype=int)
         return replace(
             self,
@@ -98,71 +126,103 @@ class Program:
     @cached_property
     def row_size(self) -> Floats:
         """The size of each row in its own units: what tolerances and scaling are relative to."""
-        bounds = np.nan_to_num(np.abs([self.lower, self.upper]), posinf=0.0).max(axis=0, initial=0.0)
-        activity = abs(self.rows) @ self.typical
-        least = SMALLEST_ROW * _largest(self.rows, 1) / self.process.time.mean()
-        # Terms of both signs cancel, and leave their round-off. Terms of one sign must each be small.
-        cancelling = ((self.rows > 0).sum(axis=1) > 0) & ((self.rows < 0).sum(axis=1) > 0)
-        cancelling = cancelling | (abs(self.extras.columns).sum(axis=1) > 0)
-        at_zero = np.where(cancelling, np.maximum(activity, least), least)
-        size = np.where(bounds > 0, np.maximum(bounds, SMALLEST_ROW * activity), at_zero)
-        size = np.where(size > 0, size, _largest(self.extras.columns, 1))
+        largest_bound = np.nan_to_num(np.abs([self.lower, self.upper]), posinf=0.0).max(axis=0, initial=0.0)
+        typical_activity = abs(self.rows) @ self.typical
+        size_with_bound = np.maximum(largest_bound, SMALLEST_ROW * typical_activity)
+
+        # A bound of zero has no size. Terms of both signs cancel, and leave their round-off. Terms of one
+        # sign must each be small.
+        least_size = SMALLEST_ROW * _largest_magnitude(self.rows, axis=1) / self.process.time.mean()
+        has_extras = abs(self.extras.columns).sum(axis=1) > 0
+        can_cancel = (self.has_positive_terms() & self.has_negative_terms()) | has_extras
+        size_at_zero = np.where(can_cancel, np.maximum(typical_activity, least_size), least_size)
+
+        size = np.where(largest_bound > 0, size_with_bound, size_at_zero)
+        size = np.where(size > 0, size, _largest_magnitude(self.extras.columns, axis=1))
         return np.where(size > 0, size, 1.0)
+
+    def has_positive_terms(self) -> Mask:
+        """Return which rows have a positive coefficient on some pair."""
+        return (self.rows > 0).sum(axis=1) > 0
+
+    def has_negative_terms(self) -> Mask:
+        """Return which rows have a negative coefficient on some pair."""
+        return (self.rows < 0).sum(axis=1) > 0
 
     @cached_property
     def extra_unit(self) -> Floats:
         """A unit for each continuous extra variable that makes its column of size 1."""
-        largest = _largest(sparse.diags_array(1 / self.row_size) @ self.extras.columns, 0)
+        scaled_columns = sparse.diags_array(1 / self.row_size) @ self.extras.columns
+        largest = _largest_magnitude(scaled_columns, axis=0)
         return np.where(self.extras.integer | (largest == 0), 1.0, 1 / np.maximum(largest, TINY))
 
     @cached_property
     def cost_size(self) -> float:
-        extra = float(np.abs(self.extras.cost * self.extra_unit).max(initial=0.0))
+        """The size of the objective under the typical policy. It is never zero."""
+        extra_size = float(np.abs(self.extras.cost * self.extra_unit).max(initial=0.0))
         if not self.cost.any():
-            return extra or 1.0
-        rate = max(self.process.magnitude(self.cost, self.typical), float(np.abs(self.cost) @ self.typical))
-        return max(rate, SMALLEST_ROW * extra)
+            if extra_size == 0:
+                return 1.0
+            return extra_size
+        net_rate = self.process.magnitude(self.cost, self.typical)
+        gross_rate = float(np.abs(self.cost) @ self.typical)
+        return max(net_rate, gross_rate, SMALLEST_ROW * extra_size)
 
     def objective(self, occupation: Floats, extra: Floats) -> float:
+        """Return c x + d y + offset."""
         return float(self.cost @ occupation + self.extras.cost @ extra + self.offset)
 
     def tolerance(self, occupation: Floats, extra: Floats) -> float:
-        """How far objective and bound may be apart at this point."""
-        size = (
-            self.process.magnitude(self.cost, occupation)
-            if self.cost.any()
-            else SMALLEST_OBJECTIVE * self.cost_size
-        )
+        """Return how far apart objective and bound may be for this point to count as optimal."""
+        if self.cost.any():
+            size = self.process.magnitude(self.cost, occupation)
+        else:
+            size = SMALLEST_OBJECTIVE * self.cost_size
         return OPTIMALITY * max(abs(self.objective(occupation, extra)), size)
 
     def activity(self, occupation: Floats, extra: Floats) -> Floats:
+        """Return A x + B y."""
         return self.rows @ occupation + self.extras.columns @ extra
 
+    def project(self, occupation: Floats) -> Floats:
+        """Return c x followed by A x: all that the program sees of an occupation measure."""
+        return np.r_[self.cost @ occupation, self.rows @ occupation]
+
     def violation(self, occupation: Floats, extra: Floats) -> float:
-        """By what share of its size the worst row is out."""
+        """Return the largest violation of any row, as a share of that row's size."""
         activity = self.activity(occupation, extra)
-        return float(
-            (np.maximum(self.lower - activity, activity - self.upper) / self.row_size).max(initial=0.0)
-        )
+        excess = np.maximum(self.lower - activity, activity - self.upper)
+        return float((excess / self.row_size).max(initial=0.0))
 
     def within(self, activity: Floats) -> Mask:
-        """Which rows hold at `activity`, whose last axis runs over the rows."""
+        """Return which rows hold at `activity`, whose last axis runs over the rows."""
         slack = FEASIBILITY * self.row_size
         return (activity >= self.lower - slack) & (activity <= self.upper + slack)
 
     def usable(self, prices: Floats) -> Floats:
-        """`prices` without any sign that belongs to a side the row does not have."""
-        return np.where(np.isfinite(np.where(prices > 0, self.lower, self.upper)), prices, 0.0)
+        """Return `prices`, with zero wherever the sign belongs to a bound that the row does not have."""
+        return np.where(np.isfinite(self._priced_bounds(prices)), prices, 0.0)
+
+    def _priced_bounds(self, prices: Floats) -> Floats:
+        """Return the bound of each row that the sign of its price refers to."""
+        return np.where(prices > 0, self.lower, self.upper)
 
     def priced_constant(self, prices: Floats, extra: Floats, weight: float = 1.0) -> float:
-        """The part of the Lagrangian bound that does not depend on the policy."""
-        active = prices != 0
-        total = prices[active] @ np.where(prices > 0, self.lower, self.upper)[active] + weight * self.offset
-        own = self.extras
-        reduced = weight * own.cost - own.columns.T @ prices
-        noise = ZERO_REDUCED * (weight * np.abs(own.cost) + abs(own.columns).T @ np.abs(prices))
-        cheapest = np.where(np.abs(reduced) <= noise, extra, np.where(reduced > 0, own.lower, own.upper))
-        return float(total + reduced @ cheapest)
+        """Return the part of the Lagrangian bound that does not depend on the policy.
+
+        With p the prices and b the bounds that they refer to, it is p b + offset + min_y (d - p B) y. The
+        objective's own terms, d and offset, are multiplied by `weight`.
+        """
+        nonzero = prices != 0
+        constant = prices[nonzero] @ self._priced_bounds(prices)[nonzero] + weight * self.offset
+
+        extras = self.extras
+        reduced_cost = weight * extras.cost - extras.columns.T @ prices
+        noise = ZERO_REDUCED * (weight * np.abs(extras.cost) + abs(extras.columns).T @ np.abs(prices))
+        cheaper_bound = np.where(reduced_cost > 0, extras.lower, extras.upper)
+        # A reduced cost that is only round-off must not send its variable to a bound, which may be infinite.
+        minimizer = np.where(np.abs(reduced_cost) <= noise, extra, cheaper_bound)
+        return float(constant + reduced_cost @ minimizer)
 
     def solve_restricted(
         self,
@@ -173,68 +233,98 @@ class Program:
         elastic: bool = False,
         slack: float = 0.0,
     ) -> tuple[Answer, Floats, Floats, Floats]:
-        """Solve the program over frequencies x = x0 + D w with w >= 0 and links w = link_values.
+        """Solve the program over occupation measures x = x0 + D w, with w >= 0 and links w = link_values.
 
-        `base` holds the objective and then the rows at x0, and `effects` the same for each column of D.
-        Rows may be out by `slack`, as a share of their size; `elastic` minimises that share in place of
-        the objective. Returns the solver's answer, w, the extra variables and the row prices.
+        `base` is `project(x0)`, and the columns of `effects` are the same for each column of D. Rows may be
+        violated by `slack`, as a share of their size; `elastic` minimises that share in place of the
+        objective. Returns the solver's answer, the weights w, the extra variables and the row prices.
         """
-        own, unit, scale = self.extras, self.extra_unit, BOOST / self.row_size
-        n, m = effects.shape[1], len(unit)
-        sides = [(i, 1.0) for i in np.flatnonzero(np.isfinite(self.lower))]
-        sides += [(i, -1.0) for i in np.flatnonzero(np.isfinite(self.upper))]
-        row = np.array([i for i, _ in sides], dtype=int)
-        factor = np.array([sign for _, sign in sides]) * scale[row]
-        bound = np.where(factor > 0, self.lower[row], self.upper[row])
-        body = np.hstack([effects[1:], own.columns.toarray() * unit])[row] * factor[:, None]
-        matrix = np.block([[body, np.ones((len(row), 1))], [BOOST * links, np.zeros((len(links), m + 1))]])
-        cost_scale = BOOST / self.cost_size
-        cost = np.r_[effects[0], own.cost * unit, 0.0] * cost_scale
-        answer = solve_small(
-            Linear(
-                np.r_[np.zeros(n + m), 1.0] if elastic else cost,
-                sparse.csr_array(matrix),
-                np.r_[(bound - base[1:][row]) * factor, BOOST * link_values],
-                np.r_[np.full(len(row), np.inf), BOOST * link_values],
-                np.r_[np.zeros(n), own.lower / unit, 0.0 if elastic else BOOST * slack],
-                np.r_[np.full(n, np.inf), own.upper / unit, np.inf if elastic else BOOST * slack],
-                np.r_[np.zeros(n, dtype=bool), own.integer, False],
-            ),
+        extras = self.extras
+        unit = self.extra_unit
+        n_weights = effects.shape[1]
+        n_extras = len(unit)
+
+        # The small LP's variables are w, y in its unit, and one slack that all inequalities share.
+        rows, factors, bounds = self._inequalities()
+        coefficients = np.hstack([effects[1:], extras.columns.toarray() * unit])[rows] * factors[:, None]
+        matrix = np.block(
+            [
+                [coefficients, np.ones((len(rows), 1))],
+                [BOOST * links, np.zeros((len(links), n_extras + 1))],
+            ]
         )
-        values = np.zeros(n + m + 1) if answer.values is None else answer.values
+        if elastic:
+            cost_scale = BOOST
+            cost = np.r_[np.zeros(n_weights + n_extras), 1.0]
+            slack_lower = 0.0
+            slack_upper = np.inf
+        else:
+            cost_scale = BOOST / self.cost_size
+            cost = np.r_[effects[0], extras.cost * unit, 0.0] * cost_scale
+            slack_lower = BOOST * slack
+            slack_upper = BOOST * slack
+        linear = Linear(
+            cost=cost,
+            matrix=sparse.csr_array(matrix),
+            row_lower=np.r_[(bounds - base[1:][rows]) * factors, BOOST * link_values],
+            row_upper=np.r_[np.full(len(rows), np.inf), BOOST * link_values],
+            lower=np.r_[np.zeros(n_weights), extras.lower / unit, slack_lower],
+            upper=np.r_[np.full(n_weights, np.inf), extras.upper / unit, slack_upper],
+            integer=np.r_[np.zeros(n_weights, dtype=bool), extras.integer, False],
+        )
+        answer = solve_small(linear)
+
+        values = answer.values
+        if values is None:
+            values = np.zeros(n_weights + n_extras + 1)
         prices = np.zeros(len(self.names))
         if answer.duals is not None:
-            duals = np.maximum(answer.duals[: len(row)], 0.0)
-            np.add.at(prices, row, duals * factor / (BOOST if elastic else cost_scale))
-        return answer, np.maximum(values[:n], 0.0), values[n:-1] * unit, prices
+            duals = np.maximum(answer.duals[: len(rows)], 0.0)
+            np.add.at(prices, rows, duals * factors / cost_scale)
+        weights = np.maximum(values[:n_weights], 0.0)
+        extra = values[n_weights:-1] * unit
+        return answer, weights, extra, prices
 
-    def project(self, occupation: Floats) -> Floats:
-        """The objective and then the rows, at `occupation`."""
-        return np.r_[self.cost @ occupation, self.rows @ occupation]
+    def _inequalities(self) -> tuple[Ints, Floats, Floats]:
+        """Write each finite bound as factor * activity >= factor * bound, scaled to the size BOOST.
+
+        Returns the row, the factor and the bound of each such inequality.
+        """
+        lower_rows = np.flatnonzero(np.isfinite(self.lower))
+        upper_rows = np.flatnonzero(np.isfinite(self.upper))
+        rows = np.r_[lower_rows, upper_rows]
+        scale = BOOST / self.row_size
+        factors = np.r_[scale[lower_rows], -scale[upper_rows]]
+        bounds = np.where(factors > 0, self.lower[rows], self.upper[rows])
+        return rows, factors, bounds
 
 
 @dataclass(frozen=True)
 class Statement:
-    """A program, with what its rows and its objective are to the user."""
+    """A program, with what its rows and its objective mean to the user."""
 
     program: Program
-    #: The rows that state limits. Any others are the analyst's own.
+    #: The rows that state limits. Any others were added by the analyst.
     limits: Mapping[int, Limit]
     #: -1 when the analyst maximises: the program always minimises.
     sign: float = 1.0
 
     @property
     def own_rows(self) -> bool:
+        """Whether the analyst added rows that are not limits."""
         return len(self.limits) < len(self.program.names)
 
     @property
     def own_objective(self) -> bool:
+        """Whether the objective is anything other than the least long-run cost of the process."""
         program = self.program
-        same = self.sign == 1 and np.array_equal(program.cost, program.process.amounts["cost"])
-        return not same or bool(program.extras.cost.any() or program.offset)
+        minimizes_cost = self.sign == 1 and np.array_equal(program.cost, program.process.amounts["cost"])
+        has_other_terms = bool(program.extras.cost.any() or program.offset)
+        return not minimizes_cost or has_other_terms
 
 
-def _largest(matrix: sparse.csr_array, axis: int) -> Floats:
+def _largest_magnitude(matrix: sparse.csr_array, axis: int) -> Floats:
+    """Return the largest absolute entry along `axis`; zeros if the matrix is empty."""
     if 0 in matrix.shape:
         return np.zeros(matrix.shape[1 - axis])
     return abs(matrix).max(axis=axis).toarray().ravel()

@@ -10,66 +10,86 @@ from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.process import SMDP
 
 
-def on_small_side(program: Program) -> tuple[Program, Mask]:
-    """Each row on a share above a half, as a row on what the share lacks; and which rows those are.
+def complement_large_shares(program: Program) -> tuple[Program, Mask]:
+    """Rewrite each row that bounds a share of time above a half as a row on the share's complement.
 
-    The two add up to the time, so the feasible set and the prices are the same. But 1 - 1e-12 has four digits
-    of what matters, and 1e-12 has sixteen.
+    Returns the new program, and which rows were rewritten: "share >= b" becomes "-complement >= b - 1". A
+    share and its complement add up to the time, so the feasible set and the prices are the same. But
+    1 - 1e-12 keeps four digits of what matters, and 1e-12 keeps sixteen.
     """
-    process, turned = program.process, np.zeros(len(program.names), dtype=bool)
-    nearest = np.where(np.isfinite(program.lower), program.lower, program.upper)
-    lengths, parts = np.diff(program.rows.indptr), {}
-    for name, lack in process.complements.items():
-        share = process.amounts[name]
-        for i in np.flatnonzero((nearest > 0.5) & (lengths >= np.count_nonzero(share))).tolist():
-            if np.array_equal(program.rows[[i]].toarray()[0], share):
-                turned[i], parts[i] = True, sparse.csr_array(-lack[None])
-    if not parts:
-        return program, turned
-    order = np.argsort([*np.flatnonzero(~turned), *parts])
-    rows = sparse.vstack([program.rows[np.flatnonzero(~turned)], *parts.values()], format="csr")[order]
-    return replace(program, rows=rows, lower=program.lower - turned, upper=program.upper - turned), turned
+    process = program.process
+    bounds = np.where(np.isfinite(program.lower), program.lower, program.upper)
+    row_lengths = np.diff(program.rows.indptr)
+    complemented = np.zeros(len(program.names), dtype=bool)
+    new_rows = {}
+    for metric, complement in process.complements.items():
+        share = process.amounts[metric]
+        may_match = (bounds > 0.5) & (row_lengths >= np.count_nonzero(share))
+        for row in np.flatnonzero(may_match).tolist():
+            if np.array_equal(program.rows[[row]].toarray()[0], share):
+                complemented[row] = True
+                new_rows[row] = sparse.csr_array(-complement[None])
+    if not new_rows:
+        return program, complemented
+
+    unchanged = np.flatnonzero(~complemented)
+    original_order = np.argsort([*unchanged, *new_rows])
+    rows = sparse.vstack([program.rows[unchanged], *new_rows.values()], format="csr")[original_order]
+    lower = program.lower - complemented
+    upper = program.upper - complemented
+    return replace(program, rows=rows, lower=lower, upper=upper), complemented
 
 
-def widened(program: Program, room: Floats) -> Program:
-    """Each row with this much more room. That admits more policies, so a bound holds for the stated rows."""
-    return replace(program, lower=program.lower - room, upper=program.upper + room)
+def relax_rows(program: Program, slack: Floats) -> Program:
+    """Return the program with each row's bounds moved outwards by its `slack`.
+
+    That admits more policies, so a lower bound for it holds for the stated rows.
+    """
+    return replace(program, lower=program.lower - slack, upper=program.upper + slack)
 
 
 def zero_rows(program: Program) -> Mask:
-    """The rows that hold only if every pair in them has a frequency of zero."""
-    own = program.extras
-    fixed = own.lower == own.upper
-    shift = own.columns @ np.where(fixed, own.lower, 0.0)
-    closed = abs(own.columns) @ (~fixed).astype(float) == 0
-    positive, negative = (program.rows > 0).sum(axis=1) > 0, (program.rows < 0).sum(axis=1) > 0
-    ceiling = (program.upper == shift) & (program.lower <= shift) & ~negative
-    floor = (program.lower == shift) & (program.upper >= shift) & ~positive
-    return closed & (ceiling | floor) & (positive | negative)
+    """Return the forcing rows: those that hold only if the occupation measure is zero on all their pairs.
+
+    Such a row has coefficients of one sign, and a bound of zero once fixed extra variables are taken off it.
+    """
+    extras = program.extras
+    fixed = extras.lower == extras.upper
+    fixed_activity = extras.columns @ np.where(fixed, extras.lower, 0.0)
+    only_fixed_extras = abs(extras.columns) @ (~fixed).astype(float) == 0
+    has_positive = program.has_positive_terms()
+    has_negative = program.has_negative_terms()
+    forced_by_upper = (program.upper == fixed_activity) & (program.lower <= fixed_activity) & ~has_negative
+    forced_by_lower = (program.lower == fixed_activity) & (program.upper >= fixed_activity) & ~has_positive
+    return only_fixed_extras & (forced_by_upper | forced_by_lower) & (has_positive | has_negative)
 
 
-def pinned_pairs(program: Program, rows: Mask) -> Mask:
+def pairs_in_rows(program: Program, rows: Mask) -> Mask:
+    """Return the pairs that have a nonzero coefficient in any of these rows."""
     return abs(program.rows).T @ rows.astype(float) > 0
 
 
 def without(process: SMDP, allowed: Mask, barred: Mask) -> Mask:
-    """`allowed` without `barred`, except in states that would be left with no action."""
-    left = allowed & ~barred
-    return np.where(np.logical_or.reduceat(left, process.first)[process.state], left, allowed)
+    """Return `allowed` without the `barred` pairs, except in states that would be left with no action."""
+    remaining = allowed & ~barred
+    has_action = np.logical_or.reduceat(remaining, process.first)
+    return np.where(has_action[process.state], remaining, allowed)
 
 
-def avoiding(process: SMDP, allowed: Mask, pinned: Mask) -> Mask | None:
-    """The pairs of the policies that never use a pinned pair in the long run, or None if there are none.
+def pairs_avoiding(process: SMDP, allowed: Mask, forbidden: Mask) -> Mask | None:
+    """Return the pairs of the policies that use no `forbidden` pair in the long run; None if none does so.
 
-    Only for a process with one class under every policy. Such a policy keeps to a closed set of states that
-    have other actions, and what it does outside that set changes no rate. With several classes it would:
-    a pair that is used once, on the way to a cheaper class, has a frequency of zero.
+    Only for a unichain process. Such a policy keeps to a closed set of states that have other actions, and
+    what it does outside that set changes no rate. In a multichain process it would: a pair that is used
+    once, on the way to a cheaper class, has an occupation measure of zero.
     """
     assert process.unichain
-    safe = allowed & ~pinned
-    while (inside := np.logical_or.reduceat(safe, process.first)).any():
-        leaking = safe & (process.drift((~inside).astype(float)) != 0)
-        if not leaking.any():
-            return np.where(inside[process.state], safe, without(process, allowed, pinned))
-        safe &= ~leaking
-    return None
+    safe = allowed & ~forbidden
+    while True:
+        safe_states = np.logical_or.reduceat(safe, process.first)
+        if not safe_states.any():
+            return None
+        can_leave = safe & (process.drift((~safe_states).astype(float)) != 0)
+        if not can_leave.any():
+            return np.where(safe_states[process.state], safe, without(process, allowed, forbidden))
+        safe &= ~can_leave
