@@ -82,10 +82,8 @@ def solve_exactly(linear: Linear, likely: Collection[int] = ()) -> Answer:
     for iteration in itertools.count():
         # Phase one: until every variable is within its bounds, the objective is the sum of the violations.
         violations = [tableau.violation_sign(variable) for variable in range(n_columns + n_rows)]
-        if any(violations):
-            reduced_costs = tableau.reduced_costs(violations)
-        else:
-            reduced_costs = tableau.reduced_costs(cost)
+        phase_cost = violations if any(violations) else cost
+        reduced_costs = tableau.reduced_costs(phase_cost)
         entering = tableau.entering_variable(reduced_costs, likely, use_bland=iteration > 10 * n_rows)
         if entering is None:
             break
