@@ -6,9 +6,10 @@ from typing import Any
 
 from lpsmdp.errors import InputError
 
-#: What solvers call their limit on time, and their relative and absolute gaps, in lower case.
-_TIME = ("time_limit", "timelimit", "tmlim", "sec", "seconds", "limits/time", "maxtime")
-_RELATIVE = (
+#: What solvers call their limit on time, in lower case.
+_TIME_LIMIT_NAMES = ("time_limit", "timelimit", "tmlim", "sec", "seconds", "limits/time", "maxtime")
+#: What solvers call their relative gap, in lower case.
+_RELATIVE_GAP_NAMES = (
     "mip_rel_gap",
     "mipgap",
     "ratio",
@@ -17,45 +18,57 @@ _RELATIVE = (
     "miprelstop",
     "mip_tolerances_mipgap",
 )
-_ABSOLUTE = ("mip_abs_gap", "mipgapabs", "allowablegap", "limits/absgap", "mipabsstop")
+#: What solvers call their absolute gap, in lower case.
+_ABSOLUTE_GAP_NAMES = ("mip_abs_gap", "mipgapabs", "allowablegap", "limits/absgap", "mipabsstop")
 
 
 @dataclass(frozen=True)
 class Backend:
-    """The Pyomo solver to use, its options, and whether the policy must never randomize."""
+    """The solver to use, by its name in Pyomo, its options, and whether the policy must never randomize."""
 
     name: str = "highs"
     options: dict[str, Any] = field(default_factory=dict)
     deterministic: bool = False
 
-    def _number(self, names: tuple[str, ...], default: float) -> float:
+    def _numeric_option(self, names: tuple[str, ...], default: float) -> float:
+        """Return the value of the first option that has one of these names, or `default`."""
         for name, value in self.options.items():
-            if str(name).lower() in names:
-                try:
-                    return float(value)
-                except (TypeError, ValueError):
-                    raise InputError(
-                        f"solver_options: {name} = {value!r} is not a number; give one"
-                    ) from None
+            if str(name).lower() not in names:
+                continue
+            try:
+                return float(value)
+            except (TypeError, ValueError):
+                raise InputError(f"solver_options: {name} = {value!r} is not a number; give one") from None
         return default
 
     @property
     def seconds(self) -> float:
-        """A limit on time among the options. It goes for the whole solve, which may call the solver often."""
-        return self._number(_TIME, math.inf)
+        """The time limit among the options. It is for the whole solve, which may call the solver often."""
+        return self._numeric_option(_TIME_LIMIT_NAMES, math.inf)
 
     def untimed(self) -> "Backend":
-        return replace(self, options={k: v for k, v in self.options.items() if str(k).lower() not in _TIME})
+        """Return a copy without any time limit among its options."""
+        options = {
+            name: value for name, value in self.options.items() if str(name).lower() not in _TIME_LIMIT_NAMES
+        }
+        return replace(self, options=options)
 
     def stops_at(self, value: float, bound: float) -> bool:
-        """Whether the options allow this gap."""
-        allowed = max(self._number(_RELATIVE, 0.0) * abs(value), self._number(_ABSOLUTE, 0.0))
-        return allowed > 0 and value - bound <= allowed < math.inf
+        """Return whether the options allow the gap between an objective `value` and its lower `bound`."""
+        relative_gap = self._numeric_option(_RELATIVE_GAP_NAMES, 0.0)
+        absolute_gap = self._numeric_option(_ABSOLUTE_GAP_NAMES, 0.0)
+        allowed_gap = max(relative_gap * abs(value), absolute_gap)
+        return allowed_gap > 0 and value - bound <= allowed_gap < math.inf
 
     def scaled(self, factor: float) -> "Backend":
-        """For an objective that has been multiplied by `factor`."""
-        gaps = {k: float(v) * factor for k, v in self.options.items() if str(k).lower() in _ABSOLUTE}
-        return replace(self, options=self.options | gaps)
+        """Return a copy whose absolute gap suits an objective that has been multiplied by `factor`."""
+        scaled_gaps = {
+            name: float(value) * factor
+            for name, value in self.options.items()
+            if str(name).lower() in _ABSOLUTE_GAP_NAMES
+        }
+        return replace(self, options=self.options | scaled_gaps)
 
     def with_defaults(self, options: dict[str, Any]) -> "Backend":
+        """Return a copy with `options` added. Those that are already set keep their values."""
         return replace(self, options=options | self.options)

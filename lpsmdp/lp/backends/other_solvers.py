@@ -1,10 +1,10 @@
-"""Any Pyomo solver but the built-in one."""
+"""Runs any solver other than the built-in HiGHS, through Pyomo's SolverFactory."""
 
 import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,22 +13,30 @@ from lpsmdp.lp.backends.linear import Answer, status_of
 from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.tolerances import OPTIMALITY
 
-#: Each family's own names for a limit on time and for the relative gap. Pyomo's `timelimit` is ignored by
-#: some interfaces, and with others it kills the process, which loses what was found.
-_OPTIONS = {
-    "highs": ("time_limit", "mip_rel_gap"),
-    "gurobi": ("TimeLimit", "MIPGap"),
-    "glpk": ("tmlim", "mipgap"),
-    "cbc": ("sec", "ratio"),
-    "scip": ("limits/time", "limits/gap"),
-    "cplex": ("timelimit", None),
-    "xpress": ("maxtime", "miprelstop"),
+
+class _OptionNames(NamedTuple):
+    """What a solver calls two of its options. None where the option cannot be passed."""
+
+    time_limit: str | None
+    relative_gap: str | None
+
+
+#: Each family of solvers gets the options under its own names. Pyomo's `timelimit` is ignored by some
+#: interfaces, and with others it kills the process, which loses the best solution so far.
+_OPTION_NAMES = {
+    "highs": _OptionNames("time_limit", "mip_rel_gap"),
+    "gurobi": _OptionNames("TimeLimit", "MIPGap"),
+    "glpk": _OptionNames("tmlim", "mipgap"),
+    "cbc": _OptionNames("sec", "ratio"),
+    "scip": _OptionNames("limits/time", "limits/gap"),
+    "cplex": _OptionNames("timelimit", None),
+    "xpress": _OptionNames("maxtime", "miprelstop"),
 }
 
 
 @contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    """Each interface has exceptions of its own, and logs them too."""
+def _failures_as_input_errors(solver_name: str) -> Iterator[None]:
+    """Turn a solver's failure into one InputError: each interface has its own exceptions, and logs too."""
     from pyomo.common.log import LoggingIntercept
 
     with LoggingIntercept(module="pyomo", level=logging.WARNING) as log:
@@ -37,18 +45,21 @@ def _blaming(name: str) -> Iterator[None]:
         except (LpsmdpError, MemoryError):
             raise
         except Exception as error:
-            said = [line for line in (log.getvalue() if log else "").splitlines() if line.strip()]
-            detail = " ".join(" ".join([str(error), *said[-2:]]).split())[:300]
+            log_text = log.getvalue() if log else ""
+            log_lines = [line for line in log_text.splitlines() if line.strip()]
+            message = " ".join([str(error), *log_lines[-2:]])
+            detail = " ".join(message.split())[:300]
             raise InputError(
-                f"solver '{name}' failed ({detail}); check its options and its licence, or leave the "
+                f"solver '{solver_name}' failed ({detail}); check its options and its licence, or leave the "
                 "default, 'highs'"
             ) from None
 
 
 def open_solver(name: str) -> Any:
+    """Return Pyomo's interface to the solver. Raises InputError if the solver is not available."""
     import pyomo.environ as pyo
 
-    with _blaming(name):
+    with _failures_as_input_errors(name):
         solver = pyo.SolverFactory(name)
         available = solver.available(exception_flag=False)
     if not available:
@@ -58,40 +69,59 @@ def open_solver(name: str) -> Any:
     return solver
 
 
-def _options(backend: Backend, discrete: bool, seconds: float) -> dict[str, Any]:
-    time, gap = next((names for family, names in _OPTIONS.items() if family in backend.name), (None, None))
+def _option_names(solver_name: str) -> _OptionNames:
+    for family, names in _OPTION_NAMES.items():
+        if family in solver_name:
+            return names
+    return _OptionNames(None, None)
+
+
+def _run_options(backend: Backend, has_integers: bool, seconds: float) -> dict[str, Any]:
+    """Return the analyst's options, with the time that is left and, unless they set one, a tight gap."""
+    names = _option_names(backend.name)
     options = backend.untimed().options
-    if discrete and gap and not backend.stops_at(1.0, 1.0):
-        options = {gap: OPTIMALITY / 100} | options
-    if math.isfinite(seconds) and time is None:
+    # A gap of zero is a reason to stop only if the analyst has set a gap.
+    if has_integers and names.relative_gap and not backend.stops_at(1.0, 1.0):
+        options = {names.relative_gap: OPTIMALITY / 100} | options
+    if not math.isfinite(seconds):
+        return options
+    if names.time_limit is None:
         warn(f"the time limit cannot be passed to '{backend.name}', and is checked only between its runs")
-    return options | ({time: max(1, math.ceil(seconds))} if time and math.isfinite(seconds) else {})
+        return options
+    return options | {names.time_limit: max(1, math.ceil(seconds))}
 
 
-def solve_with_other(model: Any, backend: Backend, discrete: bool, seconds: float) -> Answer:
+def solve_with_other(model: Any, backend: Backend, has_integers: bool, seconds: float) -> Answer:
+    """Solve a Pyomo model with the variables `x` and the constraints `row`, within `seconds`."""
     import pyomo.environ as pyo
     from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-    solver, options = open_solver(backend.name), _options(backend, discrete, seconds)
-    if not discrete:
+    solver = open_solver(backend.name)
+    options = _run_options(backend, has_integers, seconds)
+    if not has_integers:
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    with _blaming(backend.name):
+    with _failures_as_input_errors(backend.name):
         if isinstance(solver, PersistentSolver):
             solver.set_instance(model)
         try:
             results = solver.solve(model, load_solutions=False, options=options)
         except Exception as error:
-            if discrete or "dual" not in str(error).lower():
+            if has_integers or "dual" not in str(error).lower():
                 raise
-            del model.dual  # It gives no prices. Polishing finds them again from exact coefficients.
+            # This solver gives no duals. Polishing finds them again from exact coefficients.
+            del model.dual
             results = solver.solve(model, load_solutions=False, options=options)
         status = status_of(str(results.solver.termination_condition))
         if status not in ("optimal", "time_limit") or not len(results.solution):
             return Answer("failed" if status == "optimal" else status)
         results.solver.status = pyo.SolverStatus.ok  # Pyomo will not load from a run that was stopped.
         model.solutions.load_from(results)
-    values = np.array([v.value or 0.0 for v in model.x.values()])
-    prices = model.component("dual")
-    duals = None if prices is None else np.array([prices.get(row, 0.0) for row in model.row.values()])
+
+    values = np.array([variable.value or 0.0 for variable in model.x.values()])
+    duals = None
+    if model.component("dual") is not None:
+        duals = np.array([model.dual.get(row, 0.0) for row in model.row.values()])
     bound = results.problem.lower_bound
-    return Answer(status, values, duals, float(bound) if isinstance(bound, int | float) else -math.inf)
+    if not isinstance(bound, int | float):
+        bound = -math.inf
+    return Answer(status, values, duals, float(bound))
