@@ -181,8 +181,8 @@ def test_a_dual_suffix_is_filled_as_a_solver_would(example):
 
 
 def test_an_answer_that_breaks_a_row_is_withheld(lp, monkeypatch):
-    read = pyomo_route.Reader._constraints
-    monkeypatch.setattr(pyomo_route.Reader, "_constraints", lambda self: read(self)[:-1])
+    read = pyomo_route.Reader._side_constraints
+    monkeypatch.setattr(pyomo_route.Reader, "_side_constraints", lambda self: read(self)[:-1])
     lp.model.crew = pyo.Constraint(expr=lp.model.rate["visits"] <= 5e-4)
     with pytest.raises(lpsmdp.NotCertifiedError, match="breaks crew"):
         lp.solve()

@@ -1,4 +1,8 @@
-"""What may be in an analyst's model, and a last check of the answer by Pyomo itself."""
+"""Checks on the analyst's Pyomo model.
+
+Before a solve: that every component, and the domain of every variable, is one that lpsmdp can honour.
+After it: that the answer meets every row when Pyomo itself evaluates the model.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -10,9 +14,23 @@ from lpsmdp.errors import Conflict, InfeasibleError, InputError, warn
 from lpsmdp.lp.tolerances import BINDING
 
 #: Kinds of component that are read, or that mean nothing until a row uses them.
-_UNDERSTOOD = (
-    *("Block", "Var", "Constraint", "Objective", "Expression", "Param", "Set", "RangeSet", "SetOf"),
-    *("Suffix", "BuildAction", "BuildCheck", "BooleanVar", "Port", "Connector", "ExternalFunction"),
+_SUPPORTED_KINDS = (
+    "Block",
+    "Var",
+    "Constraint",
+    "Objective",
+    "Expression",
+    "Param",
+    "Set",
+    "RangeSet",
+    "SetOf",
+    "Suffix",
+    "BuildAction",
+    "BuildCheck",
+    "BooleanVar",
+    "Port",
+    "Connector",
+    "ExternalFunction",
 )
 #: For the other kinds, the transformation that turns them into linear rows.
 _TRANSFORMATIONS = {
@@ -24,10 +42,17 @@ _TRANSFORMATIONS = {
     "ContinuousSet": "dae.finite_difference",
     "DerivativeVar": "dae.finite_difference",
 }
+#: Special ordered sets get the same refusal whether they are declared as constraints or by suffixes.
+_SOS_REFUSAL = "SOS constraints are not supported; write them with binary variables"
 
 
-def _is_live(component: Any) -> bool:
-    if component.ctype.__name__ == "ContinuousSet":
+def _kind(component: Any) -> str:
+    return component.ctype.__name__
+
+
+def _is_in_force(component: Any) -> bool:
+    """Return whether the component has been neither deactivated nor transformed away."""
+    if _kind(component) == "ContinuousSet":
         return not component.get_discretization_info()
     if not hasattr(component, "deactivate"):
         return True
@@ -35,28 +60,36 @@ def _is_live(component: Any) -> bool:
 
 
 def _refusal(component: Any) -> str:
-    kind = component.ctype.__name__
-    remedy = "write it as linear constraints, or deactivate it"
+    """Return the message that refuses an unsupported component, with its remedy."""
+    kind = _kind(component)
     if kind == "SOSConstraint":
-        return f"{component.name}: SOS constraints are not supported; write them with binary variables"
-    if name := _TRANSFORMATIONS.get(kind):
-        remedy = f'first apply pyo.TransformationFactory("{name}").apply_to(lp.model)'
-        remedy += ', and then "gdp.bigm"' if kind == "Complementarity" else ""
+        return f"{component.name}: {_SOS_REFUSAL}"
+    if kind in _TRANSFORMATIONS:
+        remedy = f'first apply pyo.TransformationFactory("{_TRANSFORMATIONS[kind]}").apply_to(lp.model)'
+    else:
+        remedy = "write it as linear constraints, or deactivate it"
+    if kind == "Complementarity":
+        remedy += ', and then "gdp.bigm"'
     return f"{component.name}: this {kind} is not a linear row; {remedy}"
 
 
 def check_components(model: Any) -> None:
-    """Refuse by name whatever is not on the list."""
+    """Raise InputError naming each active component that is not supported, and warn of ignored suffixes."""
     components = list(model.component_objects(active=True, descend_into=pyo.Block))
-    unknown = [c for c in components if c.ctype.__name__ not in _UNDERSTOOD and _is_live(c)]
-    if any(c.ctype.__name__ == "Disjunction" for c in unknown):
-        unknown = [c for c in unknown if c.ctype.__name__ != "Disjunct"]
-    problems = list(map(_refusal, unknown))
-    for suffix in (c for c in components if c.ctype is pyo.Suffix):
+    unsupported = [
+        component
+        for component in components
+        if _kind(component) not in _SUPPORTED_KINDS and _is_in_force(component)
+    ]
+    if any(_kind(component) == "Disjunction" for component in unsupported):
+        # The remedy for a disjunction covers its disjuncts.
+        unsupported = [component for component in unsupported if _kind(component) != "Disjunct"]
+    problems = [_refusal(component) for component in unsupported]
+
+    suffixes = [component for component in components if component.ctype is pyo.Suffix]
+    for suffix in suffixes:
         if suffix.local_name in ("sosno", "ref") and len(suffix):
-            problems.append(
-                f"{suffix.name}: SOS constraints are not supported; write them with binary variables"
-            )
+            problems.append(f"{suffix.name}: {_SOS_REFUSAL}")
         elif suffix.import_enabled() and suffix.local_name != "dual":
             warn(f"the suffix {suffix.name} is not filled; only one that is called dual is")
         elif suffix.export_enabled() and len(suffix) and not suffix.import_enabled():
@@ -66,7 +99,7 @@ def check_components(model: Any) -> None:
 
 
 def whole_numbers(variable: Any) -> bool:
-    """Whether the variable's domain is a run of whole numbers, and not an interval. Refuses any other."""
+    """Return True if the domain is a run of whole numbers, and False for an interval. Refuses any other."""
     try:
         low, high, step = variable.domain.get_interval()
     except (TypeError, AttributeError, ValueError):
@@ -82,34 +115,51 @@ def whole_numbers(variable: Any) -> bool:
 
 
 def range_of(variable: Any) -> tuple[float, float]:
-    """The values that a variable may take. Raises InfeasibleError if there are none."""
+    """Return the least and the most that a variable may be. Raises InfeasibleError if it has no value."""
     low, high = variable.bounds
-    low, high = -math.inf if low is None else low, math.inf if high is None else high
-    if variable.fixed:
-        if (value := variable.value) is None:
-            raise InputError(f"{variable.name} is fixed but has no value; give it one")
-        inside = low <= value <= high and (variable.is_continuous() or value in variable.domain)
-        why = None if inside else f"is fixed at {value:.10g}, outside its bounds or its domain"
-        low = high = value
-    else:
-        why = None if low <= high else f"has the lower bound {low:.10g}, above its upper bound {high:.10g}"
-    if why:
-        conflicts = Conflict(variable.name, "min", low, None), Conflict(variable.name, "max", high, None)
-        raise InfeasibleError(f"no policy meets the constraints: {variable.name} {why}", conflicts)
-    return low, high
+    if low is None:
+        low = -math.inf
+    if high is None:
+        high = math.inf
+    if not variable.fixed:
+        if low <= high:
+            return low, high
+        reason = f"has the lower bound {low:.10g}, above its upper bound {high:.10g}"
+        raise _empty_range_error(variable, low, high, reason)
+
+    value = variable.value
+    if value is None:
+        raise InputError(f"{variable.name} is fixed but has no value; give it one")
+    if low <= value <= high and (variable.is_continuous() or value in variable.domain):
+        return value, value
+    reason = f"is fixed at {value:.10g}, outside its bounds or its domain"
+    raise _empty_range_error(variable, value, value, reason)
 
 
-def broken(model: Any, sizes: Mapping[int, float], variables: list[Any]) -> Iterator[str]:
-    """The rows and variables that the loaded values break. A row whose size, by id, is 0 is passed over."""
+def _empty_range_error(variable: Any, low: float, high: float, reason: str) -> InfeasibleError:
+    conflicts = (Conflict(variable.name, "min", low, None), Conflict(variable.name, "max", high, None))
+    return InfeasibleError(f"no policy meets the constraints: {variable.name} {reason}", conflicts)
 
-    def outside(item: Any, value: float) -> bool:
-        slack = BINDING * sizes.get(id(item), max(1.0, abs(value)))
-        low, high = item.lb, item.ub
-        return not ((low is None or value >= low - slack) and (high is None or value <= high + slack))
+
+def violations(model: Any, row_sizes: Mapping[int, float], variables: list[Any]) -> Iterator[str]:
+    """Yield the name of each active row, and each of `variables`, that the loaded values violate.
+
+    `row_sizes` has, by the id of a row or variable, the size that its tolerance is relative to. A row of
+    size 0 is not checked.
+    """
+
+    def is_out_of_bounds(component: Any, value: float) -> bool:
+        slack = BINDING * row_sizes.get(id(component), max(1.0, abs(value)))
+        low = component.lb
+        high = component.ub
+        meets_lower = low is None or value >= low - slack
+        meets_upper = high is None or value <= high + slack
+        return not (meets_lower and meets_upper)
 
     for row in model.component_data_objects(pyo.Constraint, active=True):
-        if sizes.get(id(row)) != 0 and (row.has_lb() or row.has_ub()) and outside(row, pyo.value(row.body)):
+        is_checked = row_sizes.get(id(row)) != 0 and (row.has_lb() or row.has_ub())
+        if is_checked and is_out_of_bounds(row, pyo.value(row.body)):
             yield row.name
     for variable in variables:
-        if outside(variable, variable.value) or (variable.is_integer() and variable.value % 1):
+        if is_out_of_bounds(variable, variable.value) or (variable.is_integer() and variable.value % 1 != 0):
             yield variable.name

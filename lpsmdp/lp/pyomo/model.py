@@ -1,6 +1,8 @@
-"""The linear program over state-action frequencies, in Pyomo.
+"""Builds the linear program over the occupation measure, in Pyomo.
 
-With x(s, a) >= 0 the number of decisions per unit time that take action a in state s:
+The occupation measure x(s, a) >= 0, the variable `frequency`, is the long-run number of decisions per unit
+time that take action a in state s. With c the cost of a decision, tau the expected time to the next one and
+P the transition kernel (Puterman, Markov Decision Processes, sections 8.8 and 11.4):
 
     minimise    sum c(s, a) x(s, a)
     subject to  sum_a x(j, a) = sum P(j | s, a) x(s, a)     for every state j      balance
@@ -8,13 +10,13 @@ With x(s, a) >= 0 the number of decisions per unit time that take action a in st
                 sum m(s, a) x(s, a) within its bounds       for each limited m     limit
 
 That LP settles in the cheapest recurrent class, whether or not the start state leads there. Where the
-process has several end components, passages y(s, a) >= 0 carry the start's probability to them in place
-of `total_time`:
+process has several end components, the multichain LP (section 9.3) is used. Its variables y(s, a) >= 0,
+`passage`, carry the start's probability to the components, and the rows `arrival` replace `total_time`:
 
                 sum_a tau(j, a) x(j, a) + sum_a y(j, a) - sum P(j | s, a) y(s, a) = [j is the start]
 
-Where many pairs share a row of P, as all do that leave a fleet in the same state, their frequencies are
-first summed in a variable `after`, and balance has each such row once.
+Where many pairs share a row of P, as all do that leave a fleet in the same post-decision state, their
+frequencies are first summed in a variable `after`, and `balance` has each such row once.
 
 A model too large for that keeps only x, the rates and the limits. Decomposition supplies the rest.
 """
@@ -35,120 +37,164 @@ from lpsmdp.smdp.monitor import checkpoint
 from lpsmdp.smdp.process import SMDP
 
 #: Transitions under this share of a pair's moves are left out of the model. The certificate keeps them.
-NEGLIGIBLE = 1e-12
+_NEGLIGIBLE_SHARE = 1e-12
 
 
 def build_model(process: SMDP, limits: Sequence[Limit], allowed: Mask, full: bool) -> Any:
-    """Rows are assigned and not given by rules, which would keep the model from being pickled."""
-    m = pyo.ConcreteModel("lpsmdp")
-    m.states = pyo.Set(initialize=process.state_keys())
-    m.pairs = pyo.Set(initialize=pair_keys(process))
-    m.metrics = pyo.Set(initialize=list(process.amounts))
+    """Return the Pyomo model. It has the flow rows only if it is `full`.
 
-    m.frequency = pyo.Var(m.pairs, within=pyo.NonNegativeReals)
-    x = _with_bars(m.frequency, allowed)
-    if not full:  # Each sum over millions of pairs is kept as one variable.
-        m.long_run_rate = pyo.Var(m.metrics)
-        m.fingerprint = tuple(float(amount.sum()) for amount in (process.time, *process.amounts.values()))
-    m.rate = pyo.Expression(m.metrics)
+    Rows are assigned and not given by rules, which would keep the model from being pickled.
+    """
+    model = pyo.ConcreteModel("lpsmdp")
+    model.states = pyo.Set(initialize=process.state_keys())
+    model.pairs = pyo.Set(initialize=pair_keys(process))
+    model.metrics = pyo.Set(initialize=list(process.amounts))
+
+    model.frequency = pyo.Var(model.pairs, within=pyo.NonNegativeReals)
+    frequencies = list(model.frequency.values())
+    _fix_forbidden_at_zero(frequencies, allowed)
+    if not full:
+        # Each sum over millions of pairs is kept as one variable.
+        model.long_run_rate = pyo.Var(model.metrics)
+        # With no coefficients to compare, these totals tell a copy of this model from another model.
+        model.fingerprint = tuple(float(amount.sum()) for amount in (process.time, *process.amounts.values()))
+    model.rate = pyo.Expression(model.metrics)
     for metric, amount in process.amounts.items():
-        m.rate[metric] = weighted_sum(amount, x) if full else m.long_run_rate[metric]
-    m.objective = pyo.Objective(expr=m.rate["cost"], sense=pyo.minimize)
+        if full:
+            model.rate[metric] = weighted_sum(amount, frequencies)
+        else:
+            model.rate[metric] = model.long_run_rate[metric]
+    model.objective = pyo.Objective(expr=model.rate["cost"], sense=pyo.minimize)
     if full:
-        _add_flow(m, process, allowed, x)
+        _add_flow_rows(model, process, allowed, frequencies)
 
-    add_limits(m, limits)
-    return m
-
-
-def add_limits(m: Any, limits: Sequence[Limit]) -> None:
-    """Rows `limit` on `rate`, each with its mutable `bound`."""
-    m.limits = pyo.Set(initialize=[(limit.metric, limit.sense) for limit in limits], dimen=2)
-    m.bound = pyo.Param(
-        m.limits, initialize={(lim.metric, lim.sense): lim.bound for lim in limits}, mutable=True
-    )
-    m.limit = pyo.Constraint(m.limits)
-    for metric, sense in m.limits:
-        rate, bound = m.rate[metric], m.bound[metric, sense]
-        m.limit[metric, sense] = rate >= bound if sense == "min" else rate <= bound
+    add_limits(model, limits)
+    return model
 
 
-def _with_bars(variable: Any, allowed: Mask) -> list[Any]:
-    each = list(variable.values())
-    for barred in np.flatnonzero(~allowed):
-        each[barred].fix(0)
-    return each
+def add_limits(model: Any, limits: Sequence[Limit]) -> None:
+    """Add the rows `limit` on the expressions `rate`, each with its mutable parameter `bound`."""
+    model.limits = pyo.Set(initialize=[(limit.metric, limit.sense) for limit in limits], dimen=2)
+    bounds = {(limit.metric, limit.sense): limit.bound for limit in limits}
+    model.bound = pyo.Param(model.limits, initialize=bounds, mutable=True)
+    model.limit = pyo.Constraint(model.limits)
+    for metric, sense in model.limits:
+        rate = model.rate[metric]
+        bound = model.bound[metric, sense]
+        if sense == "min":
+            model.limit[metric, sense] = rate >= bound
+        else:
+            model.limit[metric, sense] = rate <= bound
 
 
-def _add_flow(m: Any, process: SMDP, allowed: Mask, x: list[Any]) -> None:
-    one_component, shared = process.end_components_of(allowed).max() == 0, process.shared_rows()
-    if one_component and shared:
-        outflow_less_inflow, flows = _add_sums(m, process, *shared, x)
+def pair_keys(process: SMDP) -> list[tuple]:
+    """Return each pair as Pyomo indexes it: the state's label or counts, then the action."""
+    state_keys = [key if isinstance(key, tuple) else (key,) for key in process.state_keys()]
+    return [
+        (*state_keys[state], process.actions[action])
+        for state, action in zip(process.state, process.action, strict=True)
+    ]
+
+
+def _fix_forbidden_at_zero(variables: list[Any], allowed: Mask) -> None:
+    for pair in np.flatnonzero(~allowed):
+        variables[pair].fix(0)
+
+
+def _add_flow_rows(model: Any, process: SMDP, allowed: Mask, frequencies: list[Any]) -> None:
+    """Add `balance`, and then `total_time` for one end component or `arrival` for several."""
+    has_one_component = process.end_components_of(allowed).max() == 0
+    shared_rows = process.shared_rows()
+    if has_one_component and shared_rows:
+        row_of_pair, kernel_rows = shared_rows
+        net_outflow = _add_post_decision_sums(model, process, row_of_pair, kernel_rows, frequencies)
+        variables = frequencies + list(model.after.values())
     elif process.writable:
-        outflow_less_inflow, flows = net_outflow(process), x
+        net_outflow = _net_outflow(process.matrix(), process.state)
+        variables = frequencies
     else:
         raise InputError(
             "the units can settle in separate bands of conditions, and the full LP for that is too large; "
             "use --method decomposition, or fewer units"
         )
-    m.balance = pyo.Constraint(m.states)
-    for j, state in enumerate(m.states):
-        checkpoint(outflow_less_inflow.nnz)
-        if (net := row_sum(outflow_less_inflow, j, flows)).nargs():
-            m.balance[state] = net == 0
 
-    if one_component:
-        m.total_time = pyo.Constraint(expr=weighted_sum(process.time, x) == 1)
-        return
-    m.passage = pyo.Var(m.pairs, within=pyo.NonNegativeReals)
-    y, ends = _with_bars(m.passage, allowed), np.r_[process.first, process.n_pairs]
-    m.arrival = pyo.Constraint(m.states)
-    for j, state in enumerate(m.states):
-        own = slice(ends[j], ends[j + 1])
-        settled = weighted_sum(process.time[own], x[own])
-        m.arrival[state] = settled + row_sum(outflow_less_inflow, j, y) == int(j == process.start)
+    model.balance = pyo.Constraint(model.states)
+    for state, key in enumerate(model.states):
+        checkpoint(net_outflow.nnz)
+        body = row_sum(net_outflow, state, variables)
+        if body.nargs():
+            model.balance[key] = body == 0
+
+    if has_one_component:
+        model.total_time = pyo.Constraint(expr=weighted_sum(process.time, frequencies) == 1)
+    else:
+        _add_arrival_rows(model, process, allowed, frequencies, net_outflow)
 
 
-def _add_sums(
-    m: Any, process: SMDP, row: Ints, rows: sparse.csr_array, x: list[Any]
-) -> tuple[sparse.csr_array, list[Any]]:
-    """Add `after` and the rows that define it. Returns the balance rows, and the variables in them."""
-    used, which = np.unique(row, return_inverse=True)
-    (block, home), states, pairs = np.divmod(used, process.n_states), list(m.states), np.arange(len(x))
-    keys = [
-        (*states[s], *([b] if block.any() else []))
-        for s, b in zip(home.tolist(), block.tolist(), strict=True)
-    ]
-    m.after = pyo.Var(keys, within=pyo.NonNegativeReals)
-    flows, ones = x + list(m.after.values()), np.ones(len(x))
-    sums = sparse.hstack(
-        [sparse.csr_array((-ones, (which, pairs))), sparse.eye_array(len(used))], format="csr"
+def _add_arrival_rows(
+    model: Any, process: SMDP, allowed: Mask, frequencies: list[Any], net_outflow: sparse.csr_array
+) -> None:
+    """Add the variables `passage` and the rows `arrival` of the multichain LP."""
+    model.passage = pyo.Var(model.pairs, within=pyo.NonNegativeReals)
+    passages = list(model.passage.values())
+    _fix_forbidden_at_zero(passages, allowed)
+    first_pair = np.r_[process.first, process.n_pairs]
+    model.arrival = pyo.Constraint(model.states)
+    for state, key in enumerate(model.states):
+        pairs = slice(first_pair[state], first_pair[state + 1])
+        time_share = weighted_sum(process.time[pairs], frequencies[pairs])
+        start_probability = int(state == process.start)
+        model.arrival[key] = time_share + row_sum(net_outflow, state, passages) == start_probability
+
+
+def _add_post_decision_sums(
+    model: Any, process: SMDP, row_of_pair: Ints, kernel_rows: sparse.csr_array, frequencies: list[Any]
+) -> sparse.csr_array:
+    """Add the variables `after`, one per shared row of the kernel, and the rows `sum_after` that define them.
+
+    `kernel_rows` is a stack of square blocks, each with one row per post-decision state. Returns the matrix
+    of the balance rows, whose columns are the frequencies and then the sums.
+    """
+    used_rows, sum_of_pair = np.unique(row_of_pair, return_inverse=True)
+    blocks, post_decision_states = np.divmod(used_rows, process.n_states)
+    state_keys: list[Any] = list(model.states)
+    keys = [tuple(state_keys[state]) for state in post_decision_states.tolist()]
+    if blocks.any():
+        keys = [(*key, block) for key, block in zip(keys, blocks.tolist(), strict=True)]
+    model.after = pyo.Var(keys, within=pyo.NonNegativeReals)
+
+    n_pairs = len(frequencies)
+    n_sums = len(used_rows)
+    pairs = np.arange(n_pairs)
+    ones = np.ones(n_pairs)
+    variables = frequencies + list(model.after.values())
+    minus_summands = sparse.csr_array((-ones, (sum_of_pair, pairs)))
+    definitions = sparse.hstack([minus_summands, sparse.eye_array(n_sums)], format="csr")
+    model.sum_after = pyo.Constraint(keys)
+    for row, key in enumerate(keys):
+        checkpoint(n_pairs)
+        model.sum_after[key] = row_sum(definitions, row, variables) == 0
+
+    # A decision takes flow from its state to the post-decision state, from which the kernel moves it on.
+    out_of_state = sparse.csr_array((ones, (process.state, pairs)))
+    into_post_decision_state = sparse.csr_array(
+        (np.ones(n_sums), (post_decision_states, np.arange(n_sums))), (process.n_states, n_sums)
     )
-    m.sum_after = pyo.Constraint(keys)
-    for i, key in enumerate(keys):
-        checkpoint(len(x))
-        m.sum_after[key] = row_sum(sums, i, flows) == 0
-    shape = process.n_states, len(used)
-    stay = sparse.csr_array((np.ones(len(used)), (home, np.arange(len(used)))), shape)
-    outflow = sparse.csr_array((ones, (process.state, pairs)))
-    return sparse.hstack([outflow, _net(rows[used], home) - stay], format="csr"), flows
+    sum_columns = _net_outflow(kernel_rows[used_rows], post_decision_states) - into_post_decision_state
+    return sparse.hstack([out_of_state, sum_columns], format="csr")
 
 
-def pair_keys(process: SMDP) -> list[tuple]:
-    """Each pair as Pyomo indexes it: the state's label or counts, then the action."""
-    states = [key if isinstance(key, tuple) else (key,) for key in process.state_keys()]
-    return [(*states[s], process.actions[a]) for s, a in zip(process.state, process.action, strict=True)]
+def _net_outflow(kernel: sparse.csr_array, origin: Ints) -> sparse.csr_array:
+    """Return outflow less inflow, states by rows of `kernel`, where row i leaves the state `origin[i]`.
 
-
-def net_outflow(process: SMDP) -> sparse.csr_array:
-    """States by pairs: the balance rows. A dropped transition stays put, so each column sums to zero."""
-    return _net(process.matrix(), process.state)
-
-
-def _net(kernel: sparse.csr_array, state: Ints) -> sparse.csr_array:
-    moves = without_self_loops(kernel, state)
-    moves.data[moves.data < NEGLIGIBLE * np.repeat(moves.sum(axis=1), np.diff(moves.indptr))] = 0.0
-    out = sparse.csr_array((moves.sum(axis=1), (state, np.arange(len(state)))), kernel.shape[::-1])
-    net = sparse.csr_array(out - moves.T)
-    net.eliminate_zeros()
-    return net
+    A negligible transition is dropped and its probability stays put, so each column still sums to zero.
+    """
+    moves = without_self_loops(kernel, origin)
+    entries_per_row = np.diff(moves.indptr)
+    is_negligible = moves.data < _NEGLIGIBLE_SHARE * np.repeat(moves.sum(axis=1), entries_per_row)
+    moves.data[is_negligible] = 0.0
+    n_rows, n_states = kernel.shape
+    outflow = sparse.csr_array((moves.sum(axis=1), (origin, np.arange(n_rows))), (n_states, n_rows))
+    net_outflow = sparse.csr_array(outflow - moves.T)
+    net_outflow.eliminate_zeros()
+    return net_outflow

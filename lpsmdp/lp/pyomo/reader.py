@@ -1,4 +1,8 @@
-"""Reads a Pyomo model, with whatever the analyst has done to it, back into matrices."""
+"""Reads a Pyomo model, with whatever the analyst has done to it, back into matrices.
+
+The flow rows are read once, and may not change. Every other active row is a side row, and every variable
+that lpsmdp did not make is an extra variable. Bounds on frequencies become forbidden pairs or side rows.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,21 +20,24 @@ from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.limits import Limit
 from lpsmdp.smdp.process import SMDP
 
+#: The constraints that make the frequencies an occupation measure, in the order that `Flow` has them.
 _FLOW_ROWS = ("balance", "sum_after", "total_time", "arrival")
 
 
 @dataclass(frozen=True)
 class Reading:
+    """The program that a model states, and the Pyomo components that its rows and columns came from."""
+
     statement: Statement
-    #: The Pyomo constraint or variable behind each side row; None for several frequencies held at zero.
-    sources: list[Any]
+    #: The Pyomo constraint or variable behind each side row; None for the frequencies held at zero.
+    row_sources: list[Any]
     #: The variable behind each extra column.
-    variables: list[Any]
+    extra_variables: list[Any]
 
 
 @dataclass(frozen=True)
-class _Rows:
-    """Rows over the frequencies and then the extra variables."""
+class _SideRows:
+    """Rows lower <= matrix z <= upper, where z is the frequencies and then the extra variables."""
 
     names: list[str]
     sources: list[Any]
@@ -39,83 +46,128 @@ class _Rows:
     upper: Floats
 
 
-def _all(model: Any, name: str) -> list[Any]:
+def _stacked(blocks: list[_SideRows], n_columns: int) -> _SideRows:
+    """Return the blocks one under the other. Their matrices are widened to `n_columns` in place."""
+    for block in blocks:
+        block.matrix.resize((len(block.names), n_columns))
+    return _SideRows(
+        [name for block in blocks for name in block.names],
+        [source for block in blocks for source in block.sources],
+        sparse.vstack([block.matrix for block in blocks], format="csr"),
+        np.concatenate([block.lower for block in blocks]),
+        np.concatenate([block.upper for block in blocks]),
+    )
+
+
+def _members(model: Any, name: str) -> list[Any]:
+    """Return the variables or rows of the component `name`: none if the model does not have it."""
     component = model.component(name)
-    return [] if component is None else list(component.values())
+    if component is None:
+        return []
+    return list(component.values())
+
+
+def _ids(components: list[Any]) -> set[int]:
+    """Return the components' ids. Pyomo overloads ==, so components are compared by identity."""
+    return {id(component) for component in components}
+
+
+def _is_restricted(variable: Any, original_bounds: tuple[float | None, float | None]) -> bool:
+    """Return whether the analyst has fixed the variable, changed its bounds or made it an integer."""
+    return variable.fixed or variable.bounds != original_bounds or variable.is_integer()
 
 
 class Reader:
     """Holds the parts of a model that lpsmdp made, and reads the rest on demand.
 
-    `allowed` has the pairs that were open when it was built. A model that is not `full` has no flow rows.
+    `allowed` has the pairs that were allowed when it was built. A model that is not `full` has no flow rows.
     """
 
     def __init__(self, model: Any, process: SMDP, allowed: Mask, full: bool) -> None:
-        self.model, self._process, self._allowed = model, process, allowed
-        self.frequencies = _all(model, "frequency")
-        self.passages = _all(model, "passage") if full and model.component("arrival") is not None else []
-        self.sums = _all(model, "after") if full and model.component("sum_after") is not None else []
-        self.totals = [] if full else _all(model, "long_run_rate")
-        self.flow_rows = [row for name in _FLOW_ROWS for row in _all(model, name)] if full else []
-        self._expressions = [row.expr for row in self.flow_rows]
+        self.model = model
+        self._process = process
+        self._allowed = allowed
+        self.frequencies = _members(model, "frequency")
+        #: The variables `passage` of a multichain model.
+        self.passages: list[Any] = []
+        #: The variables `after`: sums of frequencies by post-decision state.
+        self.sums: list[Any] = []
+        #: The variables `long_run_rate` of a model that is not full.
+        self.rate_variables: list[Any] = []
+        self.flow_rows: list[Any] = []
         self.flow: Flow | None = None
         if full:
-            variables = self.frequencies + self.passages + self.sums
-            with unfixed(variables):
-                matrix, _ = coefficients([(row.name, row.body) for row in self.flow_rows], variables, [])
-            values = np.array([row.ub if row.equality else np.nan for row in self.flow_rows], dtype=float)
-            self.flow = Flow(matrix, values, len(_all(model, "balance")) + len(self.sums), len(self.sums))
+            if model.component("arrival") is not None:
+                self.passages = _members(model, "passage")
+            if model.component("sum_after") is not None:
+                self.sums = _members(model, "after")
+            self.flow_rows = [row for name in _FLOW_ROWS for row in _members(model, name)]
+            self.flow = self._read_flow()
+        else:
+            self.rate_variables = _members(model, "long_run_rate")
+        self._flow_expressions = [row.expr for row in self.flow_rows]
+
+    def _read_flow(self) -> Flow:
+        """Return the flow rows as a matrix. The right side of a row that is no equation is NaN."""
+        variables = self.frequencies + self.passages + self.sums
+        with unfixed(variables):
+            matrix, _ = coefficients([(row.name, row.body) for row in self.flow_rows], variables, [])
+        values = np.array([row.ub if row.equality else np.nan for row in self.flow_rows], dtype=float)
+        n_sums = len(self.sums)
+        n_balance = len(_members(self.model, "balance")) + n_sums
+        return Flow(matrix, values, n_balance, n_sums)
 
     def read(self, typical: Floats) -> Reading:
+        """Return the program as it now stands. `typical` is the occupation measure of a sensible policy."""
         check_components(self.model)
-        constraints, objective = self._constraints(), self._objective()
-        n, variables = self._process.n_pairs, list[Any]()
-        with unfixed(self.frequencies):
-            expressions = [(objective.name, objective.expr), *((row.name, row.body) for row in constraints)]
-            matrix, constants = coefficients(expressions, self.frequencies + self.totals, variables)
-        matrix = self._without_totals(matrix)
-        self._check_variables(variables)
-        allowed, bounds = self._frequency_bounds(matrix.shape[1])
-        sides = np.array([row_sides(row) for row in constraints]).reshape(-1, 2) - constants[1:, None]
-        limits = self._limits(constraints, matrix[1:], sides)
-        names = [limits[i].metric if i in limits else row.name for i, row in enumerate(constraints)]
-        blocks = [_Rows(names, constraints, matrix[1:], *sides.T), bounds]
-        if self._passages_matter(allowed):
-            blocks.append(self._arrivals(len(variables)))
-            variables += self.passages
-        for block in blocks:
-            block.matrix.resize((len(block.names), n + len(variables)))
-        rows = sparse.vstack([block.matrix for block in blocks], format="csr")
-        sign = 1.0 if objective.sense == pyo.minimize else -1.0
-        cost = np.pad(sign * matrix[[0]].toarray()[0], (0, rows.shape[1] - matrix.shape[1]))
-        program = Program(
-            self._process,
-            cost[:n],
-            allowed,
-            tuple(name for block in blocks for name in block.names),
-            rows[:, :n],
-            np.concatenate([block.lower for block in blocks]),
-            np.concatenate([block.upper for block in blocks]),
-            Extras(rows[:, n:], cost[n:], *domains(variables)),
-            typical,
-            sign * constants[0],
-        )
-        return Reading(Statement(program, limits, sign), [s for b in blocks for s in b.sources], variables)
+        constraints = self._side_constraints()
+        objective = self._objective()
+        matrix, constants, extra_variables = self._read_coefficients(objective, constraints)
+        self._check_variables(extra_variables)
+        allowed, bound_rows = self._frequency_bounds(matrix.shape[1])
+        constraint_rows, limits = self._constraint_rows(constraints, matrix[1:], constants[1:])
 
-    def _constraints(self) -> list[Any]:
-        """The analyst's active rows, and the limits."""
-        active = list(self.model.component_data_objects(pyo.Constraint, active=True))
-        present = set(map(id, active))
-        for row, expression in zip(self.flow_rows, self._expressions, strict=True):
-            if id(row) not in present or row.expr is not expression:
+        blocks = [constraint_rows, bound_rows]
+        if self._passages_are_bounded(allowed):
+            blocks.append(self._arrival_rows(len(extra_variables)))
+            extra_variables += self.passages
+        n_pairs = self._process.n_pairs
+        n_columns = n_pairs + len(extra_variables)
+        rows = _stacked(blocks, n_columns)
+
+        sign = 1.0 if objective.sense == pyo.minimize else -1.0
+        cost = np.pad(sign * matrix[[0]].toarray()[0], (0, n_columns - matrix.shape[1]))
+        extra_lower, extra_upper, is_integer = domains(extra_variables)
+        extras = Extras(rows.matrix[:, n_pairs:], cost[n_pairs:], extra_lower, extra_upper, is_integer)
+        program = Program(
+            process=self._process,
+            cost=cost[:n_pairs],
+            allowed=allowed,
+            names=tuple(rows.names),
+            rows=rows.matrix[:, :n_pairs],
+            lower=rows.lower,
+            upper=rows.upper,
+            extras=extras,
+            typical=typical,
+            offset=sign * constants[0],
+        )
+        return Reading(Statement(program, limits, sign), rows.sources, extra_variables)
+
+    def _side_constraints(self) -> list[Any]:
+        """Return the analyst's active rows and the limits. Raises InputError if a flow row has changed."""
+        active_rows = list(self.model.component_data_objects(pyo.Constraint, active=True))
+        active_ids = _ids(active_rows)
+        for row, expression in zip(self.flow_rows, self._flow_expressions, strict=True):
+            if id(row) not in active_ids or row.expr is not expression:
                 raise InputError(
                     f"{row.name} was changed or deactivated, so frequencies would no longer describe a "
                     "policy; restore it, or hand lp.model to a solver yourself"
                 )
-        own = set(map(id, self.flow_rows))
-        return [row for row in active if id(row) not in own and row_sides(row) != (-np.inf, np.inf)]
+        flow_ids = _ids(self.flow_rows)
+        return [row for row in active_rows if id(row) not in flow_ids and row_sides(row) != (-np.inf, np.inf)]
 
     def _objective(self) -> Any:
+        """Return the active objective. Raises InputError unless there is exactly one."""
         objectives = list(self.model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(
@@ -124,30 +176,51 @@ class Reader:
             )
         return objectives[0]
 
-    def _without_totals(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        """Each long-run rate that stands as one variable, written out over the frequencies."""
-        n, k = self._process.n_pairs, len(self.totals)
-        if touched := [v.name for v in self.totals if v.fixed or v.bounds != (None, None) or v.is_integer()]:
-            raise InputError(f"{touched[0]} only stands for a sum; write a constraint on `rate` instead")
-        over_pairs = matrix[:, :n]
-        for j, amount in enumerate(self._process.amounts.values() if k else ()):
-            if (weights := matrix[:, [n + j]]).nnz:
-                over_pairs = over_pairs + weights @ sparse.csr_array(amount[None])
-        return sparse.hstack([over_pairs, matrix[:, n + k :]], format="csr") if k else matrix
+    def _read_coefficients(
+        self, objective: Any, constraints: list[Any]
+    ) -> tuple[sparse.csr_array, Floats, list[Any]]:
+        """Return the coefficients, the constant terms, and the extra variables that were met.
 
-    def _check_variables(self, variables: list[Any]) -> None:
+        Row 0 is the objective. The columns are the frequencies and then the extra variables.
+        """
+        extra_variables: list[Any] = []
+        known_variables = self.frequencies + self.rate_variables
+        with unfixed(self.frequencies):
+            expressions = [(objective.name, objective.expr)]
+            expressions += [(row.name, row.body) for row in constraints]
+            matrix, constants = coefficients(expressions, known_variables, extra_variables)
+        return self._substitute_rates(matrix), constants, extra_variables
+
+    def _substitute_rates(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        """Return `matrix` with each variable `long_run_rate` written out as a sum over the frequencies."""
+        if not self.rate_variables:
+            return matrix
+        for variable in self.rate_variables:
+            if _is_restricted(variable, (None, None)):
+                raise InputError(
+                    f"{variable.name} only stands for a sum; write a constraint on `rate` instead"
+                )
+        n_pairs = self._process.n_pairs
+        pair_columns = matrix[:, :n_pairs]
+        for column, amount in enumerate(self._process.amounts.values(), start=n_pairs):
+            weights = matrix[:, [column]]
+            if weights.nnz:
+                pair_columns = pair_columns + weights @ sparse.csr_array(amount[None])
+        extra_columns = matrix[:, n_pairs + len(self.rate_variables) :]
+        return sparse.hstack([pair_columns, extra_columns], format="csr")
+
+    def _check_variables(self, extra_variables: list[Any]) -> None:
+        """Refuse misuse of lpsmdp's own variables, those of other models, and any with an empty range."""
         if self.frequencies[0].model() is not self.model:
             raise InputError("frequency was deleted or replaced; build the model again")
-        if set(map(id, variables)) & set(map(id, self.passages)):
+        extra_ids = _ids(extra_variables)
+        if extra_ids & _ids(self.passages):
             raise InputError(
                 "passage only routes the start state to its class; write constraints on frequency"
             )
-        sums = set(map(id, self.sums))
-        if any(id(v) in sums for v in variables) or any(
-            v.fixed or v.bounds != (0, None) or v.is_integer() for v in self.sums
-        ):
+        if extra_ids & _ids(self.sums) or any(_is_restricted(variable, (0, None)) for variable in self.sums):
             raise InputError("after only stands for a sum of frequencies; write constraints on frequency")
-        for variable in variables:
+        for variable in extra_variables:
             # A variable outlives its model, and is then part of nothing.
             if variable.parent_component() is None or variable.model() is not self.model:
                 raise InputError(
@@ -157,66 +230,116 @@ class Reader:
         for component in self.model.component_objects(pyo.Var, active=True):
             if component is not self.frequencies[0].parent_component():
                 for variable in component.values():
-                    range_of(variable)
+                    range_of(variable)  # Raises if the range is empty, even where no row uses the variable.
 
-    def _frequency_bounds(self, width: int) -> tuple[Mask, _Rows]:
-        """The pairs that are not barred, and a row for every other bound on a frequency."""
-        process, x = self._process, self.frequencies
-        low, high = nonnegative_bounds(x)
-        zero = high == 0
+    def _frequency_bounds(self, n_columns: int) -> tuple[Mask, _SideRows]:
+        """Return the pairs that are still allowed, and side rows for every other bound on a frequency."""
+        process = self._process
+        lower, upper = nonnegative_bounds(self.frequencies)
+        is_zero = upper == 0
+        allowed = without(process, np.ones(len(is_zero), dtype=bool), self._forbidden_pairs(is_zero))
         if process.unichain:
-            bars = zero
+            transient_only = np.zeros(len(is_zero), dtype=bool)
         else:
-            # A frequency of zero still lets a pair be used in passing, unless its passage is shut too.
-            shut = nonnegative_bounds(self.passages)[1] == 0 if self.passages else ~self._allowed
-            bars = shut & (zero | (process.end_components_of(self._allowed | ~zero) < 0))
-        allowed = without(process, np.ones(len(x), dtype=bool), bars)
-        held = allowed & zero if not process.unichain else np.zeros(len(x), dtype=bool)
-        single = np.flatnonzero(allowed & ~held & ((low > 0) | np.isfinite(high)))
-        matrix = sparse.csr_array(
-            (np.ones(len(single)), (np.arange(len(single)), single)), (len(single), width)
-        )
-        names, sources = [x[j].name for j in single], [x[j] for j in single]
-        lower, upper = np.where(low > 0, low, -np.inf)[single], high[single]
-        if held.any():
-            row = sparse.csr_array(np.pad(held * 1.0, (0, width - len(x)))[None])
-            matrix = sparse.vstack([matrix, row], format="csr")
-            names, sources = (
-                [*names, x[held.argmax()].name if held.sum() == 1 else "frequency"],
-                [*sources, None],
-            )
-            lower, upper = np.r_[lower, -np.inf], np.r_[upper, 0.0]
-        return allowed, _Rows(names, sources, matrix, lower, upper)
+            transient_only = allowed & is_zero
 
-    def _passages_matter(self, allowed: Mask) -> bool:
-        """Whether a bound on a passage says more than the bars do."""
+        has_bound = (lower > 0) | np.isfinite(upper)
+        pairs = np.flatnonzero(allowed & ~transient_only & has_bound)
+        n_rows = len(pairs)
+        variables = [self.frequencies[pair] for pair in pairs]
+        bound_rows = _SideRows(
+            [variable.name for variable in variables],
+            variables,
+            sparse.csr_array((np.ones(n_rows), (np.arange(n_rows), pairs)), (n_rows, n_columns)),
+            np.where(lower > 0, lower, -np.inf)[pairs],
+            upper[pairs],
+        )
+        if transient_only.any():
+            bound_rows = _stacked([bound_rows, self._zero_row(transient_only)], n_columns)
+        return allowed, bound_rows
+
+    def _forbidden_pairs(self, is_zero: Mask) -> Mask:
+        """Return the pairs that no policy may use, given those whose frequency is bounded by zero."""
+        process = self._process
+        if process.unichain:
+            return is_zero
+        # A frequency of zero still lets a pair be used in a transient state, unless its passage is zero too.
+        if self.passages:
+            _, passage_upper = nonnegative_bounds(self.passages)
+            has_no_passage = passage_upper == 0
+        else:
+            has_no_passage = ~self._allowed
+        never_recurrent = process.end_components_of(self._allowed | ~is_zero) < 0
+        return has_no_passage & (is_zero | never_recurrent)
+
+    def _zero_row(self, pairs: Mask) -> _SideRows:
+        """Return one row that holds the frequencies of all these pairs at zero."""
+        if pairs.sum() == 1:
+            name = self.frequencies[pairs.argmax()].name
+        else:
+            name = "frequency"
+        matrix = sparse.csr_array(pairs.astype(float)[None])
+        return _SideRows([name], [None], matrix, np.array([-np.inf]), np.array([0.0]))
+
+    def _passages_are_bounded(self, allowed: Mask) -> bool:
+        """Return whether a bound on a passage restricts the policy more than `allowed` does."""
         if not self.passages:
             return False
-        low, high = nonnegative_bounds(self.passages)
-        return bool(((low > 0) | (allowed & np.isfinite(high) & (self._process.leave > 0))).any())
+        lower, upper = nonnegative_bounds(self.passages)
+        has_upper_bound = allowed & np.isfinite(upper) & (self._process.leave > 0)
+        return bool(((lower > 0) | has_upper_bound).any())
 
-    def _arrivals(self, extras: int) -> _Rows:
-        """The rows that route the start state, as side rows with the passages as extra variables."""
+    def _arrival_rows(self, n_extras: int) -> _SideRows:
+        """Return `arrival` as side rows, with the passages as extra variables after the `n_extras` others."""
         assert self.flow is not None
-        n, first = self._process.n_pairs, self.flow.n_balance
-        rows, matrix, values = self.flow_rows[first:], self.flow.matrix[first:], self.flow.values[first:]
-        parts = [matrix[:, :n], sparse.csr_array((len(rows), extras)), matrix[:, n:]]
-        return _Rows([row.name for row in rows], rows, sparse.hstack(parts, format="csr"), values, values)
+        n_pairs = self._process.n_pairs
+        first_row = self.flow.n_balance
+        rows = self.flow_rows[first_row:]
+        flow_matrix = self.flow.matrix[first_row:]
+        values = self.flow.values[first_row:]
+        extra_columns = sparse.csr_array((len(rows), n_extras))
+        matrix = sparse.hstack(
+            [flow_matrix[:, :n_pairs], extra_columns, flow_matrix[:, n_pairs:]], format="csr"
+        )
+        return _SideRows([row.name for row in rows], rows, matrix, values, values)
 
-    def _limits(self, constraints: list[Any], matrix: sparse.csr_array, sides: Floats) -> dict[int, Limit]:
-        """The rows of `limit` that still say what they were built to say."""
+    def _constraint_rows(
+        self, constraints: list[Any], matrix: sparse.csr_array, constants: Floats
+    ) -> tuple[_SideRows, dict[int, Limit]]:
+        """Return the constraints as side rows, and by position those that are limits on a metric."""
+        sides = np.array([row_sides(row) for row in constraints]).reshape(-1, 2) - constants[:, None]
+        lower, upper = sides.T
+        names = []
         limits = {}
-        for i, row in enumerate(constraints):
+        for position, row in enumerate(constraints):
+            limit = None
             if row.parent_component() is self.model.component("limit") and np.shape(row.index()) == (2,):
                 metric, sense = row.index()
-                amount, (bound, other) = (
-                    self._process.amounts.get(metric),
-                    sides[i][:: 1 if sense == "min" else -1],
-                )
-                written = matrix[[i]].toarray()[0]
-                same = amount is not None and np.array_equal(
-                    written, np.pad(amount, (0, len(written) - len(amount)))
-                )
-                if same and np.isfinite(bound) and not np.isfinite(other):
-                    limits[i] = Limit(metric, sense, float(bound))
-        return limits
+                dense_row = matrix[[position]].toarray()[0]
+                limit = self._unchanged_limit(metric, sense, dense_row, lower[position], upper[position])
+            if limit is None:
+                names.append(row.name)
+            else:
+                names.append(limit.metric)
+                limits[position] = limit
+        return _SideRows(names, constraints, matrix, lower, upper), limits
+
+    def _unchanged_limit(
+        self, metric: str, sense: str, dense_row: Floats, lower: float, upper: float
+    ) -> Limit | None:
+        """Return the limit that a row of `limit` states, or None if more than its bound has been changed."""
+        amount = self._process.amounts.get(metric)
+        if amount is None:
+            return None
+        original_row = np.pad(amount, (0, len(dense_row) - len(amount)))
+        if not np.array_equal(dense_row, original_row):
+            return None
+        if sense == "min":
+            bound = lower
+            other_side = upper
+        else:
+            bound = upper
+            other_side = lower
+        if not np.isfinite(bound) or np.isfinite(other_side):
+            return None
+        return Limit(metric, sense, float(bound))
