@@ -1,4 +1,7 @@
-"""The best policy that a search has seen, and bounds on frequencies for the mixed-integer solver."""
+"""The incumbent of a branch-and-bound search: the best feasible policy so far, and heuristics to improve it.
+
+The heuristics round the LP's randomized policy, and solve the Lagrangian relaxation at other prices.
+"""
 
 import itertools
 import math
@@ -11,64 +14,82 @@ from lpsmdp.lp.decomposition import Priced, price
 from lpsmdp.lp.program import Program
 from lpsmdp.lp.solution import LPSolution
 from lpsmdp.lp.tolerances import FEASIBILITY
-from lpsmdp.smdp.arrays import Floats, Ints, Mask
-from lpsmdp.smdp.iteration import optimize
+from lpsmdp.smdp.arrays import Floats, Ints
 from lpsmdp.smdp.monitor import Monitor
 
-_MOST_PROBED_PAIRS = 300
-#: Factors on the LP's prices. Dearer rows give policies that keep further inside them.
-_DEARER = (1.01, 1.05, 1.2, 1.5, 2, 4, 10, 100)
-_CHEAPER = (0.0, 0.1, 0.5)
+#: The roundings of one randomized policy that are tried. Their number doubles with each randomized state.
+_MOST_ROUNDINGS = 64
+#: Factors on the LP's prices. Higher prices give policies that keep further inside the rows.
+_HIGHER_PRICE_FACTORS = (1.01, 1.05, 1.2, 1.5, 2, 4, 10, 100)
+#: Factors on the LP's prices for a restricted set of pairs, where the restriction does part of their work.
+_LOWER_PRICE_FACTORS = (0.0, 0.1, 0.5)
 
 
-class Search:
-    """The best policy seen so far, and cheap ways to find better deterministic ones."""
+class Incumbent:
+    """The best feasible policy seen so far, and cheap ways to find better deterministic ones.
+
+    `priced` is the Lagrangian relaxation of `program` at the LP's prices.
+    """
 
     def __init__(self, program: Program, priced: Priced, monitor: Monitor, backend: Backend) -> None:
-        self.program, self.priced, self.monitor, self._engine = program, priced, monitor, backend
+        self.program = program
+        self.priced = priced
+        self.monitor = monitor
+        self._backend = backend
+        #: None until a feasible policy has been seen.
         self.best: LPSolution | None = None
+        #: The pair that the best deterministic policy takes in each state; at first, the Lagrangian policy's.
         self.choice = priced.optimum.choice
 
     @property
     def value(self) -> float:
-        return self.best.objective if self.best else math.inf
+        """The objective of the best policy. It is infinite if there is none yet."""
+        if self.best is None:
+            return math.inf
+        return self.best.objective
 
-    def closes(self, bound: float) -> bool:
-        best = self.best
-        return best is not None and best.objective - bound <= self.program.tolerance(
-            best.occupation, best.extra
-        )
+    @property
+    def tolerance(self) -> float:
+        """How far a bound may be from the objective of the best policy, which must exist."""
+        assert self.best is not None
+        return self.program.tolerance(self.best.occupation, self.best.extra)
+
+    def is_optimal(self, bound: float) -> bool:
+        """Return whether this lower bound proves the best policy optimal."""
+        return self.best is not None and self.value - bound <= self.tolerance
 
     def may_stop(self, bound: float) -> bool:
-        return self.closes(bound) or self._engine.stops_at(self.value, bound)
+        """Return whether the best policy is optimal, or within the gap that the analyst asked for."""
+        return self.is_optimal(bound) or self._backend.stops_at(self.value, bound)
 
-    def conclude(self, bound: float, independent: bool) -> LPSolution:
-        """The best policy, with a bound on all others."""
+    def refutes(self, bound: float) -> bool:
+        """Return whether the best policy costs less than this supposed lower bound."""
+        return self.best is not None and bound - self.value > self.tolerance
+
+    def final_solution(self, bound: float, independent: bool) -> LPSolution:
+        """Return the best policy, with a bound on all others and the status that follows from it."""
         assert self.best is not None
-        status = "optimal" if self.closes(bound) else "gap_limit" if self.may_stop(bound) else "time_limit"
+        if self.is_optimal(bound):
+            status = "optimal"
+        elif self.may_stop(bound):
+            status = "gap_limit"
+        else:
+            status = "time_limit"
         return replace(self.best, status=status, bound=min(bound, self.value), independent=independent)
 
-    def adopt(self, solution: LPSolution) -> None:
+    def offer_solution(self, solution: LPSolution) -> None:
+        """Keep this feasible solution if it is the best so far."""
         if solution.objective < self.value:
             self.best = solution
 
-    def refutes(self, bound: float) -> bool:
-        best = self.best
-        return best is not None and bound - best.objective > self.program.tolerance(
-            best.occupation, best.extra
-        )
-
-    def offer(self, choice: Ints) -> None:
-        program, extra = self.program, np.zeros(0)
+    def offer_choice(self, choice: Ints) -> None:
+        """Evaluate the policy that takes these pairs, and keep it if it is feasible and the best so far."""
+        program = self.program
         policy = program.process.policy_of(choice)
         occupation = program.process.chain(policy).occupation()
-        if len(program.extras.cost):
-            none = np.zeros((len(program.names) + 1, 0))
-            answer, _, extra, _ = program.solve_restricted(
-                program.project(occupation), none, np.zeros((0, 0)), np.zeros(0), slack=FEASIBILITY / 2
-            )
-            if answer.status != "optimal":
-                return
+        extra = self._best_extra(occupation)
+        if extra is None:
+            return
         objective = program.objective(occupation, extra)
         if program.violation(occupation, extra) <= FEASIBILITY and objective < self.value:
             self.best = LPSolution(
@@ -76,69 +97,54 @@ class Search:
             )
             self.choice = choice
 
-    def settle(self, lp: LPSolution) -> None:
+    def _best_extra(self, occupation: Floats) -> Floats | None:
+        """Return the best values of the extra variables for this occupation measure, or None if none fit."""
+        program = self.program
+        if not len(program.extras.cost):
+            return np.zeros(0)
+        no_columns = np.zeros((len(program.names) + 1, 0))
+        answer, _, extra, _ = program.solve_restricted(
+            program.project(occupation), no_columns, np.zeros((0, 0)), np.zeros(0), slack=FEASIBILITY / 2
+        )
+        if answer.status != "optimal":
+            return None
+        return extra
+
+    def offer_roundings(self, lp: LPSolution) -> None:
+        """Offer the deterministic policies that take one of the LP's actions in each randomized state."""
         process = self.program.process
-        likeliest = process.smallest(-lp.policy)
-        states = np.flatnonzero(process.per_state((lp.policy > 0).astype(int)) > 1)
-        options = [np.flatnonzero((process.state == s) & (lp.policy > 0)) for s in states]
-        for picks in itertools.islice(itertools.product(*options), 64):
-            likeliest[states] = picks
-            self.offer(likeliest.copy())
+        is_used = lp.policy > 0
+        choice = process.smallest(-lp.policy)
+        randomized_states = np.flatnonzero(process.per_state(is_used.astype(int)) > 1)
+        used_pairs = [np.flatnonzero((process.state == state) & is_used) for state in randomized_states]
+        for pairs in itertools.islice(itertools.product(*used_pairs), _MOST_ROUNDINGS):
+            choice[randomized_states] = pairs
+            self.offer_choice(choice.copy())
 
-    def round(self, lp: LPSolution) -> None:
-        """Try each way to settle the LP's coin tosses, then policies that price the rows higher."""
-        self.settle(lp)
-        for factor in _DEARER:
-            if self.monitor.expired or self.closes(lp.bound):
+    def run_heuristics(self, lp: LPSolution) -> None:
+        """Offer the LP's roundings, then the best policies at higher prices, then those of restrictions."""
+        self.offer_roundings(lp)
+        for factor in _HIGHER_PRICE_FACTORS:
+            if self.monitor.expired or self.is_optimal(lp.bound):
                 return
-            dearer = price(self.program, factor * lp.priced.prices, lp.extra, lp.priced.optimum, self.monitor)
-            self.offer(dearer.optimum.choice)
-        self._retreat(lp)
+            priced = price(self.program, factor * lp.priced.prices, lp.extra, lp.priced.optimum, self.monitor)
+            self.offer_choice(priced.optimum.choice)
+        self._offer_restricted_policies(lp)
 
-    def _retreat(self, lp: LPSolution) -> None:
-        """Where the LP shares the long run between two extremes, the good policies lie between them."""
+    def _offer_restricted_policies(self, lp: LPSolution) -> None:
+        """Offer the best policies within each restricted set of pairs that the process suggests.
+
+        Where the LP shares the long run between two extremes, the good deterministic policies lie between
+        them, and no price leads to those.
+        """
         process = self.program.process
         for pairs in process.hints.restrictions():
             program = replace(self.program, allowed=self.program.allowed & pairs)
-            if not np.logical_or.reduceat(program.allowed, process.first).all():
+            state_has_action = np.logical_or.reduceat(program.allowed, process.first)
+            if not state_has_action.all():
                 continue
-            for factor in _CHEAPER:
-                found = price(program, factor * lp.priced.prices, lp.extra, None, self.monitor)
-                if self.monitor.expired or found.bound > self.value:
+            for factor in _LOWER_PRICE_FACTORS:
+                priced = price(program, factor * lp.priced.prices, lp.extra, None, self.monitor)
+                if self.monitor.expired or priced.bound > self.value:
                     return
-                self.offer(found.optimum.choice)
-
-    def ceilings(self, bound: float) -> tuple[Floats, Mask]:
-        """The most each frequency can be in a policy that beats the best so far, and the pairs it may use."""
-        program, optimum = self.program, self.priced.optimum
-        process, allowed = program.process, program.allowed.copy()
-        with np.errstate(divide="ignore"):
-            most = 1 / process.time
-            if process.unichain and self.best:
-                # A policy's excess over the bound is at least its frequencies times the reduced costs.
-                room = self.value - bound + program.tolerance(self.best.occupation, self.best.extra)
-                most = np.minimum(most, room / np.maximum(optimum.reduced + optimum.gap * process.time, 0.0))
-        if not process.unichain or process.n_pairs > _MOST_PROBED_PAIRS:
-            instant = process.time == 0
-            if instant.any():
-                most[instant] = self._highest(instant.astype(float), allowed)
-            return most, allowed
-        for pair in np.flatnonzero(allowed).tolist():
-            if self.monitor.expired:
-                break
-            forced = allowed & (process.state != process.state[pair])
-            forced[pair] = True
-            if self.best and pair not in self.choice:
-                restricted = replace(program, allowed=forced)
-                probe = price(restricted, self.priced.prices, self.best.extra, optimum, self.monitor)
-                if probe.bound > self.value:
-                    allowed[pair] = False
-                    continue
-                self.offer(probe.optimum.choice)
-            most[pair] = min(most[pair], self._highest(np.eye(1, process.n_pairs, pair)[0], forced))
-        allowed[self.choice] = True
-        return most, allowed
-
-    def _highest(self, amount: Floats, allowed: Mask) -> float:
-        best = optimize(self.program.process, -amount, allowed, Monitor(), self.priced.optimum)
-        return float(best.gap - best.gain.min())
+                self.offer_choice(priced.optimum.choice)

@@ -1,4 +1,4 @@
-"""A program with integer variables of the analyst's own."""
+"""Solves a program that has integer variables of the analyst's own. The policy may randomize."""
 
 import math
 from dataclasses import replace
@@ -8,11 +8,11 @@ import numpy as np
 from lpsmdp.errors import InfeasibleError, InputError, NotCertifiedError, TimeLimitError
 from lpsmdp.lp.backends.dispatch import solve_linear
 from lpsmdp.lp.backends.options import Backend
-from lpsmdp.lp.branching import Tree, relaxed
+from lpsmdp.lp.branching import BranchAndBound, lp_relaxation
 from lpsmdp.lp.certifying import certified_optimum
 from lpsmdp.lp.decomposition import Unreachable
 from lpsmdp.lp.full import ScaledLP, solve_full
-from lpsmdp.lp.incumbent import Search
+from lpsmdp.lp.incumbent import Incumbent
 from lpsmdp.lp.program import Flow, Program
 from lpsmdp.lp.solution import LPSolution
 from lpsmdp.smdp.arrays import Floats
@@ -23,45 +23,30 @@ from lpsmdp.smdp.monitor import Monitor
 _MOST_NODES = 20_000
 
 
-def _with_integers_fixed(program: Program, extra: Floats) -> Program:
-    own = program.extras
-    lower, upper = (np.where(own.integer, np.round(extra), side) for side in (own.lower, own.upper))
-    return relaxed(replace(program, extras=replace(own, lower=lower, upper=upper)))
-
-
 def solve_with_integers(
     flow: Flow | None, program: Program, start: BestPolicy, monitor: Monitor, backend: Backend
 ) -> LPSolution:
-    """The solver picks the integers if it has the full LP, and the LP with them fixed is then certified.
+    """Return the best solution whose integer variables are whole.
 
-    Without the full LP, or if that choice does not hold up, they are found by branching on certified LPs.
+    If there is a full LP (`flow`), the solver picks the integers, and the LP with them fixed is then
+    certified. Without one, or if that choice does not hold up, they are found by branching on certified LPs.
     """
-    picked = None if flow is None else _by_solver(flow, program, start, monitor, backend)
-    if picked and (
-        picked.status == "optimal" or monitor.expired or backend.stops_at(picked.objective, picked.bound)
+    candidate = None
+    if flow is not None:
+        candidate = _solve_as_mip(flow, program, start, monitor, backend)
+    if candidate is not None and (
+        candidate.status == "optimal"
+        or monitor.expired
+        or backend.stops_at(candidate.objective, candidate.bound)
     ):
-        return picked
-    root = certified_optimum(relaxed(program), start, monitor)  # Names the conflict if integrality is not it.
-    search = Search(program, root.priced, monitor, backend)
-    if picked:
-        search.adopt(picked)
-    bound = Tree(search, root if root.status == "optimal" else None, root.bound, False).grow(_MOST_NODES)
-    if search.best is None and bound == math.inf:
-        raise InfeasibleError(
-            "the constraints can be met only with fractional values of the integer variables"
-        )
-    if search.best is None and monitor.expired:
-        raise TimeLimitError("time ran out before an integer solution was found; allow more time", bound)
-    if not (search.may_stop(bound) or monitor.expired):
-        raise NotCertifiedError(
-            "the search over the integer variables did not close; give them bounds, or fewer values", bound
-        )
-    return search.conclude(bound, independent=True)
+        return candidate
+    return _solve_by_branching(program, start, monitor, backend, candidate)
 
 
-def _by_solver(
+def _solve_as_mip(
     flow: Flow, program: Program, start: BestPolicy, monitor: Monitor, backend: Backend
 ) -> LPSolution | None:
+    """Return the certified solution at the integers that the solver picks, or None if there is none."""
     scaled = ScaledLP(flow, program)
     monitor.say("solving the mixed-integer program")
     answer = solve_linear(scaled.linear, backend.scaled(scaled.cost_scale), time_limit=monitor.remaining)
@@ -69,24 +54,62 @@ def _by_solver(
         raise InputError("the objective is unbounded; give bounds to the variables you added")
     if answer.values is None:
         return None
-    fixed, bound = _with_integers_fixed(program, scaled.point(answer).extra), scaled.objective(answer.bound)
+    fixed_program = _with_integers_fixed(program, scaled.point(answer).extra)
     try:
-        found = solve_full(flow, fixed, start, Monitor(), backend.untimed())
+        solution = solve_full(flow, fixed_program, start, Monitor(), backend.untimed())
     except (Unreachable, NotCertifiedError):
         return None
     if answer.status == "time_limit":
         monitor.stop()
-    tolerance = program.tolerance(found.occupation, found.extra)
-    if bound > found.objective + tolerance or not math.isfinite(bound):
-        # The solver's arithmetic failed, or it gives no bound. The LP without integers always has one.
-        bound, independent = certified_optimum(relaxed(program), start, Monitor()).bound, True
+
+    bound = scaled.objective(answer.bound)
+    independent = False
+    tolerance = program.tolerance(solution.occupation, solution.extra)
+    if bound > solution.objective + tolerance or not math.isfinite(bound):
+        # The solver's arithmetic failed, or it gives no bound. The LP relaxation always has one.
+        bound = certified_optimum(lp_relaxation(program), start, Monitor()).bound
+        independent = True
+
+    if solution.objective - bound <= tolerance:
+        status = "optimal"
+    elif monitor.expired:
+        status = "time_limit"
     else:
-        independent = False
-    status = (
-        "optimal"
-        if found.objective - bound <= tolerance
-        else "time_limit"
-        if monitor.expired
-        else "gap_limit"
-    )
-    return replace(found, status=status, bound=bound, independent=independent)
+        status = "gap_limit"
+    return replace(solution, status=status, bound=bound, independent=independent)
+
+
+def _with_integers_fixed(program: Program, extra: Floats) -> Program:
+    """Return the LP in which each integer variable is fixed at its rounded value in `extra`."""
+    extras = program.extras
+    rounded = np.round(extra)
+    lower = np.where(extras.integer, rounded, extras.lower)
+    upper = np.where(extras.integer, rounded, extras.upper)
+    fixed_extras = replace(extras, lower=lower, upper=upper)
+    return lp_relaxation(replace(program, extras=fixed_extras))
+
+
+def _solve_by_branching(
+    program: Program, start: BestPolicy, monitor: Monitor, backend: Backend, candidate: LPSolution | None
+) -> LPSolution:
+    """Return the best solution by branch and bound on certified LPs. `candidate` is the first incumbent."""
+    # If the rows conflict even without integrality, this raises and names the conflict.
+    root = certified_optimum(lp_relaxation(program), start, monitor)
+    incumbent = Incumbent(program, root.priced, monitor, backend)
+    if candidate is not None:
+        incumbent.offer_solution(candidate)
+    root_solution = root if root.status == "optimal" else None
+    tree = BranchAndBound(incumbent, root_solution, root.bound, deterministic=False)
+    bound = tree.explore(_MOST_NODES)
+
+    if incumbent.best is None and bound == math.inf:
+        raise InfeasibleError(
+            "the constraints can be met only with fractional values of the integer variables"
+        )
+    if incumbent.best is None and monitor.expired:
+        raise TimeLimitError("time ran out before an integer solution was found; allow more time", bound)
+    if not (incumbent.may_stop(bound) or monitor.expired):
+        raise NotCertifiedError(
+            "the search over the integer variables did not close; give them bounds, or fewer values", bound
+        )
+    return incumbent.final_solution(bound, independent=True)

@@ -13,6 +13,8 @@ from support import (
 )
 
 import lpsmdp
+from lpsmdp.lp import deterministic, deterministic_mip
+from lpsmdp.lp.incumbent import Incumbent
 
 ROUTES = pytest.mark.parametrize("method", ["full", "decomposition"])
 
@@ -136,12 +138,10 @@ def test_limits_that_only_randomizing_can_meet():
 
 
 def test_deterministic_time_limit_keeps_the_best_found(example, monkeypatch):
-    from lpsmdp.lp import deterministic
+    def run_out(scaled_lp, incumbent):
+        incumbent.monitor.stop()
 
-    def run_out(search, bound):
-        search.monitor.stop()
-
-    monkeypatch.setattr(deterministic.Search, "ceilings", run_out)
+    monkeypatch.setattr(deterministic_mip, "_formulate", run_out)
     monkeypatch.setattr(deterministic, "_NODES_IF_SMALL", 0)
     result = lpsmdp.solve(example, {"availability": {"min": 0.95}}, deterministic=True, time_limit=1000)
     assert result.status == "time_limit" and meets(result)
@@ -149,13 +149,11 @@ def test_deterministic_time_limit_keeps_the_best_found(example, monkeypatch):
 
 
 def test_a_bound_reached_before_the_solver_ran_is_not_credited_to_it(example, monkeypatch):
-    from lpsmdp.lp.incumbent import Search
+    def run_out(incumbent, lp):
+        incumbent.offer_roundings(lp)
+        incumbent.monitor.stop()
 
-    def run_out(search, lp):
-        search.settle(lp)
-        search.monitor.stop()
-
-    monkeypatch.setattr(Search, "round", run_out)
+    monkeypatch.setattr(Incumbent, "run_heuristics", run_out)
     result = lpsmdp.solve(example, {"availability": {"min": 0.95}}, deterministic=True, time_limit=1000)
     assert result.status == "time_limit" and "branch-and-bound" not in result.certificate
 
