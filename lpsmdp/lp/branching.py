@@ -150,19 +150,14 @@ def _branch_on_pair(node: _Node) -> list[Program]:
     """
     program = node.program
     process = program.process
-    if node.solution is None:
-        is_used = program.allowed
-    else:
-        is_used = node.solution.policy > 0
+    solution = node.solution
+    is_used = program.allowed if solution is None else solution.policy > 0
     actions_used = process.per_state(is_used.astype(int))
     is_candidate = is_used & (actions_used[process.state] > 1)
     if not is_candidate.any():
         return []
 
-    if node.solution is None:
-        occupation = node.start.occupation
-    else:
-        occupation = node.solution.occupation
+    occupation = node.start.occupation if solution is None else solution.occupation
     pair = int(np.argmax(np.where(is_candidate, occupation, -1.0)))
     is_pair = np.arange(process.n_pairs) == pair
     in_other_state = process.state != process.state[pair]

@@ -87,10 +87,8 @@ def _assign_sums(
     assignment: _Assignment, reader: Reader, flow: Flow, process: SMDP, occupation: Floats
 ) -> None:
     """Add the values of the variables `after`, and the size of the rows `balance` and `sum_after`."""
-    if reader.sums:
-        total_flow = float(occupation.sum())
-    else:
-        total_flow = float(occupation @ process.leave)
+    # With sums, every decision is a flow. Without them, only those that change the state are.
+    total_flow = float(occupation.sum() if reader.sums else occupation @ process.leave)
     if total_flow == 0:
         total_flow = 1.0
     assignment.set_row_size(reader.flow_rows[: flow.n_balance], total_flow)
@@ -155,10 +153,8 @@ def _flow_row_duals(reader: Reader, solution: LPSolution, sign: float) -> dict[i
     duals = {}
     for row in reader.flow_rows:
         state = state_of_key.get(row.index(), process.start)  # `total_time` has no index.
-        if row.parent_component().local_name == "balance":
-            dual = optimum.bias[state]
-        else:
-            dual = optimum.gain[state]
+        is_balance = row.parent_component().local_name == "balance"
+        dual = optimum.bias[state] if is_balance else optimum.gain[state]
         duals[id(row)] = sign * float(dual) + 0.0  # Adding zero turns -0.0 into 0.0.
 
     if reader.sums:

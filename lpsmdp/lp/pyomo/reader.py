@@ -238,9 +238,8 @@ class Reader:
         lower, upper = nonnegative_bounds(self.frequencies)
         is_zero = upper == 0
         allowed = without(process, np.ones(len(is_zero), dtype=bool), self._forbidden_pairs(is_zero))
-        if process.unichain:
-            transient_only = np.zeros(len(is_zero), dtype=bool)
-        else:
+        transient_only = np.zeros(len(is_zero), dtype=bool)
+        if not process.unichain:
             transient_only = allowed & is_zero
 
         has_bound = (lower > 0) | np.isfinite(upper)
@@ -274,10 +273,9 @@ class Reader:
 
     def _zero_row(self, pairs: Mask) -> _SideRows:
         """Return one row that holds the frequencies of all these pairs at zero."""
+        name = "frequency"
         if pairs.sum() == 1:
             name = self.frequencies[pairs.argmax()].name
-        else:
-            name = "frequency"
         matrix = sparse.csr_array(pairs.astype(float)[None])
         return _SideRows([name], [None], matrix, np.array([-np.inf]), np.array([0.0]))
 
