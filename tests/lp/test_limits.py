@@ -138,8 +138,11 @@ def test_limits_that_only_randomizing_can_meet():
 
 
 def test_deterministic_time_limit_keeps_the_best_found(example, monkeypatch):
+    formulate = deterministic_mip._formulate
+
     def run_out(scaled_lp, incumbent):
         incumbent.monitor.stop()
+        return formulate(scaled_lp, incumbent)
 
     monkeypatch.setattr(deterministic_mip, "_formulate", run_out)
     monkeypatch.setattr(deterministic, "_NODES_IF_SMALL", 0)
