@@ -1,4 +1,4 @@
-"""A linear or mixed-integer program as arrays, and what a solver says of it."""
+"""A linear or mixed-integer program as arrays, and a solver's answer to it."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,9 @@ from lpsmdp.smdp.arrays import Floats, Mask
 #: HiGHS drops coefficients under 1e-9 and cannot hold a row tighter than 1e-10. Rows of size 1 are
 #: multiplied by this, which moves both thresholds out of the way.
 BOOST = 1e3
-Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "failed"]
+#: How a solve ended. Only the built-in HiGHS reports "iteration_limit", when its option
+#: `simplex_iteration_limit` or `ipm_iteration_limit` stops it.
+Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "iteration_limit", "failed"]
 
 
 @dataclass(frozen=True)
@@ -24,27 +26,23 @@ class Linear:
     row_upper: Floats
     lower: Floats
     upper: Floats
+    #: The columns that must be whole numbers.
     integer: Mask | None = None
+
+    @property
+    def has_integers(self) -> bool:
+        """Whether this is a mixed-integer program."""
+        return self.integer is not None and bool(self.integer.any())
 
 
 @dataclass(frozen=True)
 class Answer:
+    """How a solve ended, and what it found."""
+
     status: Status
+    #: The value of each column; None if no feasible point was found. A stopped solve may have one.
     values: Floats | None = None
     #: d(objective) / d(bound) of each row; None for a mixed-integer program.
     duals: Floats | None = None
+    #: The solver's lower bound on the objective.
     bound: float = -math.inf
-
-
-def status_of(condition: str) -> Status:
-    names: dict[str, Status] = {
-        "convergenceCriteriaSatisfied": "optimal",
-        "optimal": "optimal",
-        "provenInfeasible": "infeasible",
-        "infeasible": "infeasible",
-        "infeasibleOrUnbounded": "infeasible",
-        "unbounded": "unbounded",
-        "maxTimeLimit": "time_limit",
-        "feasible": "time_limit",  # What GLPK says when it is stopped.
-    }
-    return names.get(condition, "failed")

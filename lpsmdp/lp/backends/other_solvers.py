@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpsmdp.errors import InputError, LpsmdpError, warn
-from lpsmdp.lp.backends.linear import Answer, status_of
+from lpsmdp.lp.backends.linear import Answer, Status
 from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.tolerances import OPTIMALITY
 
@@ -31,6 +31,17 @@ _OPTION_NAMES = {
     "scip": _OptionNames("limits/time", "limits/gap"),
     "cplex": _OptionNames("timelimit", None),
     "xpress": _OptionNames("maxtime", "miprelstop"),
+}
+#: By the name of Pyomo's termination condition, in its older and newer interfaces. Any other is a failure.
+_STATUSES: dict[str, Status] = {
+    "convergenceCriteriaSatisfied": "optimal",
+    "optimal": "optimal",
+    "provenInfeasible": "infeasible",
+    "infeasible": "infeasible",
+    "infeasibleOrUnbounded": "infeasible",
+    "unbounded": "unbounded",
+    "maxTimeLimit": "time_limit",
+    "feasible": "time_limit",  # What GLPK says when it is stopped.
 }
 
 
@@ -111,7 +122,7 @@ def solve_with_other(model: Any, backend: Backend, has_integers: bool, seconds: 
             # This solver gives no duals. Polishing finds them again from exact coefficients.
             del model.dual
             results = solver.solve(model, load_solutions=False, options=options)
-        status = status_of(str(results.solver.termination_condition))
+        status = _STATUSES.get(str(results.solver.termination_condition), "failed")
         if status not in ("optimal", "time_limit") or not len(results.solution):
             return Answer("failed" if status == "optimal" else status)
         results.solver.status = pyo.SolverStatus.ok  # Pyomo will not load from a run that was stopped.
