@@ -8,9 +8,12 @@ The program is the LP over the occupation measure x, with a binary d(s, a) for e
 where the big-M coefficient M(s, a) is an upper bound on x(s, a). Rare states slip under the tolerance of such
 rows, so every policy that the solver returns is evaluated exactly. One that does not hold up is excluded by a
 no-good cut, sum of its d(s, a) <= their number - 1, and the solver goes on.
+
+A proof that took little work is checked with other settings. Work is counted in nodes and simplex iterations,
+not in seconds, so that the answer is the same on a slow or busy machine.
 """
 
-import time
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -31,8 +34,12 @@ from lpsmdp.smdp.monitor import Monitor
 from lpsmdp.smdp.process import SMDP
 from lpsmdp.smdp.structure import reachable
 
-#: A proof that takes no longer than this is checked with other settings.
-_QUICK_SECONDS = 5.0
+#: A proof of no more nodes than this is quick: a few seconds on a model of a few hundred pairs.
+_QUICK_NODES = 1_000
+#: Nor may a quick proof take more simplex iterations than this, since the root alone can be long.
+_QUICK_ITERATIONS = 20_000
+#: The check of a quick proof may take this many times the work that counts as quick.
+_RECHECK_FACTOR = 2
 #: After so many no-good cuts, the solver is taken to have failed with its present settings.
 _MOST_CUTS = 500
 #: Probing runs policy iteration twice per pair, which is too slow on more pairs than this.
@@ -77,6 +84,37 @@ class _Formulation:
     allowed: Mask
 
 
+@dataclass
+class _Work:
+    """The work that the solver has done under one of the settings, and the most that it may do."""
+
+    node_limit: float = math.inf
+    #: HiGHS has no such limit for a mixed-integer program, so it is looked at between runs.
+    iteration_limit: float = math.inf
+    nodes: int = 0
+    iterations: int = 0
+
+    @property
+    def is_quick(self) -> bool:
+        return self.nodes <= _QUICK_NODES and self.iterations <= _QUICK_ITERATIONS
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.nodes >= self.node_limit or self.iterations >= self.iteration_limit
+
+    def record(self, answer: Answer) -> None:
+        self.nodes += answer.nodes
+        self.iterations += answer.iterations
+
+    def with_node_limit(self, backend: Backend) -> Backend:
+        """Return `backend` limited to the nodes that are left, or to the analyst's own lower limit."""
+        if self.node_limit == math.inf:
+            return backend
+        analysts_limit = float(backend.options.get("mip_max_nodes", math.inf))
+        nodes_left = int(min(self.node_limit - self.nodes, analysts_limit))
+        return replace(backend, options=backend.options | {"mip_max_nodes": nodes_left})
+
+
 def mip_bound(scaled: ScaledLP, incumbent: Incumbent, lp_bound: float, backend: Backend) -> float:
     """Improve `incumbent`, and return the solver's bound on every deterministic policy that it has not seen.
 
@@ -88,18 +126,16 @@ def mip_bound(scaled: ScaledLP, incumbent: Incumbent, lp_bound: float, backend: 
     all_settings = _HIGHS_SETTINGS if backend.name == "highs" else _OTHER_SETTINGS
     bounds: list[float] = []
     for settings in all_settings:
-        began = time.monotonic()
-        allowance = monitor
+        work = _Work()
         if bounds:
-            allowance = Monitor(min(monitor.remaining, 2 * _QUICK_SECONDS))
-        bound = _solve_with_cuts(formulation, incumbent, lp_bound, settings, backend, allowance)
+            work = _Work(_RECHECK_FACTOR * _QUICK_NODES, _RECHECK_FACTOR * _QUICK_ITERATIONS)
+        bound = _solve_with_cuts(formulation, incumbent, lp_bound, settings, backend, work)
         if bound is not None:
             bounds.append(bound)
         # A bound above a policy that the solver was free to pick shows that its arithmetic failed.
         bounds = [claim for claim in bounds if not incumbent.refutes(claim)]
         # A proof that came quickly is repeated with other settings, which would expose such a failure.
-        was_quick = time.monotonic() - began <= _QUICK_SECONDS
-        if monitor.expired or len(bounds) == 2 or (bounds and not was_quick):
+        if monitor.expired or len(bounds) == 2 or (bounds and not work.is_quick):
             break
     return max(bounds, default=lp_bound)
 
@@ -110,28 +146,30 @@ def _solve_with_cuts(
     bound: float,
     settings: _Settings,
     backend: Backend,
-    monitor: Monitor,
+    work: _Work,
 ) -> float | None:
-    """Solve, evaluate exactly and cut, until `bound` has risen to meet the incumbent.
+    """Solve, evaluate exactly and cut, until `bound` meets the incumbent, or time or `work` runs out.
 
     Returns the bound reached, or None if the solver fails.
     """
     scaled = formulation.scaled
+    monitor = incumbent.monitor
     process = incumbent.program.process
     backend = backend.with_defaults(settings.options)
     cuts: list[Ints] = []
-    while not monitor.expired and not incumbent.may_stop(bound):
-        incumbent.monitor.say(
-            f"deterministic policy: branch and bound between {bound:.8g} and {incumbent.value:.8g}"
-        )
+    while not (monitor.expired or work.is_exhausted or incumbent.may_stop(bound)):
+        monitor.say(f"deterministic policy: branch and bound between {bound:.8g} and {incumbent.value:.8g}")
         linear = _mixed_integer_program(formulation, process, cuts, settings.row_scale)
         start = _warm_start(incumbent, cuts, len(linear.cost))
         run_backend = _with_scaled_gap(backend, incumbent, scaled.cost_scale)
+        run_backend = work.with_node_limit(run_backend)
         answer = solve_linear(linear, run_backend, time_limit=monitor.remaining, start=start)
+        work.record(answer)
         if answer.status == "infeasible" and start is None:
             return incumbent.value  # No policy is left that could beat the incumbent.
         if answer.values is None or len(cuts) >= _MOST_CUTS:
-            return bound if answer.status == "time_limit" else None
+            was_stopped = answer.status == "time_limit" or work.is_exhausted
+            return bound if was_stopped else None
 
         binaries = answer.values[-process.n_pairs :]
         choice = process.smallest(-binaries)

@@ -132,6 +132,45 @@ def test_branching_on_the_lp_agrees_with_the_mixed_integer_solver(monkeypatch, l
     assert by_branching.average_cost == pytest.approx(by_solver.average_cost, rel=2e-7)
 
 
+@pytest.fixture
+def mip_runs(monkeypatch):
+    """Send the deterministic search straight to the solver, and list the options of each of its runs."""
+    runs = []
+    solve_linear = deterministic_mip.solve_linear
+
+    def recording(linear, backend, **keywords):
+        runs.append(backend.options)
+        return solve_linear(linear, backend, **keywords)
+
+    monkeypatch.setattr(deterministic, "_NODES_IF_SMALL", 0)
+    monkeypatch.setattr(deterministic_mip, "solve_linear", recording)
+    return runs
+
+
+def test_a_quick_proof_is_rechecked_within_a_node_limit(mip_runs):
+    result = lpsmdp.solve(scaled(4), {"availability": {"min": 0.95}}, deterministic=True, rules=False)
+    assert result.status == "optimal"
+    assert "mip_max_nodes" not in mip_runs[0]
+    assert mip_runs[-1]["presolve"] == "off"
+    assert 0 < mip_runs[-1]["mip_max_nodes"] <= 2 * deterministic_mip._QUICK_NODES
+
+
+@pytest.mark.parametrize("threshold", ["_QUICK_NODES", "_QUICK_ITERATIONS"])
+def test_a_long_proof_is_not_rechecked(mip_runs, monkeypatch, threshold):
+    monkeypatch.setattr(deterministic_mip, threshold, 0)
+    result = lpsmdp.solve(scaled(4), {"availability": {"min": 0.95}}, deterministic=True, rules=False)
+    assert result.status == "optimal"
+    assert mip_runs and not any("presolve" in options for options in mip_runs)
+
+
+def test_a_recheck_that_runs_out_of_nodes_leaves_the_proof_standing(mip_runs, monkeypatch):
+    monkeypatch.setattr(deterministic_mip, "_RECHECK_FACTOR", 1 / deterministic_mip._QUICK_NODES)
+    limits = {"spend": {"max": 22}, "visits": {"max": 3e-4}}
+    result = lpsmdp.solve(scaled(4), limits, deterministic=True, rules=False)
+    assert result.status == "optimal" and "branch-and-bound" in result.certificate
+    assert [options["mip_max_nodes"] for options in mip_runs if "presolve" in options] == [1]
+
+
 def test_limits_that_only_randomizing_can_meet():
     with pytest.raises(lpsmdp.InfeasibleError, match="no deterministic policy"):
         lpsmdp.solve(scaled(1), {"availability": {"min": 0.97, "max": 0.9701}}, deterministic=True)

@@ -211,4 +211,6 @@ def _read_answer(highs: Any, has_integers: bool, column_order: Ints) -> Answer:
         values[column_order] = solution.col_value
         if status == "optimal" and not has_integers:
             duals = np.array(solution.row_dual)
-    return Answer(status, values, duals, bound)
+    nodes = max(info.mip_node_count, 0)
+    iterations = max(info.simplex_iteration_count, 0)
+    return Answer(status, values, duals, bound, nodes, iterations)

@@ -46,3 +46,7 @@ class Answer:
     duals: Floats | None = None
     #: The solver's lower bound on the objective.
     bound: float = -math.inf
+    #: The branch-and-bound nodes that the built-in HiGHS explored; 0 from any other solver.
+    nodes: int = 0
+    #: The simplex iterations that it took, over all nodes; 0 from any other solver.
+    iterations: int = 0
