@@ -10,14 +10,26 @@ import pyomo.environ as pyo
 import pytest
 
 import lpsmdp
-from lpsmdp.lp.backends.other_solvers import open_solver
+from lpsmdp.lp.backends import highs, other_solvers
+from lpsmdp.lp.backends.options import Backend
 
 OTHERS = ["appsi_highs", "glpk", "cbc", "gurobi", "gurobi_direct", "gurobi_persistent", "scip_direct"]
+#: Options that stop each solver early, at the same point on any machine.
+EARLY_STOPS = {
+    "highs": {"mip_max_nodes": 50},
+    "appsi_highs": {"mip_max_nodes": 50},
+    "glpk": {"mipgap": 0.02},  # It has no node limit, but reports a gap as it does a time limit.
+    "cbc": {"maxNodes": 50},
+    "gurobi": {"NodeLimit": 50},
+    "gurobi_direct": {"NodeLimit": 50},
+    "gurobi_persistent": {"NodeLimit": 50},
+    "scip_direct": {"limits/nodes": 50},
+}
 
 
 def need(solver):
     try:
-        open_solver(solver)
+        other_solvers.open_solver(solver)
     except lpsmdp.InputError:
         pytest.skip(f"{solver} is not installed")
 
@@ -54,10 +66,29 @@ def test_another_solver_gives_the_same_answer(example, solver):
 
 
 @pytest.mark.parametrize("solver", ["highs", *OTHERS])
-def test_a_time_limit_keeps_the_policy_found(example, solver):
+def test_a_time_limit_keeps_the_policy_found(example, solver, monkeypatch):
+    """A node limit stands in for the clock: the solver's stop is read as if its time had run out."""
     need(solver)
-    result = with_knapsack(example, 6, 50).solve(solver, time_limit=2)
+    monkeypatch.setitem(highs._STATUSES, "kSolutionLimit", "time_limit")
+    monkeypatch.setitem(other_solvers._STATUSES, "maxIterations", "time_limit")
+    monkeypatch.setitem(other_solvers._STATUSES, "maxEvaluations", "time_limit")
+    lp = with_knapsack(example, 6, 50)
+    result = lp.solve(solver, time_limit=1000, solver_options=EARLY_STOPS[solver])
     assert result.status == "time_limit" and 41.05 < result.objective_bound < result.objective
+
+
+@pytest.mark.parametrize(
+    ("solver", "option"),
+    [
+        ("appsi_highs", "time_limit"),
+        ("glpk", "tmlim"),
+        ("cbc", "sec"),
+        ("gurobi_direct", "TimeLimit"),
+        ("scip_direct", "limits/time"),
+    ],
+)
+def test_another_solver_is_told_the_time_left_in_whole_seconds(solver, option):
+    assert other_solvers._run_options(Backend(solver), has_integers=False, seconds=1.2) == {option: 2}
 
 
 def test_a_gap_that_was_asked_for_is_no_failure_and_no_optimum(example):
@@ -83,11 +114,11 @@ def test_options_of_highs(example):
 
 def objective_in(path, reader):
     if reader == "highs":
-        highs = highspy.Highs()
-        highs.silent()
-        highs.readModel(str(path))
-        highs.run()
-        return highs.getObjectiveValue()
+        solver = highspy.Highs()
+        solver.silent()
+        solver.readModel(str(path))
+        solver.run()
+        return solver.getObjectiveValue()
     if not shutil.which(reader):
         pytest.skip(f"{reader} is not installed")
     report = path.with_suffix(".txt")

@@ -13,6 +13,7 @@ import lpsmdp
 from lpsmdp.fleet import process
 from lpsmdp.fleet.maintenance import visits
 from lpsmdp.lp import policy_recovery as attaining
+from lpsmdp.lp.branching import BranchAndBound
 from lpsmdp.solvers.rules import thresholds
 
 COMBINATIONS = [
@@ -184,7 +185,7 @@ def test_it_says_when_failed_units_are_left_because_they_are_cheaper():
     assert not lpsmdp.solve(running.with_changes({"costs.operating.failed": 200})).notes
 
 
-def test_a_budget_that_splits_the_long_run_is_attained_and_remarked_on():
+def test_a_budget_that_splits_the_long_run_is_attained_and_remarked_on(monkeypatch):
     """Too little to keep every bridge open: the LP shares the time between keeping all and keeping one."""
     tables = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 4}).to_dict()
     limits = {"spend": {"max": 45_000}}
@@ -194,5 +195,16 @@ def test_a_budget_that_splits_the_long_run_is_attained_and_remarked_on():
         joined = lpsmdp.solve(tables, limits, rules=False, method="decomposition")
     assert meets(joined) and joined.average_cost == close(tidy.average_cost)
     assert any("only on average over regimes" in note for note in joined.notes)
-    plan = lpsmdp.solve(tables, limits, rules=False, method="decomposition", deterministic=True, time_limit=2)
+
+    explore = BranchAndBound.explore
+
+    def run_out_after_a_few_nodes(tree, node_limit):
+        bound = explore(tree, 3)
+        tree._incumbent.monitor.stop()
+        return bound
+
+    monkeypatch.setattr(BranchAndBound, "explore", run_out_after_a_few_nodes)
+    plan = lpsmdp.solve(
+        tables, limits, rules=False, method="decomposition", deterministic=True, time_limit=1000
+    )
     assert meets(plan) and not len(plan.randomized) and plan.metrics["availability"] >= 0.5 - 1e-9

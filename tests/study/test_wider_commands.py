@@ -13,6 +13,7 @@ from support import fewer, meets, seeds, solver_objective
 
 import lpsmdp
 from lpsmdp.fleet import process
+from lpsmdp.lp.branching import BranchAndBound
 from lpsmdp.solvers.rules import thresholds
 
 KINDS = {
@@ -53,15 +54,22 @@ def test_results_go_round_through_files(fleet, tmp_path):
     assert lpsmdp.solve(lpsmdp.export(fleet)).average_cost == pytest.approx(result.average_cost, rel=1e-9)
 
 
-def test_limits_prices_and_frontiers_agree(fleet):
+def test_limits_prices_and_frontiers_agree(fleet, monkeypatch):
+    explore = BranchAndBound.explore
+
+    def run_out_after_a_few_nodes(tree, node_limit):
+        bound = explore(tree, 20)
+        tree._incumbent.monitor.stop()
+        return bound
+
+    monkeypatch.setattr(BranchAndBound, "explore", run_out_after_a_few_nodes)
     curve = lpsmdp.frontier(fleet, "visits", sense="both", rules=False).vertices
     i = int(curve["visits"].diff().idxmax())
     bound, chord = curve["visits"][i - 1 : i + 1].mean(), curve["average_cost"][i - 1 : i + 1].mean()
     limits = {"visits": {"max" if curve["price_to_next"][i - 1] < 0 else "min": bound}}
     assert solver_objective(fleet, limits) == pytest.approx(chord, rel=1e-6)
-    found, fixed = (
-        lpsmdp.solve(fleet, limits, deterministic=d, rules=False, time_limit=3) for d in (False, True)
-    )
+    found = lpsmdp.solve(fleet, limits, rules=False, time_limit=1000)
+    fixed = lpsmdp.solve(fleet, limits, deterministic=True, rules=False, time_limit=1000)
     assert (found.average_cost, found.limits[0].shadow_price) == pytest.approx(
         (chord, curve["price_to_next"][i - 1]), rel=1e-5
     )
@@ -153,10 +161,7 @@ def test_rules_ruled_out_by_bounds_change_no_verdict(seed):
     tables = random_tables(seed, spares=False)
     exact = lpsmdp.solve(tables, rules=False)
     limits = {"visits": {"max": float(exact.thresholds["visits"].median())}} if seed % 2 else None
-    try:
-        exact = lpsmdp.solve(tables, limits, rules=False)
-    except lpsmdp.NotCertifiedError:
-        return
+    exact = lpsmdp.solve(tables, limits, rules=False)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(process, "_DIRECT_STATES", 0)
         patch.setattr(thresholds, "_AT_ONCE", 0)
