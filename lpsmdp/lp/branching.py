@@ -68,7 +68,9 @@ class BranchAndBound:
     @property
     def bound(self) -> float:
         """A lower bound on every policy. It is infinite if there is no feasible one."""
-        open_bound = self._open_nodes[0].bound if self._open_nodes else math.inf
+        open_bound = math.inf
+        if self._open_nodes:
+            open_bound = self._open_nodes[0].bound
         return min(open_bound, self._leaf_bound, self._incumbent.value)
 
     def explore(self, node_limit: float) -> float:

@@ -168,8 +168,9 @@ def _solve_with_cuts(
         if answer.status == "infeasible" and start is None:
             return incumbent.value  # No policy is left that could beat the incumbent.
         if answer.values is None or len(cuts) >= _MOST_CUTS:
-            was_stopped = answer.status == "time_limit" or work.is_exhausted
-            return bound if was_stopped else None
+            if answer.status == "time_limit" or work.is_exhausted:
+                return bound
+            return None
 
         binaries = answer.values[-process.n_pairs :]
         choice = process.smallest(-binaries)

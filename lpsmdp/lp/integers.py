@@ -98,7 +98,9 @@ def _solve_by_branching(
     incumbent = Incumbent(program, root.priced, monitor, backend)
     if candidate is not None:
         incumbent.offer_solution(candidate)
-    root_solution = root if root.status == "optimal" else None
+    root_solution = None
+    if root.status == "optimal":
+        root_solution = root
     tree = BranchAndBound(incumbent, root_solution, root.bound, deterministic=False)
     bound = tree.explore(_MOST_NODES)
 

@@ -115,7 +115,9 @@ def row_sum(matrix: sparse.csr_array, row: int, variables: Sequence[Any]) -> Any
 
 def _pyomo_bound(value: float) -> float | None:
     """Return a bound as Pyomo takes it: None if there is none."""
-    return float(value) if math.isfinite(value) else None
+    if not math.isfinite(value):
+        return None
+    return float(value)
 
 
 def _to_pyomo(linear: Linear, start: Floats | None) -> Any:

@@ -50,7 +50,9 @@ def check_options(options: dict[str, Any]) -> None:
         if lookup_status != highspy.HighsStatus.kOk:
             known_names = [known for known in dir(highspy.HighsOptions) if not known.startswith("_")]
             matches = difflib.get_close_matches(str(name).lower(), known_names, n=1)
-            remedy = f"did you mean '{matches[0]}'?" if matches else "its manual lists them"
+            remedy = "its manual lists them"
+            if matches:
+                remedy = f"did you mean '{matches[0]}'?"
             raise InputError(f"solver_options: HiGHS has no option '{name}'; {remedy}")
         try:
             is_accepted = highs.setOptionValue(name, value) == highspy.HighsStatus.kOk

@@ -123,8 +123,11 @@ def solve_with_other(model: Any, backend: Backend, has_integers: bool, seconds: 
             del model.dual
             results = solver.solve(model, load_solutions=False, options=options)
         status = _STATUSES.get(str(results.solver.termination_condition), "failed")
-        if status not in ("optimal", "time_limit") or not len(results.solution):
-            return Answer("failed" if status == "optimal" else status)
+        has_solution = len(results.solution) > 0
+        if status == "optimal" and not has_solution:
+            return Answer("failed")
+        if status not in ("optimal", "time_limit") or not has_solution:
+            return Answer(status)
         results.solver.status = pyo.SolverStatus.ok  # Pyomo will not load from a run that was stopped.
         model.solutions.load_from(results)
 

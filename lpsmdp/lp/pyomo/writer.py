@@ -40,8 +40,10 @@ def write_model(model: Any, path: Path) -> None:
         except (ValueError, RuntimeError, KeyError) as error:
             cause = " ".join(str(error).split())[:300]
             raise InputError(f"Pyomo cannot write this model: {cause}", path) from None
-        header = _SIGN_NOTE if to_negate else b""
-        write_files({path: header + draft.read_bytes()})
+        content = draft.read_bytes()
+        if to_negate:
+            content = _SIGN_NOTE + content
+        write_files({path: content})
     if to_negate:
         warn(f"{path}: MPS files are minimised, so the objective is written with its sign changed")
 
