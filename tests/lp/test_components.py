@@ -42,9 +42,11 @@ def add_logic(m):
 
 
 def add_arc(m):
-    m.cap, m.used = pyo.Var(bounds=(0, 5e-4)), pyo.Var()
+    m.cap = pyo.Var(bounds=(0, 5e-4))
+    m.used = pyo.Var()
     m.link = pyo.Constraint(expr=m.used == m.rate["visits"])
-    m.a, m.b = Port(initialize={"v": m.cap}), Port(initialize={"v": m.used})
+    m.a = Port(initialize={"v": m.cap})
+    m.b = Port(initialize={"v": m.used})
     m.either = Arc(ports=(m.a, m.b))
 
 
@@ -75,6 +77,11 @@ def test_what_is_no_linear_row_is_refused_with_its_transformation(lp, add, trans
     assert lp.solve().average_cost == pytest.approx(FEW_VISITS if limited else 41.05649, abs=1e-4)
 
 
+def add_bound_without_value(m):
+    m.p = pyo.Param(mutable=True)
+    m.r = pyo.Constraint(expr=m.rate["spend"] <= m.p)
+
+
 def with_variable(variable):
     def change(m):
         m.y = variable()
@@ -96,13 +103,7 @@ def with_variable(variable):
         (lambda m: setattr(m.frequency[5, 1, 0, "wait"], "domain", pyo.Reals), "restore its domain"),
         (lambda m: m.add_component("t", ContinuousSet(bounds=(0, 1))), "t: this ContinuousSet"),
         (lambda m: m.add_component("s", pyo.SOSConstraint(var=m.frequency, sos=1)), "s: SOS"),
-        (
-            lambda m: (
-                m.add_component("p", pyo.Param(mutable=True))
-                or m.add_component("r", pyo.Constraint(expr=m.rate["spend"] <= m.p))
-            ),
-            "r has a bound",
-        ),
+        (add_bound_without_value, "r has a bound"),
     ],
 )
 def test_other_refusals(lp, change, message):
@@ -163,7 +164,8 @@ def test_a_dual_suffix_is_filled_as_a_solver_would(example):
     lp = lpsmdp.build_lp(example, {"availability": {"min": 0.93}})
     m = lp.model
     m.crew = pyo.Constraint(expr=m.rate["visits"] <= 8e-4)
-    m.dual, m.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     with pytest.warns(lpsmdp.LpsmdpWarning, match="rc is not filled"):
         result = lp.solve()
     rows = m.crew, m.limit["availability", "min"], m.total_time
@@ -175,9 +177,9 @@ def test_a_dual_suffix_is_filled_as_a_solver_would(example):
     reduced = pyo.differentiate(
         m.objective.expr - sum(y * row.body for row, y in m.dual.items()), wrt_list=list(m.frequency.values())
     )
-    assert min(reduced) > -1e-4 and np.dot(reduced, [x.value for x in m.frequency.values()]) == pytest.approx(
-        0, abs=1e-7
-    )
+    occupation = [variable.value for variable in m.frequency.values()]
+    assert min(reduced) > -1e-4
+    assert np.dot(reduced, occupation) == pytest.approx(0, abs=1e-7)
 
 
 def test_an_answer_that_breaks_a_row_is_withheld(lp, monkeypatch):
@@ -191,14 +193,22 @@ def test_an_answer_that_breaks_a_row_is_withheld(lp, monkeypatch):
 
 def extend(lp, seed, usual):
     """Rows, bounds, variables and objectives of every kind, sized by the rates of a `usual` policy."""
-    rng, m = np.random.default_rng(seed), lp.model
-    pairs, metrics = list(m.pairs), [name for name in usual if usual[name]]
-    usual, metrics = (usual, metrics) if metrics else ({"cost": 1.0}, ["cost"])
-    m.rows, m.inner = pyo.ConstraintList(), pyo.Block()
-    m.slack, m.count = pyo.Var(bounds=(0, 0.3)), pyo.Var(within=pyo.Integers, bounds=(0, 3))
+    rng = np.random.default_rng(seed)
+    m = lp.model
+    pairs = list(m.pairs)
+    metrics = [name for name in usual if usual[name]]
+    if not metrics:
+        usual = {"cost": 1.0}
+        metrics = ["cost"]
+    m.rows = pyo.ConstraintList()
+    m.inner = pyo.Block()
+    m.slack = pyo.Var(bounds=(0, 0.3))
+    m.count = pyo.Var(within=pyo.Integers, bounds=(0, 3))
     for kind in rng.choice(7, 3):
-        name, pair = metrics[rng.integers(len(metrics))], pairs[rng.integers(len(pairs))]
-        rate, level = m.rate[name] / abs(usual[name]), np.sign(usual[name]) * rng.uniform(0.7, 1.2)
+        name = metrics[rng.integers(len(metrics))]
+        pair = pairs[rng.integers(len(pairs))]
+        rate = m.rate[name] / abs(usual[name])
+        level = np.sign(usual[name]) * rng.uniform(0.7, 1.2)
         if kind == 0:
             m.rows.add(rate <= level + m.slack)
         elif kind == 1:
@@ -212,27 +222,29 @@ def extend(lp, seed, usual):
                 f"r{rng.random()}", pyo.Constraint(expr=lp.time_share(pair[-1]) <= rng.choice([0, 0.3, 0.8]))
             )
         elif kind == 5:
-            m.rows.add(
-                m.frequency[pair] <= 0.5 * lp.frequency(where=[pair[:-1] if len(pair) > 2 else pair[0]])
-            )
+            state = pair[:-1] if len(pair) > 2 else pair[0]
+            m.rows.add(m.frequency[pair] <= 0.5 * lp.frequency(where=[state]))
         else:
             m.rows.add(rate >= 2).deactivate()
     m.objective.expr = m.rate["cost"] + (1 + abs(usual["cost"])) * (0.5 * m.slack + 0.05 * m.count) + 1
     if rng.random() < 0.3:
-        m.objective.expr, m.objective.sense = -m.objective.expr, pyo.maximize
+        m.objective.expr = -m.objective.expr
+        m.objective.sense = pyo.maximize
 
 
 @given(seeds, st.booleans())
 def test_random_extensions_give_what_highs_gives_on_the_same_model(seed, as_table):
     # Quick wear keeps every coefficient in the range where HiGHS alone can be trusted.
-    model = (
-        random_table(seed)
-        if as_table
-        else random_scenario(seed, 2, 3).with_changes({"inspection_interval": 1500})
-    )
-    usual, full = lpsmdp.solve(model, rules=False).metrics, lpsmdp.build_lp(model)
+    if as_table:
+        model = random_table(seed)
+        model_module = table
+    else:
+        model = random_scenario(seed, 2, 3).with_changes({"inspection_interval": 1500})
+        model_module = fleet
+    usual = lpsmdp.solve(model, rules=False).metrics
+    full = lpsmdp.build_lp(model)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(table if as_table else fleet, "_LARGEST_FULL", 0)
+        patch.setattr(model_module, "_LARGEST_FULL", 0)
         master = lpsmdp.build_lp(model)
     extend(full, seed, usual)
     extend(master, seed, usual)

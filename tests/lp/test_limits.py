@@ -72,9 +72,9 @@ def test_limits_in_conflict_are_named_together(example):
     [("availability", "min", 0.96), ("spend", "max", 31.0), ("demand_met", "min", 0.97)],
 )
 def test_prices_match_finite_differences(example, method, metric, sense, bound):
-    low, at, high = (
-        lpsmdp.solve(example, {metric: {sense: bound * f}}, method=method) for f in (1 - 1e-6, 1, 1 + 1e-6)
-    )
+    low = lpsmdp.solve(example, {metric: {sense: bound * (1 - 1e-6)}}, method=method)
+    at = lpsmdp.solve(example, {metric: {sense: bound}}, method=method)
+    high = lpsmdp.solve(example, {metric: {sense: bound * (1 + 1e-6)}}, method=method)
     assert at.limits[0].shadow_price == pytest.approx(
         (high.average_cost - low.average_cost) / (2e-6 * bound), rel=1e-5
     )
@@ -96,8 +96,13 @@ def test_a_kink_has_a_one_sided_price(example, method):
 def test_tightening_never_lowers_the_cost(seed):
     scenario = random_scenario(seed)
     tight = random_limits(scenario, seed)
-    loose = {m: {s: b * (0.97 if s == "min" else 1.03) for s, b in side.items()} for m, side in tight.items()}
-    dear, cheap = (lpsmdp.solve(scenario, limits, rules=False) for limits in (tight, loose))
+    loosening = {"min": 0.97, "max": 1.03}
+    loose = {
+        metric: {sense: bound * loosening[sense] for sense, bound in sides.items()}
+        for metric, sides in tight.items()
+    }
+    dear = lpsmdp.solve(scenario, tight, rules=False)
+    cheap = lpsmdp.solve(scenario, loose, rules=False)
     assert meets(dear) and meets(cheap)
     assert (
         cheap.average_cost - 1e-7 * abs(cheap.average_cost)

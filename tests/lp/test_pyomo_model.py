@@ -24,19 +24,21 @@ def raw_objective(lp):
 
 
 def test_rows_can_be_added_changed_and_deactivated(lp, example):
-    m, free = lp.model, lp.solve().average_cost
+    m = lp.model
+    unconstrained_cost = lp.solve().average_cost
     m.cap = pyo.Param(initialize=8e-4, mutable=True)
     m.crew = pyo.Constraint(expr=m.rate["visits"] <= m.cap)
     for cap in (8e-4, 4e-4):
         m.cap = cap
-        own, limit = lp.solve(), lpsmdp.solve(example, {"visits": {"max": cap}})
-        assert [own.average_cost, own.shadow_prices["crew"]] == pytest.approx(
-            [limit.average_cost, limit.shadow_prices["visits"]]
+        by_row = lp.solve()
+        by_limit = lpsmdp.solve(example, {"visits": {"max": cap}})
+        assert [by_row.average_cost, by_row.shadow_prices["crew"]] == pytest.approx(
+            [by_limit.average_cost, by_limit.shadow_prices["visits"]]
         )
         assert pyo.value(m.rate["visits"]) == pytest.approx(cap, rel=1e-9)
-        assert "active constraints" in own.certificate
+        assert "active constraints" in by_row.certificate
     m.crew.deactivate()
-    assert lp.solve().average_cost == pytest.approx(free)
+    assert lp.solve().average_cost == pytest.approx(unconstrained_cost)
 
 
 def test_a_row_on_one_frequency_holds_in_the_exact_policy(lp):

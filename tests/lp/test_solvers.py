@@ -37,11 +37,10 @@ def need(solver):
 def with_knapsack(example, rows, items=40):
     """A market-split problem on the side: easy to satisfy, and with several rows very hard to close."""
     lp = lpsmdp.build_lp(example)
-    m, weights = lp.model, np.random.default_rng(0).integers(0, 100, (rows, items)).tolist()
-    m.pick, m.off = (
-        pyo.Var(range(items), within=pyo.Binary),
-        pyo.Var(range(rows), (1, -1), within=pyo.NonNegativeReals),
-    )
+    m = lp.model
+    weights = np.random.default_rng(0).integers(0, 100, (rows, items)).tolist()
+    m.pick = pyo.Var(range(items), within=pyo.Binary)
+    m.off = pyo.Var(range(rows), (1, -1), within=pyo.NonNegativeReals)
     m.split = pyo.ConstraintList()
     for i, row in enumerate(weights):
         m.split.add(
@@ -113,6 +112,7 @@ def test_options_of_highs(example):
 
 
 def objective_in(path, reader):
+    """Return the optimum that the solver `reader` finds for the model in this file."""
     if reader == "highs":
         solver = highspy.Highs()
         solver.silent()
@@ -122,11 +122,11 @@ def objective_in(path, reader):
     if not shutil.which(reader):
         pytest.skip(f"{reader} is not installed")
     report = path.with_suffix(".txt")
-    flags = (
-        ["--lp" if path.suffix == ".lp" else "--freemps", path, "-o"]
-        if reader == "glpsol"
-        else [path, "solve", "solu"]
-    )
+    if reader == "glpsol":
+        format_flag = {".lp": "--lp", ".mps": "--freemps"}[path.suffix]
+        flags = [format_flag, path, "-o"]
+    else:
+        flags = [path, "solve", "solu"]
     subprocess.run([reader, *flags, report], check=True, capture_output=True)
     return float(re.search(r"(?:Objective:.*=|objective value) (\S+)", report.read_text())[1])
 
@@ -135,12 +135,13 @@ def objective_in(path, reader):
 @pytest.mark.parametrize("reader", ["highs", "glpsol", "cbc"])
 @pytest.mark.parametrize("suffix", [".lp", ".mps"])
 def test_written_models_are_read_by_every_solver(example, tmp_path, reader, suffix):
-    lp, path = lpsmdp.build_lp(example, {"spend": {"max": 36}}), tmp_path / f"model{suffix}"
+    lp = lpsmdp.build_lp(example, {"spend": {"max": 36}})
+    path = tmp_path / f"model{suffix}"
     lp.write(path)
     assert objective_in(path, reader) == pytest.approx(lp.solve().average_cost, rel=1e-3)
-    lp.model.objective.expr, lp.model.objective.sense = lp.model.rate["availability"] + 1, pyo.maximize
+    lp.model.objective.expr = lp.model.rate["availability"] + 1
+    lp.model.objective.sense = pyo.maximize
     lp.write(path)
     assert "OBJSENSE" not in path.read_text()
-    assert objective_in(path, reader) == pytest.approx(
-        lp.solve().objective * (1 if suffix == ".lp" else -1), rel=1e-3
-    )
+    sign = 1 if suffix == ".lp" else -1
+    assert objective_in(path, reader) == pytest.approx(sign * lp.solve().objective, rel=1e-3)
