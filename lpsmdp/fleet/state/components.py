@@ -1,185 +1,175 @@
-"""A fleet's state is a tuple of factors, each a continuous-time Markov chain that runs on its own.
+"""A fleet's state as a tuple of components, each an independent continuous-time Markov chain.
 
-Over a fixed time the fleet's kernel is therefore the Kronecker product of the factors' kernels, and its
-generator is their Kronecker sum. Operators take a vector over states, or a matrix with a column per vector.
+Because the components are independent, the fleet's kernel over a fixed time is the Kronecker product of
+their kernels, and its generator Q is the Kronecker sum of their generators. Because each component only
+moves to later states, Q is upper triangular.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cached_property, reduce
-from typing import Any, Protocol
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from lpsmdp.fleet.state.kernels import Kernel, KroneckerKernel, LazyKernels
 from lpsmdp.smdp.arrays import Floats, Ints
 
-#: Up to so many states, a factor's kernel is quicker as one dense product than stage by stage.
-_DENSE_STATES = 600
+#: About how many numbers stay in the processor's cache while an operator is applied to them.
+_CACHED_NUMBERS = 200_000
 
 
-class Kernel(Protocol):
-    """Where a chain is after some time, W."""
+class KernelCost(NamedTuple):
+    """Rough costs of one kernel. They only choose between methods that are equally exact."""
 
-    def change(self, values: Floats, transposed: bool = False) -> Floats:
-        """(W - I) values, or its transpose's. Slow wear keeps its digits, as it would not in W values."""
+    #: The time to apply it to one vector.
+    nanoseconds: float
+    #: The memory to keep it.
+    n_bytes: float
 
 
 class StateComponent(Protocol):
-    """Left alone, a factor only ever moves to a later state. State 0 is the start."""
+    """One part of a fleet's state, such as a group of identical units or the supply of spares.
 
-    #: A row of whole numbers per state, and the names of those as users see them.
-    counts: Ints
+    State 0 is the start. Between decisions a component moves independently of the others, and only to
+    states with a higher index.
+    """
+
+    # What the component is: its states, and how it moves among them.
+
+    #: The names of the whole numbers that describe a state, as users see them.
     columns: tuple[str, ...]
+    #: States by columns: those numbers.
+    counts: Ints
+
+    def index(self, counts: Ints) -> Ints:
+        """Return the state that each row of `counts` describes."""
+
+    def transitions(self, times: Floats) -> Sequence[Kernel]:
+        """Return the kernel exp(Q t) for each time t. Each is built when it is asked for."""
+
+    # The same motion as a generator Q, for random durations and for finding what can reach what.
+
+    #: The rate of leaving each state: minus the diagonal of Q.
     exit_rate: Floats
-    #: The most jumps that it can make before it comes to rest.
-    most_jumps: int
 
     @property
     def jumps(self) -> sparse.csr_array:
-        """The generator without its diagonal."""
+        """Q without its diagonal."""
 
-    def index(self, counts: Ints) -> Ints:
-        """The state of each row of counts."""
+    # Numerical estimates, which set step sizes, end infinite sums and choose between methods.
 
-    def over(self, times: Floats) -> Sequence[Kernel]:
-        """The kernel over each time. Each is built when it is asked for."""
+    #: The most jumps that the component can make before it is absorbed.
+    most_jumps: int
 
-    def unsettled(self, time: float) -> float:
-        """At most the chance that it has not come to rest after `time`, from any state."""
+    def unabsorbed_bound(self, time: float) -> float:
+        """Return an upper bound on the probability of not being absorbed after `time`, from any state."""
 
-    def effort(self, states: int) -> tuple[float, float]:
-        """Rough nanoseconds to apply a kernel in a product of so many states, and the bytes of one."""
+    def kernel_cost(self, fleet_states: int) -> KernelCost:
+        """Return the cost of one of its kernels within a fleet of this many states."""
 
 
 class Product:
-    """All factors together. The first is the slowest to vary in the order of states."""
+    """The joint Markov chain of several components. The first varies slowest in the order of states."""
 
     def __init__(self, components: Sequence[StateComponent]) -> None:
         self.components = tuple(components)
-        self.shape = tuple(len(factor.counts) for factor in components)
+        #: The number of states of each component.
+        self.shape = tuple(len(component.counts) for component in components)
         self.size = math.prod(self.shape)
-        self.exit_rate = sum(self.spread(factor, factor.exit_rate) for factor in components) + np.zeros(
-            self.size
-        )
-        self.pace = float(self.exit_rate.max())
-        self.most_jumps = sum(factor.most_jumps for factor in components)
+        self.exit_rate = np.zeros(self.size)
+        for component in components:
+            self.exit_rate += self.spread(component, component.exit_rate)
+        self.max_exit_rate = float(self.exit_rate.max())
+        self.most_jumps = sum(component.most_jumps for component in components)
         self._scratch: Floats = np.empty(0)
-
-    def _around(self, factor: StateComponent) -> tuple[int, int]:
-        """The numbers of states of the factors before this one, and of those after it."""
-        axis = self.components.index(factor)
-        return math.prod(self.shape[:axis]), math.prod(self.shape[axis + 1 :])
-
-    def spread(self, factor: StateComponent, values: Floats) -> Floats:
-        """An array over one factor's states, as an array over the fleet's."""
-        before, after = self._around(factor)
-        if before == after == 1:
-            return values
-        return values[np.tile(np.repeat(np.arange(len(values)), after), before)]
-
-    def stride(self, factor: StateComponent) -> int:
-        """How far the fleet's state moves when this factor goes to its next."""
-        return self._around(factor)[1]
-
-    def mapped(self, factor: StateComponent, target: Ints) -> Ints:
-        """How far each of the fleet's states moves when one factor goes to its `target` state."""
-        return self.spread(factor, (target - np.arange(len(target))) * self.stride(factor))
 
     @property
     def columns(self) -> list[str]:
-        return [name for factor in self.components for name in factor.columns]
+        return [name for component in self.components for name in component.columns]
 
     @property
     def counts(self) -> Ints:
-        return np.hstack([self.spread(factor, factor.counts) for factor in self.components])
+        """States by columns: the counts of all components, side by side."""
+        return np.hstack([self.spread(component, component.counts) for component in self.components])
 
     def index(self, counts: Ints) -> Ints:
-        """The state of each row of `counts`."""
-        parts = np.split(counts, np.cumsum([len(factor.columns) for factor in self.components])[:-1], axis=1)
-        places = [factor.index(part) for factor, part in zip(self.components, parts, strict=True)]
-        return np.asarray(np.ravel_multi_index(places, self.shape))
+        """Return the state that each row of `counts` describes."""
+        column_ends = np.cumsum([len(component.columns) for component in self.components])
+        blocks = np.split(counts, column_ends[:-1], axis=1)
+        indices = [component.index(block) for component, block in zip(self.components, blocks, strict=True)]
+        return np.asarray(np.ravel_multi_index(indices, self.shape))
+
+    def transitions(self, times: Floats) -> Sequence[Kernel]:
+        """Return the joint kernel for each time. Each is built when it is asked for."""
+        by_component = [component.transitions(times) for component in self.components]
+        return LazyKernels(len(times), lambda i: self.joint_kernel([kernels[i] for kernels in by_component]))
+
+    def transition(self, time: float) -> Kernel:
+        """Return the joint kernel over one time."""
+        return self.transitions(np.array([time]))[0]
+
+    def joint_kernel(self, kernels: Sequence[Kernel]) -> Kernel:
+        """Combine one kernel for each of the first components. Any other components do not move."""
+        if len(self.components) == 1:
+            return kernels[0]
+        return KroneckerKernel(self.shape, kernels)
+
+    def stride(self, component: StateComponent) -> int:
+        """Return how much the joint index grows when this component's index grows by one."""
+        axis = self.components.index(component)
+        return math.prod(self.shape[axis + 1 :])
+
+    def spread(self, component: StateComponent, values: Floats) -> Floats:
+        """Expand an array over one component's states to an array over the joint states."""
+        axis = self.components.index(component)
+        repetitions = math.prod(self.shape[:axis])
+        stride = self.stride(component)
+        if repetitions == stride == 1:
+            return values
+        component_state = np.tile(np.repeat(np.arange(len(values)), stride), repetitions)
+        return values[component_state]
+
+    def mapped(self, component: StateComponent, target: Ints) -> Ints:
+        """Return the shift of each joint index when one component goes from its state s to `target[s]`."""
+        shift = (target - np.arange(len(target))) * self.stride(component)
+        return self.spread(component, shift)
 
     @cached_property
     def jumps(self) -> sparse.csr_array:
-        """The generator without its diagonal. It is triangular, as each factor's is."""
-        return reduce(lambda a, b: sparse.kronsum(b, a, format="csr"), (f.jumps for f in self.components))
+        """The generator Q without its diagonal. It is upper triangular, as each component's is."""
+        jumps = self.components[0].jumps
+        for component in self.components[1:]:
+            jumps = sparse.kronsum(component.jumps, jumps, format="csr")
+        return jumps
 
     @cached_property
-    def jumps_back(self) -> sparse.csr_array:
+    def jumps_transposed(self) -> sparse.csr_array:
         return self.jumps.T.tocsr()
-
-    def scratch(self, columns: int) -> Floats:
-        """An array over the states that is kept, since a large new one takes as long to get as to fill."""
-        if self._scratch.shape != (self.size, columns):
-            self._scratch = np.empty((self.size, columns))
-        return self._scratch
 
     @cached_property
     def uniformized(self) -> sparse.csr_array:
-        return sparse.csr_array(self.jumps / self.pace + sparse.diags_array(1 - self.exit_rate / self.pace))
+        """The transition matrix I + Q / max_exit_rate of the uniformized chain."""
+        rate = self.max_exit_rate
+        return sparse.csr_array(self.jumps / rate + sparse.diags_array(1 - self.exit_rate / rate))
 
-    def over(self, times: Floats) -> Sequence[Kernel]:
-        parts = [factor.over(times) for factor in self.components]
-        return Deferred(len(times), lambda i: self.together([kernels[i] for kernels in parts]))
+    def scratch(self, n_columns: int) -> Floats:
+        """Return an array with a row per state and arbitrary contents.
 
-    def together(self, kernels: Sequence[Kernel]) -> Kernel:
-        """One kernel for each of the first factors, as one for the fleet. Any others stand still."""
-        return kernels[0] if len(self.components) == 1 else _Together(self.shape, kernels)
-
-    def after(self, time: float) -> Kernel:
-        return self.over(np.array([time]))[0]
-
-
-class Deferred(Sequence[Kernel]):
-    """Kernels that are built on demand, since hundreds of them may not fit in memory together."""
-
-    def __init__(self, count: int, build: Callable[[int], Kernel]) -> None:
-        self._count, self._build = count, build
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, i: Any) -> Any:
-        return self._build(range(self._count)[i])
+        It is reused between calls, since a large new array takes as long to allocate as to fill.
+        """
+        if self._scratch.shape != (self.size, n_columns):
+            self._scratch = np.empty((self.size, n_columns))
+        return self._scratch
 
 
-class Matrix:
-    """A kernel that is written out, less the identity."""
-
-    def __init__(self, less_identity: Any) -> None:
-        self._matrix = less_identity
-
-    def change(self, values: Floats, transposed: bool = False) -> Floats:
-        return (self._matrix.T if transposed else self._matrix) @ values
-
-
-class _Together:
-    """The Kronecker product of the factors' kernels, applied one axis at a time."""
-
-    def __init__(self, shape: tuple[int, ...], kernels: Sequence[Kernel]) -> None:
-        self._shape, self._kernels = shape, list(kernels)
-        for axis, (n, kernel) in enumerate(zip(shape, kernels, strict=False)):
-            # Writing it out must cost no more than applying it a few times.
-            if n <= _DENSE_STATES and n * n <= 4 * math.prod(shape) and not isinstance(kernel, Matrix):
-                self._kernels[axis] = Matrix(kernel.change(np.eye(n)))
-
-    def change(self, values: Floats, transposed: bool = False) -> Floats:
-        total = np.zeros(values.shape)
-        for axis, kernel in enumerate(self._kernels):
-            shape = math.prod(self._shape[:axis]), self._shape[axis], -1
-            front = (values + total if axis else values).reshape(shape).swapaxes(0, 1)
-            moved = kernel.change(front.reshape(len(front), -1), transposed)
-            total.reshape(shape)[...] += moved.reshape(front.shape).swapaxes(0, 1)
-        return total
-
-
-def factorized(triangle: sparse.sparray) -> Any:
-    """A triangular matrix, ready to `solve` with. Nothing is pivoted, so nothing is subtracted."""
-    return splu(triangle.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
+def triangular_solver(matrix: sparse.sparray) -> Any:
+    """Prepare a triangular matrix to `solve` with. Nothing is pivoted, so nothing is subtracted."""
+    return splu(matrix.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
 
 
 def batch_width(n_states: int) -> int:
-    """How many vectors to push through an operator at once, so that they stay in the processor's cache."""
-    return max(4, 200_000 // n_states)
+    """Return how many vectors to apply an operator to at once, so that they stay in the processor's cache."""
+    return max(4, _CACHED_NUMBERS // n_states)
