@@ -1,19 +1,33 @@
-"""When the compiled loops are worth their import, which takes longer than a small fleet's whole solve."""
+"""Decides when to use the compiled loops of `loops.py`, and imports them only then."""
 
 from functools import cache
 from types import ModuleType
 
-_LARGE = 10_000
+import numpy as np
+from scipy import sparse
+
+#: Below this many states, importing Numba takes longer than the whole solve.
+_LARGE_FLEET_STATES = 10_000
 
 
 @cache
-def _imported() -> ModuleType | None:
+def _import_loops() -> ModuleType | None:
     try:
         from lpsmdp.fleet.numerics import loops
-    except ImportError:  # Numba lags behind NumPy and Python. All works without it, only slower.
+    except ImportError:  # Numba lags behind NumPy and Python. Everything works without it, only slower.
         return None
     return loops
 
 
-def loops_for(states: int) -> ModuleType | None:
-    return _imported() if states >= _LARGE else None
+def loops_for(n_states: int) -> ModuleType | None:
+    """Return the module of compiled loops, or None if the fleet is small or Numba cannot be imported."""
+    if n_states < _LARGE_FLEET_STATES:
+        return None
+    return _import_loops()
+
+
+def csr_arrays(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a sparse matrix as the loops take it: 32-bit row starts and columns, and the entries."""
+    row_starts = matrix.indptr.astype(np.int32, copy=False)
+    columns = matrix.indices.astype(np.int32, copy=False)
+    return row_starts, columns, matrix.data

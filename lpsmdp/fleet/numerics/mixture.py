@@ -1,53 +1,76 @@
-"""How a fleet moves over a random time: a mixture of its kernels over fixed times.
+"""The fleet's kernel over a random time, as a mixture of its kernels exp(Q t) over fixed times.
 
-Short times share one uniformization series in the fleet's sparse generator. Long or stiff ones are taken one
-by one, as products of the factors' kernels.
+Short times share one uniformization series in the fleet's sparse generator Q. Long or stiff ones would make
+that series too long, so they are taken one by one, as products of the components' kernels.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
 from lpsmdp.fleet.numerics.compiled import loops_for
 from lpsmdp.fleet.numerics.quadrature import Rule
-from lpsmdp.fleet.numerics.series import Uniformized
+from lpsmdp.fleet.numerics.series import UniformizedSeries
 from lpsmdp.fleet.state.components import Product
+from lpsmdp.fleet.state.kernels import Kernel
 from lpsmdp.smdp.arrays import Floats
 
+#: The kernels of the long times are kept if they fit in this much memory, and otherwise rebuilt at each use.
 _CACHE_BYTES = 300e6
+#: A time that needs this many terms stays out of the series, whose weights take a table of times by terms.
 _LONGEST_SERIES = 30_000
-#: A series ends where its tail is this share of the chance of any jump: under the last digit of that.
+#: A series ends where its tail is this share of the probability of any jump: under the last digit of that.
 _TAIL = 1e-17
 
 
 class Mixture:
-    """The sum over a quadrature rule of weight times exp(Q t)."""
+    """The sum of weight * exp(Q time) over a quadrature rule whose times increase."""
 
     def __init__(self, product: Product, rule: Rule) -> None:
-        means = product.pace * rule.times
-        lengths = np.ceil(means + 10 * np.sqrt(means) + 25)
-        # Rough nanoseconds for a term of the series and for one time alone. Any split is equally exact.
-        term = 5e3 + (0.4 if loops_for(product.size) else 1.5) * (product.jumps.nnz + product.size)
-        alone, size = np.sum([factor.effort(product.size) for factor in product.components], axis=0)
-        in_series = np.r_[0.0, np.where(lengths < _LONGEST_SERIES, lengths, np.inf)] * term
-        split = int(np.argmin(in_series + np.arange(len(means), -1, -1) * alone))
-        self._series = Uniformized(
-            product,
-            _series_weights(means[:split], rule.weights[:split], int(lengths[split - 1])) if split else [],
-        )
-        self._weights, kernels = rule.weights[split:], product.over(rule.times[split:])
-        self._kernels = list(kernels) if len(kernels) * size < _CACHE_BYTES else kernels
+        # The number of uniformized jumps in a time is Poisson. The series goes ten standard deviations
+        # past its mean.
+        mean_jumps = product.max_exit_rate * rule.times
+        series_lengths = np.ceil(mean_jumps + 10 * np.sqrt(mean_jumps) + 25)
+        costs = [component.kernel_cost(product.size) for component in product.components]
+        kernel_nanoseconds, kernel_bytes = np.sum(costs, axis=0)
+        n_short = _quickest_split(product, series_lengths, kernel_nanoseconds)
+
+        series_weights: list[float] = []
+        if n_short > 0:
+            length = int(series_lengths[n_short - 1])
+            series_weights = _series_weights(mean_jumps[:n_short], rule.weights[:n_short], length)
+        self._series = UniformizedSeries(product, series_weights)
+
+        self._kernel_weights = rule.weights[n_short:]
+        self._kernels: Sequence[Kernel] = product.transitions(rule.times[n_short:])
+        if len(self._kernels) * kernel_bytes < _CACHE_BYTES:
+            self._kernels = list(self._kernels)
 
     def apply(self, values: Floats, transposed: bool = False) -> Floats:
+        """Return the mixture, or its transpose, times a vector or each column of a matrix."""
         total = self._series.apply(values, transposed)
-        for weight, kernel in zip(self._weights, self._kernels, strict=True):
+        for weight, kernel in zip(self._kernel_weights, self._kernels, strict=True):
             total += weight * (values + kernel.change(values, transposed))
         return total
 
 
+def _quickest_split(product: Product, series_lengths: Floats, kernel_nanoseconds: float) -> int:
+    """Return how many of the shortest times to put in the series. Any split is equally exact."""
+    entry_nanoseconds = 0.4 if loops_for(product.size) else 1.5
+    term_nanoseconds = 5e3 + entry_nanoseconds * (product.jumps.nnz + product.size)
+    allowed_lengths = np.where(series_lengths < _LONGEST_SERIES, series_lengths, np.inf)
+    # Entry i of each array is the cost if the first i times are in the series.
+    series_cost = np.r_[0.0, allowed_lengths] * term_nanoseconds
+    kernels_cost = np.arange(len(series_lengths), -1, -1) * kernel_nanoseconds
+    return int(np.argmin(series_cost + kernels_cost))
+
+
 def _series_weights(means: Floats, weights: Floats, length: int) -> list[float]:
-    """The mixture of Poisson laws with these means, cut where the tail no longer counts."""
+    """Return the mixture of Poisson distributions with these means, cut where its tail no longer counts."""
     count = np.arange(length)
     poisson = np.exp(special.xlogy(count, means[:, None]) - means[:, None] - special.gammaln(count + 1))
-    mixed = (weights / poisson.sum(axis=1)) @ poisson
-    tail = np.cumsum(mixed[::-1])[::-1]
-    return mixed[: max(2, np.count_nonzero(tail > _TAIL * tail[1]))].tolist()
+    mixture = (weights / poisson.sum(axis=1)) @ poisson
+    tail = np.cumsum(mixture[::-1])[::-1]
+    n_terms = max(2, np.count_nonzero(tail > _TAIL * tail[1]))
+    return mixture[:n_terms].tolist()

@@ -1,168 +1,272 @@
-"""The time from one decision to the next, and what the fleet does in it. All of it is discounted."""
+"""The sojourn from one decision to the next: how long it takes, what accrues in it, and where it ends.
+
+For a duration T, a continuous discount rate d and the fleet's generator Q, a rate r accrues
+
+    E integral from 0 to T of exp(-d t) exp(Q t) r dt,
+
+and the kernel to the end is E exp(-d T) exp(Q T) divided by the discount factor E exp(-d T), so that its
+rows sum to 1. An Erlang duration gives both as a few triangular solves (`series.py`). Any other is
+integrated by quadrature (`mixture.py`).
+"""
 
 import math
 from collections.abc import Callable
 from functools import cached_property, reduce
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from lpsmdp.fleet.numerics.mixture import Mixture
 from lpsmdp.fleet.numerics.quadrature import Rule, mean_of, phases, rules
-from lpsmdp.fleet.numerics.series import Phases
-from lpsmdp.fleet.state.components import factorized
+from lpsmdp.fleet.numerics.series import PhaseSeries
+from lpsmdp.fleet.state.components import triangular_solver
 from lpsmdp.fleet.state.groups import Fleet, Group
 from lpsmdp.fleet.state.wear import unit_transitions
 from lpsmdp.scenario.schema import Duration
 from lpsmdp.smdp.arrays import Floats, Ints
 
-#: From a group and matrices by the condition at the decision and the one later on, an amount by the first.
-PerUnit = Callable[[Group, Floats], Floats]
+#: Takes a group and a matrix (or a stack of them) indexed by a unit's condition at the decision and its
+#: condition later on. Returns that unit's amount, by its condition at the decision.
+UnitAmount = Callable[[Group, Floats], Floats]
 
 
-class Course(Protocol):
-    """What accrues until the next decision, in each state."""
+class Accrual(Protocol):
+    """How amounts accrue until the next decision. Arrays run over the start states, in present values."""
 
+    #: The expected discounted time.
     time: Floats
-    #: Whether units wear within it, so that the condition in which one was inspected can differ.
-    wears: bool
+    #: Whether units wear within that time, so that their conditions can differ from those inspected.
+    units_wear: bool
 
-    def per_unit(self, amount: PerUnit) -> Floats:
-        """The sum over units of an amount that follows from the time that each spends in each condition."""
+    def sum_over_units(self, amount: UnitAmount) -> Floats:
+        """Return the sum over units of an amount that follows from each one's time in each condition."""
 
     def integral(self, rate: Floats) -> Floats:
-        """Of a rate that depends on the whole fleet's state."""
+        """Return the expected integral of a rate that depends on the whole fleet's state."""
 
 
 class Standing:
-    """A fleet that counts as it stands for a whole interval, which is paid at its start."""
+    """The `Accrual` of periodic maintenance: one state counts for the whole interval, paid at its start."""
 
-    wears = False
+    units_wear = False
 
     def __init__(self, fleet: Fleet) -> None:
-        self._fleet, self._interval = fleet, fleet.scenario.inspection_interval
+        self._fleet = fleet
+        self._interval = fleet.scenario.inspection_interval
         self.time = np.full(fleet.size, self._interval)
 
-    def per_unit(self, amount: PerUnit) -> Floats:
-        return self._fleet.total(lambda g: g.counts @ amount(g, self._interval * np.eye(len(g.rates))))
+    def sum_over_units(self, amount: UnitAmount) -> Floats:
+        """Sum an amount over units that each spend the whole interval in one condition."""
+
+        def group_amount(group: Group) -> Floats:
+            time_in_condition = self._interval * np.eye(len(group.rates))
+            return group.counts @ amount(group, time_in_condition)
+
+        return self._fleet.sum_over_groups(group_amount)
 
     def integral(self, rate: Floats) -> Floats:
         return self._interval * rate
 
 
-def fixed(time: float) -> Duration:
+class _UnitMatrices(NamedTuple):
+    """One unit's sojourn, indexed by the workload, its condition at the start and its condition later on."""
+
+    #: The expected discounted time in each condition.
+    time_in_condition: Floats
+    #: The probability of ending in each condition.
+    end_probability: Floats
+
+
+def fixed_duration(time: float) -> Duration:
     return Duration(distribution="fixed", value=time)
 
 
-class Sojourn:
-    """A drawn duration, and then a time `each` for every one of a state's `count`."""
+def _discounted_end(rule: Rule, discount_rate: float) -> tuple[Rule, float]:
+    """Return the rule for the end of a duration T under discounting, and the factor E exp(-discount_rate T).
 
-    wears = True
+    Discounting favours short durations. The weights are scaled to sum to 1 again, so that the kernel is
+    stochastic. Times are measured from the soonest end, so that the weights cannot all underflow.
+    """
+    soonest = rule.times[rule.weights > 0].min()
+    weights = rule.weights * np.exp(-discount_rate * np.maximum(rule.times - soonest, 0.0))
+    discount_factor = 1.0
+    if discount_rate:
+        discount_factor = weights.sum() * math.exp(-discount_rate * soonest)
+    return Rule(rule.times, weights / weights.sum()), discount_factor
+
+
+class Sojourn:
+    """The `Accrual` and the kernel of a time during which the fleet wears.
+
+    That time is a random `duration`, plus one *job* of fixed length `job_time` for each unit of the start
+    state's `workload`.
+    """
+
+    units_wear = True
 
     def __init__(
-        self, fleet: Fleet, duration: Duration, each: float = 0.0, count: Ints | None = None
+        self, fleet: Fleet, duration: Duration, job_time: float = 0.0, workload: Ints | None = None
     ) -> None:
-        self._fleet, self._count, force = fleet, count if each else None, fleet.force
-        #: For an Erlang duration. A phase ends, or is discounted away, at this rate.
-        self._phases = phases(duration)
-        self._phase_rate = (self._phases or 0) / mean_of(duration) + force
-        self.quick = bool(self._phases and not each)
-        end, course = rules(duration, fleet.pace + force, fleet.most_jumps)
-        self._course = Rule(course.times, course.weights * np.exp(-force * course.times))
-        # Discounting favours short durations. Their law is kept summing to 1, beside what money is then
-        # worth.
-        soonest = end.times[end.weights > 0].min()
-        tilted = end.weights * np.exp(-force * np.maximum(end.times - soonest, 0.0))
-        self._end = Rule(end.times, tilted / tilted.sum())
-        worth = tilted.sum() * math.exp(-force * soonest) if force else 1.0
-        self.time = np.full(fleet.size, self._course.weights.sum() if force else mean_of(duration))
+        self._fleet = fleet
+        discount_rate = fleet.force
+        #: The number of exponential phases of an Erlang duration; 0 for any other.
+        self._n_phases = phases(duration) or 0
+        #: The rate at which a phase ends or is discounted away.
+        self._phase_rate = self._n_phases / mean_of(duration) + discount_rate
+        #: Whether the whole sojourn is Erlang, which makes its kernel quick to apply.
+        self.is_erlang = self._n_phases > 0 and not job_time
+
+        end_rule, integral_rule = rules(duration, fleet.max_exit_rate + discount_rate, fleet.most_jumps)
+        discounted_weights = integral_rule.weights * np.exp(-discount_rate * integral_rule.times)
+        self._integral_rule = Rule(integral_rule.times, discounted_weights)
+        self._end_rule, discount_factor = _discounted_end(end_rule, discount_rate)
+        mean_time = discounted_weights.sum() if discount_rate else mean_of(duration)
+        self.time = np.full(fleet.size, mean_time)
         #: What money paid at the end is worth at the decision.
-        self.worth: Floats = np.broadcast_to(worth, fleet.size)
-        if self._count is not None:
-            self._step, self._levels = Sojourn(fleet, fixed(each)), int(self._count.max())
-            self._members = [np.flatnonzero(self._count == m) for m in range(self._levels + 1)]
-            powers = self._step.worth[0] ** np.arange(self._levels + 1)
-            steps = np.r_[0.0, np.cumsum(powers[:-1])] * self._step.time[0]
-            self.time = steps[self._count] + powers[self._count] * self.time
-            self.worth = worth * powers[self._count]
+        self.discount_factor: Floats = np.broadcast_to(discount_factor, fleet.size)
+
+        #: The jobs in each start state; None if jobs take no time.
+        self._workload: Ints | None = None
+        self._most_jobs = 0
+        if job_time and workload is not None:
+            self._add_jobs(job_time, workload, discount_factor)
+
+    def _add_jobs(self, job_time: float, workload: Ints, duration_discount: float) -> None:
+        """Lengthen the sojourn by each state's jobs. They are counted as if they came before the duration."""
+        self._workload = workload
+        self._most_jobs = int(workload.max())
+        self._job = Sojourn(self._fleet, fixed_duration(job_time))
+        self._states_by_workload = [np.flatnonzero(workload == jobs) for jobs in range(self._most_jobs + 1)]
+        # Entry m of each array is for m jobs in a row.
+        jobs_discount = self._job.discount_factor[0] ** np.arange(self._most_jobs + 1)
+        jobs_time = np.r_[0.0, np.cumsum(jobs_discount[:-1])] * self._job.time[0]
+        self.time = jobs_time[workload] + jobs_discount[workload] * self.time
+        self.discount_factor = duration_discount * jobs_discount[workload]
+
+    # The kernel to the end of the sojourn.
 
     @cached_property
-    def _at_end(self) -> Mixture | Phases:
-        if self._phases:
-            return Phases(self._fleet, self._phase_rate, [0.0] * (self._phases - 1) + [1.0])
-        return Mixture(self._fleet, self._end)
-
-    @cached_property
-    def _over_course(self) -> Mixture | Phases:
-        if self._phases:
-            rate, reached = self._phase_rate, 1 - self._fleet.force / self._phase_rate
-            return Phases(self._fleet, rate, [reached**k / rate for k in range(self._phases)])
-        return Mixture(self._fleet, self._course)
-
-    def release(self) -> None:
-        """Free what only `integral` needs."""
-        vars(self).pop("_over_course", None)
-
-    @cached_property
-    def _unit_matrices(self) -> dict[Group, tuple[Floats, Floats]]:
-        """For each count, a unit's time in each condition and its chance of ending there."""
-        found = {}
-        for group in self._fleet.groups:
-            course, end = (
-                [np.tensordot(rule.weights, unit_transitions(group.rates, rule.times), 1)]
-                for rule in (self._course, self._end)
-            )
-            for _ in range(self._levels if self._count is not None else 0):
-                (spent,), (moves,) = self._step._unit_matrices[group]  # noqa: SLF001
-                course.append(spent + self._step.worth[0] * moves @ course[-1])
-                end.append(moves @ end[-1])
-            found[group] = np.array(course), np.array(end)
-        return found
-
-    def per_unit(self, amount: PerUnit, at_end: bool = False) -> Floats:
-        """With `at_end`, the amount follows from each unit's chance of ending in each condition."""
-        fleet, tables = self._fleet, {g: amount(g, both[at_end]) for g, both in self._unit_matrices.items()}
-        if (count := self._count) is None:
-            return fleet.total(lambda g: g.counts @ tables[g][0])
-        return reduce(np.add, ((fleet.spread(g, g.counts) * t[count]).sum(axis=1) for g, t in tables.items()))
-
-    def _staggered(self, values: Floats, step: Callable[[Floats], Floats]) -> Floats:
-        """`values` after as many steps as each state's count."""
-        result = values.copy()
-        for members in self._members[1:]:
-            values = step(values)
-            result[members] = values[members]
-        return result
-
-    def integral(self, rate: Floats) -> Floats:
-        total = self._over_course.apply(rate)
-        if self._count is None:
-            return total
-        step, accrued = self._step, self._step.integral(rate)
-        return self._staggered(total, lambda later: accrued + step.worth[0] * step.expect(later))
-
-    def last_rows(self, states: Ints) -> Floats:
-        """For a `quick` span, these rows of its kernel, in the columns from the first of them on."""
-        tail, rate = slice(states[0], None), self._phase_rate
-        phase = factorized(
-            sparse.diags_array(1 + self._fleet.exit_rate[tail] / rate) - self._fleet.jumps[tail, tail] / rate
-        )
-        flows = (np.arange(states[0], self._fleet.size)[:, None] == states) * 1.0
-        for _ in range(self._phases or 0):
-            flows = phase.solve(flows, "T")
-        return flows.T
+    def _end_operator(self) -> Mixture | PhaseSeries:
+        """The kernel over the random duration, without the jobs."""
+        if not self._n_phases:
+            return Mixture(self._fleet, self._end_rule)
+        weights = [0.0] * self._n_phases
+        weights[-1] = 1.0
+        return PhaseSeries(self._fleet, self._phase_rate, weights)
 
     def expect(self, values: Floats) -> Floats:
-        """The mean of `values` at the end."""
-        values = self._at_end.apply(values)
-        return values if self._count is None else self._staggered(values, self._step.expect)
+        """Return, for each start state, the mean of `values` at the end."""
+        values = self._end_operator.apply(values)
+        if self._workload is None:
+            return values
+        return self._repeat_per_job(self._job.expect, values)
 
-    def carry(self, flow: Floats) -> Floats:
-        """Where a flow into each state is at the end: the transpose of `expect`."""
-        if self._count is not None:
-            waiting, flow = flow, np.zeros(flow.shape)
-            for m in reversed(range(self._levels + 1)):
-                flow[self._members[m]] += waiting[self._members[m]]
-                flow = self._step.carry(flow) if m else flow
-        return self._at_end.apply(flow, transposed=True)
+    def propagate(self, flow: Floats) -> Floats:
+        """Return where a flow into each state is at the end: the transpose of `expect`."""
+        if self._workload is None:
+            return self._end_operator.apply(flow, transposed=True)
+        # The flow with the most jobs sets out first, and the rest joins it when as many jobs are left.
+        under_way = np.zeros(flow.shape)
+        for jobs_left in reversed(range(self._most_jobs + 1)):
+            joining = self._states_by_workload[jobs_left]
+            under_way[joining] += flow[joining]
+            if jobs_left > 0:
+                under_way = self._job.propagate(under_way)
+        return self._end_operator.apply(under_way, transposed=True)
+
+    def last_rows(self, states: Ints) -> Floats:
+        """Return the kernel's rows for these sorted states, if the sojourn `is_erlang`.
+
+        The fleet only moves to later states, so only the columns from `states[0]` on are computed.
+        """
+        fleet = self._fleet
+        rate = self._phase_rate
+        tail = slice(states[0], None)
+        phase_solver = triangular_solver(
+            sparse.diags_array(1 + fleet.exit_rate[tail] / rate) - fleet.jumps[tail, tail] / rate
+        )
+        flows = (np.arange(states[0], fleet.size)[:, None] == states).astype(float)
+        for _ in range(self._n_phases):
+            flows = phase_solver.solve(flows, "T")
+        return flows.T
+
+    def _repeat_per_job(self, step: Callable[[Floats], Floats], values: Floats) -> Floats:
+        """Return, in each state, the result of applying `step` to `values` once per job of that state."""
+        result = values.copy()
+        for states in self._states_by_workload[1:]:
+            values = step(values)
+            result[states] = values[states]
+        return result
+
+    # Amounts that depend on the whole fleet's state.
+
+    @cached_property
+    def _integral_operator(self) -> Mixture | PhaseSeries:
+        """The operator from a rate to its discounted integral over the random duration, without the jobs."""
+        if not self._n_phases:
+            return Mixture(self._fleet, self._integral_rule)
+        rate = self._phase_rate
+        phase_discount = 1 - self._fleet.force / rate
+        return PhaseSeries(self._fleet, rate, [phase_discount**k / rate for k in range(self._n_phases)])
+
+    def integral(self, rate: Floats) -> Floats:
+        """Return the expected discounted integral of a rate that depends on the whole fleet's state."""
+        over_duration = self._integral_operator.apply(rate)
+        if self._workload is None:
+            return over_duration
+        job = self._job
+        over_job = job.integral(rate)
+
+        def with_one_more_job(later: Floats) -> Floats:
+            return over_job + job.discount_factor[0] * job.expect(later)
+
+        return self._repeat_per_job(with_one_more_job, over_duration)
+
+    def release_integral_operator(self) -> None:
+        """Free the memory that only `integral` needs."""
+        vars(self).pop("_integral_operator", None)
+
+    # Amounts that are sums over units. They need one unit's matrices only, not the fleet's kernel.
+
+    @cached_property
+    def _unit_matrices(self) -> dict[Group, _UnitMatrices]:
+        return {group: self._unit_matrices_of(group) for group in self._fleet.groups}
+
+    def _unit_matrices_of(self, group: Group) -> _UnitMatrices:
+        """Return one unit's matrices over the duration alone, and then with each further job before it."""
+
+        def integrate(rule: Rule) -> Floats:
+            return np.tensordot(rule.weights, unit_transitions(group.rates, rule.times), 1)
+
+        times = [integrate(self._integral_rule)]
+        ends = [integrate(self._end_rule)]
+        for _ in range(self._most_jobs):
+            job_matrices = self._job._unit_matrices[group]  # noqa: SLF001
+            job_time = job_matrices.time_in_condition[0]
+            job_end = job_matrices.end_probability[0]
+            times.append(job_time + self._job.discount_factor[0] * job_end @ times[-1])
+            ends.append(job_end @ ends[-1])
+        return _UnitMatrices(np.array(times), np.array(ends))
+
+    def sum_over_units(self, amount: UnitAmount) -> Floats:
+        """Return the sum over units of an amount that follows from each one's time in each condition."""
+        return self._sum_unit_amounts(
+            lambda group: amount(group, self._unit_matrices[group].time_in_condition)
+        )
+
+    def sum_over_units_at_end(self, amount: UnitAmount) -> Floats:
+        """Return the sum over units of an amount that follows from each one's probabilities at the end."""
+        return self._sum_unit_amounts(lambda group: amount(group, self._unit_matrices[group].end_probability))
+
+    def _sum_unit_amounts(self, table_of: Callable[[Group], Floats]) -> Floats:
+        """Return each state's total, given one unit's amount in each group by workload and condition."""
+        fleet = self._fleet
+        workload = self._workload
+        if workload is None:
+            return fleet.sum_over_groups(lambda group: group.counts @ table_of(group)[0])
+
+        def group_amount(group: Group) -> Floats:
+            return (fleet.spread(group, group.counts) * table_of(group)[workload]).sum(axis=1)
+
+        return reduce(np.add, map(group_amount, fleet.groups))
