@@ -1,4 +1,4 @@
-"""The process as a product of factors."""
+"""The fleet's state as a product of independent components."""
 
 import numpy as np
 import pytest
@@ -26,23 +26,29 @@ def test_two_equal_groups_cost_what_one_of_their_joint_size_does(seed):
 
 
 @given(seeds)
-def test_factors_move_by_the_exponential_of_their_joint_generator(seed):
+def test_components_move_by_the_exponential_of_their_joint_generator(seed):
     fleet = FleetSMDP.of(lpsmdp.load_scenario(random_tables(seed, groups=True, periodic=False))).fleet
-    moves = linalg.expm(2 * (fleet.jumps.toarray() - np.diag(fleet.exit_rate))) - np.eye(fleet.size)
-    assert fleet.after(2).change(np.eye(fleet.size)) == pytest.approx(moves, abs=1e-13)
-    assert fleet.after(2).change(np.eye(fleet.size), transposed=True) == pytest.approx(moves.T, abs=1e-13)
+    identity = np.eye(fleet.size)
+    generator = fleet.jumps.toarray() - np.diag(fleet.exit_rate)
+    change = linalg.expm(2 * generator) - identity
+    kernel = fleet.transition(2)
+    assert kernel.change(identity) == pytest.approx(change, abs=1e-13)
+    assert kernel.change(identity, transposed=True) == pytest.approx(change.T, abs=1e-13)
     assert list(fleet.index(fleet.counts)) == list(range(fleet.size))
 
 
 def same_partition(one, other):
-    return np.array_equal(one < 0, other < 0) and len(set(zip(one, other, strict=True))) == len(
-        set(one)
-    ) == len(set(other))
+    """Whether two labellings differ only in their numbering. A negative label means no class."""
+    if not np.array_equal(one < 0, other < 0):
+        return False
+    label_pairs = set(zip(one, other, strict=True))
+    return len(label_pairs) == len(set(one)) == len(set(other))
 
 
 @given(seeds)
 def test_the_graph_of_what_can_happen_has_the_classes_of_the_kernel(seed):
-    scenario, rng = lpsmdp.load_scenario(random_tables(seed, discount=False)), np.random.default_rng(seed)
+    scenario = lpsmdp.load_scenario(random_tables(seed, discount=False))
+    rng = np.random.default_rng(seed)
     process = FleetSMDP.of(scenario)
     policy = process.policy_of(process.smallest(rng.random(process.n_pairs) - 0.7 * (process.task > 0)))
     allowed = (rng.random(process.n_pairs) < 0.3) | (policy > 0)
@@ -51,4 +57,4 @@ def test_the_graph_of_what_can_happen_has_the_classes_of_the_kernel(seed):
         process.support.end_components(allowed), end_components(process.matrix(), process.state, allowed)
     )
     barred = count_pairs(scenario, shape(scenario)) - process.n_pairs
-    assert 0 < barred <= len(process.actions) * process.fleet.stride(process.fleet.groups[-1])
+    assert 0 < barred <= len(process.actions) * process.fleet.n_supply_states

@@ -1,10 +1,11 @@
-"""What a decision costs and counts, and what accrues from it to the next."""
+"""The costs and metrics that accrue from one decision to the next. docs/model.md defines them."""
 
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
-from lpsmdp.fleet.numerics.sojourn import Course
+from lpsmdp.fleet.numerics.sojourn import Accrual
 from lpsmdp.fleet.state.groups import Fleet, Group
 from lpsmdp.scenario.resolved import works_of
 from lpsmdp.scenario.schema import Scenario
@@ -12,95 +13,151 @@ from lpsmdp.smdp.arrays import Floats
 
 #: Output within this share of demand meets it exactly, so that a change of units cannot tip it either way.
 EXACTLY_MET = 1e-12
-#: Every unit can fail in any time. Where that is too rare to compute, this stands for it: a zero would
-#: promise that demand is always met.
-_POSSIBLE = 1e-100
-#: A share of the time that is left by less than this is round-off in the rest.
-_NEVER_MET = 1e-14
+#: Every unit can fail in any time. Where that is too rare to compute, this share of the time stands for it:
+#: a zero would promise that demand is always met.
+_LEAST_UNMET_SHARE = 1e-100
+#: Demand that is met for less than this share of the time is never met: that is round-off in the time unmet.
+_LEAST_MET_SHARE = 1e-14
 #: The parts of the cost that a budget pays for.
 SPEND = ("setup", "renewal", "repair", "order")
 
 
 @dataclass(frozen=True)
 class Accrued:
-    """Amounts over the time to the next decision. What is not named is 0."""
+    """Expected amounts until the next decision, by name. A missing name is 0, and `|` merges two of these."""
 
     #: Every metric but the cost and the spend, which follow from the parts.
     metrics: dict[str, Floats] = field(default_factory=dict)
+    #: The parts of the cost.
     parts: dict[str, Floats] = field(default_factory=dict)
     #: For a metric that is a share of the time, the rest of the time.
     complements: dict[str, Floats] = field(default_factory=dict)
 
     def __or__(self, other: "Accrued") -> "Accrued":
         return Accrued(
-            self.metrics | other.metrics, self.parts | other.parts, self.complements | other.complements
+            metrics=self.metrics | other.metrics,
+            parts=self.parts | other.parts,
+            complements=self.complements | other.complements,
         )
 
     def totals(self) -> dict[str, Floats]:
-        sums = {"cost": list(self.parts.values()), "spend": [self.parts[n] for n in SPEND if n in self.parts]}
-        return {name: sum(parts[1:], parts[0]) for name, parts in sums.items() if parts} | self.metrics
+        """Return every metric, with the cost and the spend summed from their parts if they have any."""
+        sums = {}
+        if self.parts:
+            sums["cost"] = reduce(np.add, self.parts.values())
+        spend_parts = [self.parts[name] for name in SPEND if name in self.parts]
+        if spend_parts:
+            sums["spend"] = reduce(np.add, spend_parts)
+        return sums | self.metrics
 
 
 def part_names(scenario: Scenario, downtime: bool) -> list[str]:
-    """The parts that a scenario's cost can have, in the order in which they are shown."""
-    optional = {
-        "repair": any(work.restores for work in works_of(scenario).values()),
-        "order": scenario.spares,
-        "holding": scenario.spares,
-        "downtime": downtime,
-        "outage": scenario.costs.outage,
-    }
-    names = ["inspection", "wait", "setup", "renewal", "repair", "order", "holding", "operating", "downtime"]
-    return [n for n in (*names, "outage", "lost_production", "excess_production") if optional.get(n, True)]
+    """Return the parts that a scenario's cost can have, in the order in which they are shown."""
+    names = ["inspection", "wait", "setup", "renewal"]
+    if any(work.restores for work in works_of(scenario).values()):
+        names.append("repair")
+    if scenario.spares:
+        names += ["order", "holding"]
+    names.append("operating")
+    if downtime:
+        names.append("downtime")
+    if scenario.costs.outage:
+        names.append("outage")
+    return [*names, "lost_production", "excess_production"]
 
 
-def running(fleet: Fleet, course: Course) -> Accrued:
-    """What the units accrue."""
-    scenario, costs, time = fleet.scenario, fleet.scenario.costs, course.time
-
-    def working(_: Group, sojourn: Floats) -> Floats:
-        return sojourn[..., :-1].sum(axis=-1)
-
-    def output_lost(g: Group, sojourn: Floats) -> Floats:
-        return (sojourn * (g.output[:, None] - g.output[None, :])).sum(axis=-1)
-
+def accrued_by_units(fleet: Fleet, accrual: Accrual) -> Accrued:
+    """Return the costs and metrics of running the units, from each start state."""
+    scenario = fleet.scenario
+    costs = scenario.costs
+    time = accrual.time
     surplus = fleet.output - scenario.demand
     surplus[np.abs(surplus) <= EXACTLY_MET * scenario.demand] = 0.0
-    least = _POSSIBLE * time * (scenario.demand > 0 and course.wears)
-    if scenario.accounting == "continuous" or not course.wears:
-        shortfall = np.maximum(course.integral(np.maximum(-surplus, 0.0)), least * scenario.demand)
-        excess = course.integral(np.maximum(surplus, 0.0))
-        operating = course.per_unit(lambda g, sojourn: sojourn[..., :-1] @ g.operating[:-1])
+    least_time_unmet = np.zeros(fleet.size)
+    if scenario.demand > 0 and accrual.units_wear:
+        least_time_unmet = _LEAST_UNMET_SHARE * time
+
+    if scenario.accounting == "continuous" or not accrual.units_wear:
+        # Output is set against demand, and operating costs are charged, at each instant.
+        shortfall = accrual.integral(np.maximum(-surplus, 0.0))
+        shortfall = np.maximum(shortfall, least_time_unmet * scenario.demand)
+        excess = accrual.integral(np.maximum(surplus, 0.0))
+        operating = accrual.sum_over_units(_operating_cost)
     else:
-        # Output lost to wear is summed apart, which keeps its digits when the fleet just meets demand.
-        net = surplus * time - course.per_unit(output_lost)
-        shortfall, excess = np.maximum(-net, 0.0), np.maximum(net, 0.0)
-        operating = course.per_unit(lambda g, sojourn: g.operating * working(g, sojourn))
+        # Expected output is set against the demand of the whole sojourn. The output lost to wear is summed
+        # apart, which keeps its digits when the fleet just meets demand.
+        net_surplus = surplus * time - accrual.sum_over_units(_output_lost_to_wear)
+        shortfall = np.maximum(-net_surplus, 0.0)
+        excess = np.maximum(net_surplus, 0.0)
+        operating = accrual.sum_over_units(_operating_cost_as_inspected)
 
     # It is the small side of a share that needs its digits, and demand is nearly always met.
-    unmet = course.integral((surplus < 0).astype(float))
+    time_unmet = accrual.integral((surplus < 0).astype(float))
     parts = {
         "operating": operating,
         "lost_production": costs.lost_production * shortfall,
         "excess_production": -costs.excess_production * excess,
     }
-    if any(g.operating[-1] for g in fleet.groups):
-        parts["downtime"] = course.per_unit(lambda g, sojourn: sojourn[..., -1] * g.operating[-1])
+    if any(group.operating[-1] for group in fleet.groups):
+        parts["downtime"] = accrual.sum_over_units(_downtime_cost)
     if costs.outage:
-        parts["outage"] = costs.outage * unmet
+        parts["outage"] = costs.outage * time_unmet
     metrics = {
-        "availability": course.per_unit(working) / fleet.units,
-        "demand_met": np.where(unmet < time * (1 - _NEVER_MET), time - unmet, 0.0),
-        "production": course.per_unit(lambda g, sojourn: sojourn @ g.output),
+        "availability": accrual.sum_over_units(_time_working) / fleet.units,
+        "demand_met": np.where(time_unmet < time * (1 - _LEAST_MET_SHARE), time - time_unmet, 0.0),
+        "production": accrual.sum_over_units(_production),
         "shortfall": shortfall,
     }
-    down = course.per_unit(lambda _, sojourn: sojourn[..., -1]) / fleet.units
-    return Accrued(metrics, parts, {"availability": down, "demand_met": np.maximum(unmet, least)})
+    complements = {
+        "availability": accrual.sum_over_units(_time_failed) / fleet.units,
+        "demand_met": np.maximum(time_unmet, least_time_unmet),
+    }
+    return Accrued(metrics, parts, complements)
 
 
-def shelved(scenario: Scenario, course: Course, stock: Floats, failed: Floats) -> Accrued:
-    """What spares accrue while the fleet starts out with so many on hand and so many units failed."""
+def shelved(scenario: Scenario, accrual: Accrual, stock: Floats, failed: Floats) -> Accrued:
+    """Return the holding cost and the metrics of the spares, given each state's stock and failed units."""
     if scenario.spares is None:
         return Accrued()
-    held, short = course.integral(stock.astype(float)), course.integral((failed > stock).astype(float))
-    return Accrued({"stock": held, "awaiting_parts": short}, {"holding": scenario.spares.holding * held})
+    stock_held = accrual.integral(stock.astype(float))
+    time_short = accrual.integral((failed > stock).astype(float))
+    return Accrued(
+        metrics={"stock": stock_held, "awaiting_parts": time_short},
+        parts={"holding": scenario.spares.holding * stock_held},
+    )
+
+
+# One unit's amounts, each a `UnitAmount`. `time_in[..., i, j]` is the time that a unit inspected in
+# condition i spends in condition j. The last condition is failure.
+
+
+def _time_working(group: Group, time_in: Floats) -> Floats:
+    return time_in[..., :-1].sum(axis=-1)
+
+
+def _time_failed(group: Group, time_in: Floats) -> Floats:
+    return time_in[..., -1]
+
+
+def _production(group: Group, time_in: Floats) -> Floats:
+    return time_in @ group.output
+
+
+def _output_lost_to_wear(group: Group, time_in: Floats) -> Floats:
+    """Return how much less a unit produces than if it stayed in the condition it was inspected in."""
+    output_drop = group.output[:, None] - group.output[None, :]
+    return (time_in * output_drop).sum(axis=-1)
+
+
+def _operating_cost(group: Group, time_in: Floats) -> Floats:
+    """Return the cost of a unit that pays for the condition it is in at each instant, while it works."""
+    return time_in[..., :-1] @ group.operating[:-1]
+
+
+def _operating_cost_as_inspected(group: Group, time_in: Floats) -> Floats:
+    """Return the cost of a unit that pays for the condition it was inspected in, while it works."""
+    return group.operating * _time_working(group, time_in)
+
+
+def _downtime_cost(group: Group, time_in: Floats) -> Floats:
+    return _time_failed(group, time_in) * group.operating[-1]

@@ -1,4 +1,4 @@
-"""A visit: the fleet wears for a random time, and the work at its end maps each state to another."""
+"""A visit: the fleet wears for a random time, and the treatment at its end maps each state to another."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,135 +6,196 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from lpsmdp.fleet.maintenance.costs import Accrued, running, shelved
-from lpsmdp.fleet.maintenance.transition import Rows, Transition
-from lpsmdp.fleet.numerics.lead_time_kernel import LeadTimeKernel, worth_it
+from lpsmdp.fleet.maintenance.costs import Accrued, accrued_by_units, shelved
+from lpsmdp.fleet.maintenance.transition import ExplicitRows, Transition
+from lpsmdp.fleet.numerics.lead_time_kernel import LeadTimeKernel
 from lpsmdp.fleet.numerics.sojourn import Sojourn
 from lpsmdp.fleet.state.components import batch_width
-from lpsmdp.fleet.state.groups import Fleet
+from lpsmdp.fleet.state.groups import Fleet, Group
 from lpsmdp.scenario.resolved import Step, setup_of, steps
 from lpsmdp.smdp.arrays import Floats, Ints
 
+#: Up to this many entries, a visit's kernel is quicker to multiply by as a dense matrix than as a series.
 _MOST_DENSE = 1_500_000
-#: About how many times quicker a kernel is as exponential phases than as a series.
-_PHASES_GAIN = 15
-#: A row of the kernel takes one product to find, and a few policies take more products than this.
-_FEW_ROWS, _STATES_PER_ROW = 20, 2500
-#: Rows among the last states are written out if that is no more work than so many whole products.
-_LAST_ROWS = 4
+#: About how many times quicker a kernel is as exponential phases than as a uniformization series.
+_ERLANG_SPEEDUP = 15
+#: The most rows of a kernel that are computed one by one. Each takes one product with the kernel, and
+#: evaluating a few policies takes more products than this.
+_MOST_SINGLE_ROWS = 20
+#: A smaller fleet, whose products are cheap, gets only one such row per this many states.
+_STATES_PER_ROW = 2500
+#: Rows among the last states are computed together if that costs no more than this many whole products.
+_LAST_ROWS_PRODUCTS = 4
 
 
 def part_of(step: Step) -> str:
+    """Return the part of the cost that pays for this step."""
     return "renewal" if step.renews else "repair"
 
 
-def _treat(fleet: Fleet, todo: Sequence[Step], capacity: float) -> tuple[Ints, dict[str, Floats]]:
-    """Where the work takes each state, and what it costs: worst first, while capacity and spares last."""
-    found = [fleet.spread(group, group.counts) for group in fleet.groups]
-    left = [counts.copy(order="F") for counts in found]
-    room, used = np.full(fleet.size, capacity), np.zeros(fleet.size, dtype=np.intp)
-    paid = {part_of(step): np.zeros(fleet.size) for step in todo}
-    for step in todo:
-        for group, before, after in zip(fleet.groups, found, left, strict=True):
-            most = np.minimum(room, fleet.stock - used) if step.renews else room
-            count = np.minimum(before[:, step.source], most).astype(np.intp)
-            after[:, step.source] -= count
-            after[:, step.target] += count
-            room, used = room - count, used + count * step.renews
-            paid[part_of(step)] += step.cost * group.price * count
-    target = sum(fleet.stride(g) * g.index(counts) for g, counts in zip(fleet.groups, left, strict=True))
-    return np.asarray(target + fleet.supply.used(fleet.shelf, used) if fleet.supply else target), paid
+def _treat(fleet: Fleet, action_steps: Sequence[Step], capacity: float) -> tuple[Ints, dict[str, Floats]]:
+    """Return the state that the treatment makes of each state, and its cost there by part.
+
+    Units are treated worst first, for as long as the capacity and the spares last.
+    """
+    counts_before = [fleet.spread(group, group.counts) for group in fleet.groups]
+    counts_after = [counts.copy(order="F") for counts in counts_before]
+    capacity_left = np.full(fleet.size, capacity)
+    spares_used = np.zeros(fleet.size, dtype=np.intp)
+    costs = {part_of(step): np.zeros(fleet.size) for step in action_steps}
+    for step in action_steps:
+        for group, before, after in zip(fleet.groups, counts_before, counts_after, strict=True):
+            limit = capacity_left
+            if step.renews:
+                limit = np.minimum(capacity_left, fleet.stock - spares_used)
+            treated = np.minimum(before[:, step.source], limit).astype(np.intp)
+            after[:, step.source] -= treated
+            after[:, step.target] += treated
+            capacity_left = capacity_left - treated
+            if step.renews:
+                spares_used += treated
+            costs[part_of(step)] += step.cost * group.price * treated
+    target = np.zeros(fleet.size, dtype=np.intp)
+    for group, after in zip(fleet.groups, counts_after, strict=True):
+        target += fleet.stride(group) * group.index(after)
+    if fleet.supply:
+        target += fleet.supply.used(fleet.shelf, spares_used)
+    return target, costs
 
 
-def _span(name: str, fleet: Fleet) -> Sojourn:
-    action, sources = fleet.scenario.actions[name], [step.source for step in steps(fleet.scenario, name)]
-    workload = np.minimum(fleet.in_condition[:, sources].sum(axis=1), action.capacity or fleet.units)
+def _sojourn_of(name: str, fleet: Fleet) -> Sojourn:
+    """Return an action's sojourn. Its workload is the units that need it at the start, up to capacity."""
+    action = fleet.scenario.actions[name]
+    treated_conditions = [step.source for step in steps(fleet.scenario, name)]
+    capacity = action.capacity or fleet.units
+    workload = np.minimum(fleet.in_condition[:, treated_conditions].sum(axis=1), capacity)
     return Sojourn(fleet, action.duration, action.per_unit or 0.0, workload)
 
 
-def _bill_by_unit(span: Sojourn, todo: Sequence[Step]) -> Floats:
-    sources, prices = [step.source for step in todo], np.array([step.cost for step in todo])
-    return span.worth * span.per_unit(
-        lambda group, end: group.price * end[..., sources] @ prices, at_end=True
-    )
+def _cost_unit_by_unit(sojourn: Sojourn, action_steps: Sequence[Step], part: str) -> Floats:
+    """Return one part of the expected discounted cost, if every unit that needs a step at the end gets it."""
+    part_steps = [step for step in action_steps if part_of(step) == part]
+    sources = [step.source for step in part_steps]
+    step_costs = np.array([step.cost for step in part_steps])
+
+    def unit_cost(group: Group, end_probability: Floats) -> Floats:
+        return group.price * end_probability[..., sources] @ step_costs
+
+    return sojourn.discount_factor * sojourn.sum_over_units_at_end(unit_cost)
 
 
 class Visit(Transition):
-    """One of the scenario's actions. Its kernel V is wear over the duration, and then `target`."""
+    """One of the scenario's actions. Its kernel V is wear over the duration, followed by `target`."""
 
     def __init__(self, fleet: Fleet, name: str) -> None:
-        scenario, action, todo = fleet.scenario, fleet.scenario.actions[name], steps(fleet.scenario, name)
-        self._fleet, capacity = fleet, action.capacity or np.inf
-        self.target, paid = _treat(fleet, todo, capacity)
-        self._span = span = _span(name, fleet)
+        scenario = fleet.scenario
+        action_steps = steps(scenario, name)
+        capacity = scenario.actions[name].capacity or np.inf
+        self._fleet = fleet
+        target, costs = _treat(fleet, action_steps, capacity)
+        #: The state that the treatment makes of each state.
+        self.target = target
+        sojourn = _sojourn_of(name, fleet)
+        self._sojourn = sojourn
+
+        # The treatment is paid for at the end. Take its present value, by the state at the start.
         if capacity < fleet.units or fleet.supply:
-            paid = {part: span.worth * span.expect(bill) for part, bill in paid.items()}
+            costs = {part: sojourn.discount_factor * sojourn.expect(cost) for part, cost in costs.items()}
         else:  # Each unit is treated whatever the others need, so the fleet's kernel is not needed.
-            paid = {part: _bill_by_unit(span, [s for s in todo if part_of(s) == part]) for part in paid}
-        self.time, self.leave = span.time, np.ones(fleet.size)
-        own = Accrued({"visits": self.leave}, {"setup": self.leave * setup_of(scenario, name)} | paid)
-        self.accrued = own | running(fleet, span) | shelved(scenario, span, fleet.stock, fleet.failed)
-        span.release()
+            costs = {part: _cost_unit_by_unit(sojourn, action_steps, part) for part in costs}
+        ones = np.ones(fleet.size)
+        self.time = sojourn.time
+        self.leave = ones
+        self.accrued = Accrued({"visits": ones}, {"setup": ones * setup_of(scenario, name)} | costs)
+        self.accrued |= accrued_by_units(fleet, sojourn)
+        self.accrued |= shelved(scenario, sojourn, fleet.stock, fleet.failed)
+        sojourn.release_integral_operator()
+
         #: The states in which the fleet can be when the visit is over.
         self.restarts = np.flatnonzero(np.bincount(self.target))
-        # With few restart states V is a thin matrix, quicker to multiply by than its series.
+        #: V as states by `restarts`, if that is the quickest way to apply it.
         self._dense: Floats | None = None
-        self._rows: dict[int, sparse.csr_array] = {}
-        thin = fleet.size * len(self.restarts) <= _MOST_DENSE / (_PHASES_GAIN if span.quick else 1)
-        if len(self.restarts) == 1 or thin:
+        #: The kernel of the wear before the treatment, through which V is applied otherwise.
+        self._wear_kernel: Sojourn | LeadTimeKernel = sojourn
+        self._row_cache: dict[int, sparse.csr_array] = {}
+        if self._is_quicker_dense():
             self._dense = self.columns()
-        self._moves = (
-            LeadTimeKernel(fleet, partial(_span, name)) if self._dense is None and worth_it(fleet) else span
-        )
+        elif LeadTimeKernel.is_quicker(fleet):
+            self._wear_kernel = LeadTimeKernel(fleet, partial(_sojourn_of, name))
+
+    def _is_quicker_dense(self) -> bool:
+        """Return whether the visit ends in so few states that V is best kept as a thin dense matrix."""
+        most_entries: float = _MOST_DENSE
+        if self._sojourn.is_erlang:
+            most_entries /= _ERLANG_SPEEDUP
+        return len(self.restarts) == 1 or self._fleet.size * len(self.restarts) <= most_entries
 
     def expect(self, values: Floats) -> Floats:
+        """Return V values: for each start state, the mean of `values` after the visit."""
         if self._dense is not None:
             return self._dense @ values[self.restarts]
-        return self._moves.expect(values[self.target])
+        return self._wear_kernel.expect(values[self.target])
 
-    def _drift(self, values: Floats) -> Floats:
+    def _undiscounted_drift(self, values: Floats) -> Floats:
         return self.expect(values) - values
 
-    def _inflow(self, flow: Floats) -> Floats:
+    def _undiscounted_inflow(self, flow: Floats) -> Floats:
         if self._dense is not None:
             return np.bincount(self.restarts, flow @ self._dense, len(flow)) - flow
-        return np.bincount(self.target, self._moves.carry(flow), len(flow)) - flow
+        return np.bincount(self.target, self._wear_kernel.propagate(flow), len(flow)) - flow
 
-    def among(self, used: Floats) -> Transition | Rows:
-        """A policy may keep a visit for one corner of the states, such as the dead fleet."""
-        states, n = np.flatnonzero(used), len(used)
+    def restricted_to(self, used: Floats) -> Transition | ExplicitRows:
+        """Return the rows of V where `used` is not zero if they are cheap to compute, or else the visit.
+
+        A policy may keep a visit for one corner of the states, such as those with every unit failed.
+        """
         if self._dense is not None:
             return self
-        if self._span.quick and len(states) * (n - states[0]) <= _LAST_ROWS * n:
-            ends = sparse.coo_array(self._span.last_rows(states))
-            rows = sparse.csr_array(
-                (ends.data, (ends.row, self.target[states[0] + ends.col])), (len(states), n)
-            )
-            return Rows(self, states, rows)
-        if len(states) > min(_FEW_ROWS, n // _STATES_PER_ROW):
+        states = np.flatnonzero(used)
+        n_states = len(used)
+        if self._sojourn.is_erlang and len(states) * (n_states - states[0]) <= _LAST_ROWS_PRODUCTS * n_states:
+            return ExplicitRows(self, states, self._last_rows(states))
+        if len(states) > min(_MOST_SINGLE_ROWS, n_states // _STATES_PER_ROW):
             return self
-        for state in set(states.tolist()) - set(self._rows):
-            ends = self._moves.carry(np.eye(1, len(used), state)[0])
-            self._rows[state] = sparse.csr_array(np.bincount(self.target, ends, len(used))[None])
-        return Rows(self, states, sparse.vstack([self._rows[s] for s in states.tolist()], format="csr"))
+        rows = [self._row(state) for state in states.tolist()]
+        return ExplicitRows(self, states, sparse.vstack(rows, format="csr"))
+
+    def _last_rows(self, states: Ints) -> sparse.csr_array:
+        """Return the rows of V for sorted states near the last, if the sojourn is Erlang."""
+        wear = sparse.coo_array(self._sojourn.last_rows(states))
+        end_states = self.target[states[0] + wear.col]
+        return sparse.csr_array((wear.data, (wear.row, end_states)), (len(states), self._fleet.size))
+
+    def _row(self, state: int) -> sparse.csr_array:
+        """Return one row of V, and keep it for later policies."""
+        if state not in self._row_cache:
+            n_states = self._fleet.size
+            before_treatment = self._wear_kernel.propagate(np.eye(1, n_states, state)[0])
+            after_treatment = np.bincount(self.target, before_treatment, n_states)
+            self._row_cache[state] = sparse.csr_array(after_treatment[None])
+        return self._row_cache[state]
 
     def columns(self) -> Floats:
-        """V as a dense matrix, states by restarts."""
+        """Return V as a new dense matrix, states by `restarts`."""
         if self._dense is not None:
             return self._dense.copy()
-        lands = (self.target[:, None] == self.restarts).astype(float)
+        indicators = (self.target[:, None] == self.restarts).astype(float)
         if len(self.restarts) == 1:
-            return lands
-        width = batch_width(len(lands))
-        return np.hstack(
-            [self._span.expect(lands[:, j : j + width].copy()) for j in range(0, lands.shape[1], width)]
-        )
+            return indicators
+        width = batch_width(len(indicators))
+        blocks = [
+            self._sojourn.expect(indicators[:, first : first + width].copy())
+            for first in range(0, len(self.restarts), width)
+        ]
+        return np.hstack(blocks)
 
-    def _landing(self, states: Ints) -> sparse.csr_array:
+    def _identity_rows(self, states: Ints) -> sparse.csr_array:
+        """Return the matrix whose row i has a 1 in column `states[i]`."""
         return sparse.eye_array(self._fleet.size, format="csr")[states]
 
-    def _matrix(self) -> sparse.csr_array:
-        return sparse.csr_array(np.maximum(self.columns(), 0.0)) @ self._landing(self.restarts)
+    def _undiscounted_matrix(self) -> sparse.csr_array:
+        return sparse.csr_array(np.maximum(self.columns(), 0.0)) @ self._identity_rows(self.restarts)
 
     def support(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        return self._fleet.jumps, self._landing(self.target)
+        """Any sequence of jumps can happen, and the treatment follows wherever it ends."""
+        return self._fleet.jumps, self._identity_rows(self.target)
