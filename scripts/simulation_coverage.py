@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 import lpsmdp
-from lpsmdp.lp.tolerances import CLOSED
+from lpsmdp.lp.tolerances import SUM_ROUND_OFF
 
 #: By name: an example, and the changes to it.
 FLEETS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -51,7 +51,7 @@ def intervals_hold(case: tuple[str, int]) -> dict[str, float]:
             holds[metric] = np.nan
             continue
         # A metric that never varies has no standard error, and differs from the exact one in its last digits.
-        half_width = 1.96 * run.standard_errors[metric] + CLOSED * abs(exact)
+        half_width = 1.96 * run.standard_errors[metric] + SUM_ROUND_OFF * abs(exact)
         holds[metric] = abs(run.metrics[metric] - exact) <= half_width
     return holds
 

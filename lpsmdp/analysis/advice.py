@@ -57,7 +57,7 @@ def todays_advice(solution: Solution, today: Today, horizon: float, seed: int) -
     if model.discount:
         notes.append(Note(Topic.PRESENT_VALUES))
 
-    solution.solver.monitor.say("simulating the coming year")
+    solution.solver.monitor.report("simulating the coming year")
     has_spares = model.scenario is not None and model.scenario.spares is not None
     return TodaysAdvice(
         status=solution.status,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lpsmdp.errors import InputError, warn
-from lpsmdp.io.extent import MOST_ROWS
+from lpsmdp.io.size_limits import MOST_ROWS
 from lpsmdp.solvers.problem import Problem
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from lpsmdp.errors import InputError, listing, suggest, warn
 from lpsmdp.io.text import fold
 from lpsmdp.io.units import TIME_UNITS, days_in
 from lpsmdp.records.account import Reading
-from lpsmdp.records.diagnosis import ageing, expected_counts, poor_fit
+from lpsmdp.records.diagnosis import ageing, expected_counts, poor_fit_notes
 from lpsmdp.records.estimate import Estimate, estimate
 from lpsmdp.records.inspections import Inspections
 from lpsmdp.records.intervals import Intervals, read_intervals
@@ -22,10 +23,20 @@ from lpsmdp.records.transitions import Transitions, allowed_transitions
 from lpsmdp.records.uncertainty import draw_rates
 from lpsmdp.scenario.file import Rates, RatesByGroup, with_rates
 from lpsmdp.scenario.schema import Scenario, provenance_of
-from lpsmdp.solvers.notes import Note, Notes, Topic
+from lpsmdp.solvers.notes import Note, Notes
 
 #: Records whose usual interval is this many times the scenario's, or this fraction, may be in another unit.
 _OTHER_UNIT = 10
+
+
+class FitTopic(Enum):
+    """What a note on a fit is about. `report.fit_words` has the sentence for each."""
+
+    RATES_NOT_IDENTIFIED = auto()
+    RATES_AT_ZERO = auto()
+    RATES_NEAR_ZERO = auto()
+    GROUP_NOT_FITTED = auto()
+    GROUPS_COMPARED = auto()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -59,9 +70,9 @@ def fit_rates(
     if scenario and log.times.assumed and log.layout != "lifetimes":
         notes += _unit_caution(float(np.median(data.length)), scenario)
     if "not_inspected" in reading.skipped:
-        notes.append(reading.skips())
+        notes.append(reading.describe_skipped())
     if reading.split:
-        notes.append(reading.splits())
+        notes.append(reading.describe_splits())
     if log.grouping is None:
         return replace(whole, notes=(*whole.notes, *notes), reading=reading)
 
@@ -70,9 +81,9 @@ def fit_rates(
         in_group = log.grouping.code[data.end] == code
         if in_group.any():
             units = len(np.unique(log.history[log.grouping.code == code]))
-            groups[name] = _fitted(data.only(in_group), allowed, log, units)
+            groups[name] = _fitted(data.subset(in_group), allowed, log, units)
         else:
-            notes.append(Note(Topic.GROUP_NOT_FITTED, group=name))
+            notes.append(Note(FitTopic.GROUP_NOT_FITTED, group=name))
     return replace(
         whole, notes=(*_likelihood_ratio_test(whole, groups), *notes), reading=reading, groups=groups
     )
@@ -98,7 +109,7 @@ def _fitted(data: Intervals, allowed: list[tuple[int, int]], log: Inspections, u
             "expected": expected[source, target],
         }
     )
-    diagnosis = poor_fit(names, best.observed, expected) + ageing(data, best, log.times.unit)
+    diagnosis = poor_fit_notes(names, best.observed, expected) + ageing(data, best, log.times.unit)
     return FittedRates(
         conditions=names,
         rates=rates,
@@ -119,9 +130,9 @@ def _unusual_estimates(names: tuple[str, ...], allowed: list[tuple[int, int]], b
     unknown = np.isnan(best.rates)
     may_be_zero = ~unknown & (best.low == 0)
     kinds = {
-        Topic.RATES_NOT_IDENTIFIED: unknown,
-        Topic.RATES_AT_ZERO: may_be_zero & (best.rates == 0),
-        Topic.RATES_NEAR_ZERO: may_be_zero & (best.rates != 0),
+        FitTopic.RATES_NOT_IDENTIFIED: unknown,
+        FitTopic.RATES_AT_ZERO: may_be_zero & (best.rates == 0),
+        FitTopic.RATES_NEAR_ZERO: may_be_zero & (best.rates != 0),
     }
     steps = [(names[i], names[j]) for i, j in allowed]
     return [
@@ -141,7 +152,7 @@ def _likelihood_ratio_test(whole: FittedRates, groups: Mapping[str, FittedRates]
     if freedom <= 0:
         return []
     gain = sum(group.log_likelihood for group in groups.values()) - whole.log_likelihood
-    return [Note(Topic.GROUPS_COMPARED, p_value=float(special.chdtrc(freedom, 2 * max(gain, 0.0))))]
+    return [Note(FitTopic.GROUPS_COMPARED, p_value=float(special.chdtrc(freedom, 2 * max(gain, 0.0))))]
 
 
 def _unit_caution(usual_interval: float, scenario: Scenario) -> list[str]:

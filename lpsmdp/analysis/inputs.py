@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from lpsmdp.fleet.numerics.quadrature import mean_of
+from lpsmdp.scenario.duration_laws import mean_of, time_power
 from lpsmdp.scenario.schema import Scenario, make_scenario, provenance_of
 
 Key = tuple[str, ...]
@@ -13,9 +13,7 @@ Key = tuple[str, ...]
 #: Past so many groups, an input is varied in all of them at once.
 _MOST_GROUPS = 4
 #: What the planner counts or decides, and so knows: such a key, or anything under it.
-_KNOWN = ("format", "units", "limits", "capacity", "max_stock", "stages", "shape")
-#: A duration is one input, its scale: these keys go with it, and its rate against it.
-_SCALES = ("mean", "value", "scale", "sd")
+_KNOWN = ("format", "units", "limits", "capacity", "max_stock", "stages")
 
 
 @dataclass(frozen=True)
@@ -42,6 +40,8 @@ def _numbers(tables: Mapping[str, Any], above: Key = ()) -> Iterator[tuple[Key, 
             and not {"rates", "probabilities", "cost", "renewal"} & set(above)
         ):
             continue
+        if len(key) > 3 and _is_duration(key) and (name == "distribution" or time_power(name) == 0):
+            continue  # A duration is one input, its scale. Its shape is taken as known.
         if isinstance(value, Mapping):
             yield from _numbers(value, key)
         elif isinstance(value, int | float) and value and not ("probabilities" in key and key[-1] == key[-2]):
@@ -111,7 +111,7 @@ def scaled(scenario: Scenario, keys: Sequence[Key], factor: float) -> Scenario:
         table = tables
         for name in key[:-1]:
             table = table[name]
-        table[key[-1]] *= 1 / factor if _is_duration(key) and key[-1] not in _SCALES else factor
+        table[key[-1]] *= 1 / factor if _is_duration(key) and time_power(key[-1]) < 0 else factor
         if "probabilities" in key:  # The chance of staying takes up the difference.
             table.pop(key[-2], None)
     return make_scenario(tables, {}, provenance_of(scenario).origin)

@@ -53,7 +53,7 @@ def spares_findings(solution: Solution, thorough: bool) -> SparesFindings | None
     notes: list[Note] = []
 
     def ask(question: str, answer: Callable[[], T | None]) -> T | None:
-        solution.study_monitor.say(f"spares: {question.replace('_', ' ')}")
+        solution.study_monitor.report(f"spares: {question.replace('_', ' ')}")
         try:
             return answer()
         except NotCertifiedError as error:

@@ -15,7 +15,7 @@ from lpsmdp.io.output import FORMAT, finite_only
 from lpsmdp.policy.parsing import State
 from lpsmdp.report.notebook import Shown
 from lpsmdp.report.notes import note_sentences
-from lpsmdp.report.speech import NumberFormat
+from lpsmdp.report.number_format import NumberFormat
 from lpsmdp.smdp.limits import Limits
 from lpsmdp.solvers.models.load_model import ModelLike
 from lpsmdp.solvers.problem import Metric, Options, Problem, Selection

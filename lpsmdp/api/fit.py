@@ -13,8 +13,8 @@ from lpsmdp.analysis.reading import read_records
 from lpsmdp.io.output import FORMAT, finite_only
 from lpsmdp.records.account import Reading
 from lpsmdp.records.transitions import Transitions
+from lpsmdp.report.fit_words import fit_notes, fit_parts
 from lpsmdp.report.notebook import Shown
-from lpsmdp.report.notes import note_sentences
 from lpsmdp.scenario.file import load_unfitted, rates_table
 from lpsmdp.scenario.schema import Scenario
 
@@ -97,8 +97,6 @@ class Fit(Shown):
         return with_fitted_rates(scenario, rates_of(self))
 
     def _parts(self) -> Iterator[Any]:
-        from lpsmdp.report.studies import fit_parts
-
         return fit_parts(rates_of(self))
 
     def __repr__(self) -> str:
@@ -113,7 +111,7 @@ _SHARED = ("conditions", "rates", "intervals", "log_likelihood", "counts", "time
 def _as_fit(fitted: FittedRates) -> Fit:
     shared = {name: getattr(fitted, name) for name in _SHARED}
     groups = {name: _as_fit(group) for name, group in fitted.groups.items()}
-    return Fit(**shared, notes=note_sentences(fitted.notes), groups=groups, _fitted=fitted)
+    return Fit(**shared, notes=fit_notes(fitted), groups=groups, _fitted=fitted)
 
 
 def rates_of(fit: Fit) -> FittedRates:

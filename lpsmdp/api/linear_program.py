@@ -90,7 +90,7 @@ class LinearProgram:
 
     @model.setter
     def model(self, copy: Any) -> None:
-        self._pyomo.adopt(copy)
+        self._pyomo.replace_model(copy)
 
     def __setattr__(self, name: str, value: Any) -> None:
         is_loose_component = hasattr(value, "parent_block") and value.parent_block() is None

@@ -12,7 +12,7 @@ from lpsmdp.policy.loading import PolicyLike, load_policy
 from lpsmdp.policy.parsing import State
 from lpsmdp.report.notebook import Shown
 from lpsmdp.report.notes import note_sentences
-from lpsmdp.report.speech import NumberFormat
+from lpsmdp.report.number_format import NumberFormat
 from lpsmdp.smdp.limits import Limits
 from lpsmdp.solvers.models.load_model import ModelLike
 from lpsmdp.solvers.notes import Note, Topic

@@ -167,14 +167,14 @@ def solve_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def _occasional_lines(always: bool) -> Callable[[str], None]:
     """Unless `always`, only for a run that is expected to be long, or has turned out so."""
-    from lpsmdp.smdp.monitor import OUTLOOK
+    from lpsmdp.smdp.monitor import TIME_ESTIMATE_PREFIX
 
     due, began = 0.0, time.monotonic()
 
     def say(message: str) -> None:
         nonlocal due
         now = time.monotonic()
-        if now >= due and (always or OUTLOOK in message or now - began > 2 * _PAUSE):
+        if now >= due and (always or TIME_ESTIMATE_PREFIX in message or now - began > 2 * _PAUSE):
             print(plain(message), file=sys.stderr, flush=True)
             due = now + _PAUSE
 

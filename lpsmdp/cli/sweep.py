@@ -81,7 +81,7 @@ def _values(key: str, text: str) -> Iterator[Any]:
 def run(args: argparse.Namespace) -> int:
     from lpsmdp.api.sweep import sweep
     from lpsmdp.report.layout import frame_table, show, text
-    from lpsmdp.report.speech import NumberFormat
+    from lpsmdp.report.number_format import NumberFormat
 
     stated = [options.assignment("--vary", item, "units=4,6,8") for item in args.vary]
     vary = {key: _values(key, values) for key, values in stated}
@@ -103,12 +103,12 @@ def run(args: argparse.Namespace) -> int:
     if table["relative_gap"].notna().any():
         who = "The best rule found" if (table["status"] == "bounded").any() else "The optimum"
         headline += f" {who} saves at most {table['relative_gap'].max():.1%} over the best one."
-    speech = NumberFormat(table.attrs["time_unit"], table.attrs["currency"])
+    numbers = NumberFormat(table.attrs["time_unit"], table.attrs["currency"])
     costs = {"average_cost": "cost", "threshold_cost": "best threshold", "gap": "saving"}
     shown = table[[*vary, "status"]].assign(
-        **{name: table[key].map(speech.rate, na_action="ignore") for key, name in costs.items()}
+        **{name: table[key].map(numbers.rate, na_action="ignore") for key, name in costs.items()}
     )
-    headline += f" Costs: {speech.unit}."
+    headline += f" Costs: {numbers.unit}."
     reasons = (
         [text(f"{len(failed)} points have no answer. The first: {failed['message'].iloc[0]}")]
         if len(failed)

@@ -43,7 +43,7 @@ class _Process(FleetPairs, Protocol):
 
     def per_state(self, values: Floats) -> Floats: ...
 
-    def sharpen(self) -> bool: ...
+    def use_precise_evaluation(self) -> bool: ...
 
     def known_drifts(self, values: Floats) -> list[Floats] | None: ...
 
@@ -158,7 +158,7 @@ class OperatorChain:
             _restricted(apply, states), _restricted(precondition, states), rhs, guess
         )
         if operator.n_products - products_before > _MANY_PRODUCTS and len(rhs) <= _FEW_STATES:
-            self._process.sharpen()
+            self._process.use_precise_evaluation()
         if solution is None:
             raise _Stalled
         return solution
@@ -257,7 +257,7 @@ class OperatorChain:
         except _Stalled:
             return self._require_matrix_chain().occupation()
 
-    def response(self, shift: Floats) -> Floats:
+    def occupation_change(self, shift: Floats) -> Floats:
         """Return `shift` plus the change in the occupation measure that restores balance and total time."""
         process = self._process
         inflow = -PairOperator(process, shift).apply_transposed(np.ones(len(self._time)))
@@ -265,7 +265,7 @@ class OperatorChain:
         try:
             return shift + self._balance(inflow, -time_taken)
         except _Stalled:
-            return self._require_matrix_chain().response(shift)
+            return self._require_matrix_chain().occupation_change(shift)
 
     def _absorption_probabilities(self) -> Floats:
         """Return the probability that the start state leads to each class."""

@@ -33,7 +33,7 @@ class FleetPairs(Protocol):
     """What the operators need to know of a fleet's state-action pairs."""
 
     fleet: Fleet
-    works: tuple[Transition, ...]
+    transitions: tuple[Transition, ...]
     #: The state in which each pair is chosen.
     state: Ints
     #: The state in which it leaves the fleet at once.
@@ -110,7 +110,7 @@ class PairOperator:
                 n_states, process.state[chosen], process.after[chosen], weights[chosen]
             )
         self._transitions = {
-            i: process.works[i].restricted_to(moves.reached) for i, moves in self._moves.items()
+            i: process.transitions[i].restricted_to(moves.reached) for i, moves in self._moves.items()
         }
 
         #: What the operator would be if no time passed; None if no decision changes the state.
@@ -222,7 +222,7 @@ class PolicyOperator(PairOperator):
         else:
             no_states = np.zeros(0, dtype=np.intp)
             waits = _InstantMoves(self._n_states, no_states, no_states, np.zeros(0))
-        wait = process.works[_WAIT]
+        wait = process.transitions[_WAIT]
         restart_share = 0.0
         if wait.restart:
             restart_share = float(wait.restart.share[0])

@@ -45,10 +45,10 @@ class FleetSMDP(SMDP):
         self.maintenance = maintenance
         self.fleet = fleet
         self.space = maintenance.space
-        self.works = maintenance.transitions
+        self.transitions = maintenance.transitions
         self.n_states = fleet.size
         self.start = fleet.start
-        self.unichain = maintenance.unichain or fleet.force > 0
+        self.unichain = maintenance.unichain or fleet.discount_rate > 0
 
         pairs = maintenance.open_pairs()
         self.state = pairs.state
@@ -59,10 +59,10 @@ class FleetSMDP(SMDP):
         #: Whether any action changes the state at once. If none does, each pair has a row of its own.
         self.instant = pairs.after is not pairs.state
 
-        if fleet.force:
+        if fleet.discount_rate:
             self._discount()
-        self.time = self.by_pair(transition.time for transition in self.works)
-        self.leave = self.by_pair(transition.leave for transition in self.works)
+        self.time = self.by_pair(transition.time for transition in self.transitions)
+        self.leave = self.by_pair(transition.leave for transition in self.transitions)
         self.leave[self.after != self.state] = 1.0
         self._name_actions()
         inspection = Accrued(parts={"inspection": self._inspection_cost()[self.state]})
@@ -88,9 +88,9 @@ class FleetSMDP(SMDP):
     def _discount(self) -> None:
         # Periodic work pays each interval at its start, and so does a level rate.
         idle = self.maintenance.idle
-        force = self.fleet.force
-        self.level = force * float(discounted_time(np.array(idle.undisturbed), force) / idle.time[0])
-        for transition in self.works:
+        force = self.fleet.discount_rate
+        self.level = force * float(discounted_time(np.array(idle.undisturbed_time), force) / idle.time[0])
+        for transition in self.transitions:
             transition.discount(self.level, self.start)
 
     def _inspection_cost(self) -> Floats:
@@ -114,17 +114,17 @@ class FleetSMDP(SMDP):
         scenario = self.fleet.scenario
         nothing = np.zeros(self.n_states)
         now = at_once.totals()
-        later = [transition.accrued.totals() for transition in self.works]
+        later = [transition.accrued.totals() for transition in self.transitions]
         self.amounts = {
             name: self.by_pair(totals.get(name, nothing) for totals in later) + now.get(name, 0.0)
             for name in metrics_of(scenario)
         }
         self.complements = {
-            name: self.by_pair(transition.accrued.complements[name] for transition in self.works)
-            for name in self.works[0].accrued.complements
+            name: self.by_pair(transition.accrued.complements[name] for transition in self.transitions)
+            for name in self.transitions[0].accrued.complements
         }
         self._parts_at_once = at_once.parts
-        self._parts_later = [transition.accrued.parts for transition in self.works]
+        self._parts_later = [transition.accrued.parts for transition in self.transitions]
 
         waiting = {name: later[0].get(name, nothing) for name in self.amounts}
         waiting["cost"] = waiting["cost"] + self._inspection_cost()
@@ -132,16 +132,16 @@ class FleetSMDP(SMDP):
             waiting["cost"] = waiting["cost"] + scenario.costs.wait
         #: The metrics of a fleet that is never maintained.
         self.abandoned = self._never_maintained(waiting)
-        for transition in self.works:
+        for transition in self.transitions:
             del transition.accrued  # On a large fleet the second copy would be a quarter of the memory.
 
     def _never_maintained(self, amounts: dict[str, Floats]) -> dict[str, float]:
         fleet = self.fleet
         idle = self.maintenance.idle
-        if fleet.force:
+        if fleet.discount_rate:
             visits = idle.occupancy(np.eye(1, fleet.size, fleet.start).T)[:, 0]
         else:
-            visits = np.eye(1, fleet.size, fleet.dead)[0]
+            visits = np.eye(1, fleet.size, fleet.first_all_failed)[0]
         return {name: float(amount @ visits / (idle.time @ visits)) for name, amount in amounts.items()}
 
     # ------------------------------------------------------------------ pairs, rows and decisions
@@ -152,7 +152,9 @@ class FleetSMDP(SMDP):
 
     def by_transition(self, by_pair: Floats) -> Floats:
         """Return transitions by states: the sum over the pairs that have each row."""
-        return np.bincount(self.row, by_pair, len(self.works) * self.n_states).reshape(len(self.works), -1)
+        return np.bincount(self.row, by_pair, len(self.transitions) * self.n_states).reshape(
+            len(self.transitions), -1
+        )
 
     def cost_parts(self, occupation: Floats) -> dict[str, float]:
         """Return the cost rate of an occupation measure, by kind of charge."""
@@ -210,7 +212,7 @@ class FleetSMDP(SMDP):
             moves, outflow, home = self._row_moves
             later = (moves @ values - outflow * values[home])[self.row]
         else:
-            drifts = [transition.drift(values) for transition in self.works]
+            drifts = [transition.drift(values) for transition in self.transitions]
             self._drifts = values, drifts
             later = self.by_pair(drifts)
         if self.instant:
@@ -225,12 +227,12 @@ class FleetSMDP(SMDP):
 
     @cached_property
     def _rows(self) -> sparse.csr_array:
-        return sparse.vstack([transition.matrix() for transition in self.works], format="csr")
+        return sparse.vstack([transition.matrix() for transition in self.transitions], format="csr")
 
     @cached_property
     def _row_moves(self) -> tuple[sparse.csr_array, Floats, Ints]:
         """The rows without the chance of staying, their sums, and the state from which each sets out."""
-        home = np.tile(np.arange(self.n_states), len(self.works))
+        home = np.tile(np.arange(self.n_states), len(self.transitions))
         moves = without_self_loops(self._rows, home)
         return moves, moves.sum(axis=1), home
 
@@ -247,7 +249,7 @@ class FleetSMDP(SMDP):
         return self._entries if written_out else math.inf
 
     @property
-    def writable(self) -> bool:
+    def has_matrix(self) -> bool:
         return self.n_states <= _FALLBACK_STATES and self._entries <= _MOST_ENTRIES
 
     def matrix(self) -> sparse.csr_array:
@@ -262,7 +264,7 @@ class FleetSMDP(SMDP):
     @cached_property
     def support(self) -> Support:
         """What can happen, as a sparse graph. Recurrent classes are found on it, without the kernel."""
-        within, exits = zip(*(transition.support() for transition in self.works), strict=True)
+        within, exits = zip(*(transition.support() for transition in self.transitions), strict=True)
         empty = sparse.csr_array((self.n_states, self.n_states))
         steps = sparse.block_array(
             [[empty, None], [sparse.vstack(exits), sparse.block_diag(within)]], format="csr"
@@ -278,7 +280,7 @@ class FleetSMDP(SMDP):
     def chain(self, policy: Floats) -> Chain:
         return MatrixChain(self, policy) if self._direct else OperatorChain(self, policy)
 
-    def sharpen(self) -> bool:
+    def use_precise_evaluation(self) -> bool:
         was_direct = self._direct
         self._direct = self.n_states <= _FALLBACK_STATES
         return self._direct and not was_direct

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from lpsmdp.errors import InputError
-from lpsmdp.io import extent
+from lpsmdp.io import size_limits
 from lpsmdp.io.headers import HeaderLocation, Shape, find_header
 from lpsmdp.io.text import decode, decode_start, read_bytes, unicode_encoding
 
@@ -33,7 +33,7 @@ def read_delimited(
     likely_encoding = unicode_encoding(first_bytes) or encoding or "utf-8"
     try:
         _check_size(path, likely_encoding, delimiter, header.row)
-        text = decode(read_bytes(path, extent.MOST_BYTES), source, encoding)
+        text = decode(read_bytes(path, size_limits.MOST_BYTES), source, encoding)
         all_rows = _split_rows(io.StringIO(text), delimiter)
         rows = list(map(tuple, islice(all_rows, header.row, None)))
     except csv.Error as error:
@@ -51,7 +51,7 @@ def _first_rows(text: str, delimiter: str) -> list[list[str]]:
     """Return the rows in which the header may be, as far as this separator can split them."""
     rows: list[list[str]] = []
     with suppress(csv.Error):  # With the wrong separator, a long line is one overlong cell.
-        rows.extend(islice(_split_rows(io.StringIO(text), delimiter), extent.HEAD_ROWS))
+        rows.extend(islice(_split_rows(io.StringIO(text), delimiter), size_limits.HEAD_ROWS))
     return rows
 
 
@@ -65,4 +65,4 @@ def _check_size(path: Path, encoding: str, delimiter: str, header_row: int) -> N
         while batch := list(islice(widths, _BATCH_ROWS)):
             row_count += len(batch)
             max_width = max(max_width, *batch)
-            extent.check_extent(row_count - 1, max_width, str(path))
+            size_limits.check_size(row_count - 1, max_width, str(path))

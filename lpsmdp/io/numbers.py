@@ -16,7 +16,7 @@ import pandas as pd
 
 from lpsmdp.errors import InputError
 from lpsmdp.io.cells import Uncalculated, is_blank
-from lpsmdp.io.rounding import EXACT_SUM
+from lpsmdp.io.rounding import SUM_TOLERANCE
 from lpsmdp.io.sheet import Sheet
 
 #: The decimal marks, by the names that users give them.
@@ -96,7 +96,7 @@ def _parse_magnitude(text: str, decimal: str) -> float | None:
     return float(f"{integer_digits}.{decimals}{exponent}")
 
 
-def either_number(cell: Any) -> float:
+def parse_number_any_mark(cell: Any) -> float:
     """Return the cell's value with a decimal point, or else with a decimal comma, or else NaN."""
     value = parse_number(cell, "point")
     if math.isnan(value):
@@ -106,7 +106,7 @@ def either_number(cell: Any) -> float:
 
 def is_number(cell: Any) -> bool:
     """Return whether the cell is a finite number with either mark, or a formula with no saved result."""
-    return isinstance(cell, Uncalculated) or math.isfinite(either_number(cell))
+    return isinstance(cell, Uncalculated) or math.isfinite(parse_number_any_mark(cell))
 
 
 def looks_numeric(cells: pd.Series) -> bool:
@@ -145,7 +145,7 @@ def as_shares(sheet: Sheet, column: str, values: np.ndarray) -> np.ndarray:
 
     Cells that are formatted as percentages hold shares already, so only a column that exceeds 1 is divided.
     """
-    if sheet.unit(column) == "%" and values.max(initial=0) > 1 + EXACT_SUM:
+    if sheet.unit(column) == "%" and values.max(initial=0) > 1 + SUM_TOLERANCE:
         return values / 100
     return values
 

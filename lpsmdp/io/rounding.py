@@ -6,7 +6,7 @@ Each may be out by half of its last decimal place, so their sum may be out by th
 import numpy as np
 
 #: Probabilities that miss 1 by no more than this were calculated and not typed, so nobody need be told.
-EXACT_SUM = 1e-9
+SUM_TOLERANCE = 1e-9
 #: Three thirds typed as 0.33 are out by this much. More than that is a mistake.
 _MAX_ALLOWANCE = 0.0101
 #: Probabilities that were calculated in single precision are out by up to this.

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from lpsmdp.errors import InputError, listing
-from lpsmdp.io import extent
+from lpsmdp.io import size_limits
 from lpsmdp.io.cells import FORMULA_ERRORS, RECALCULATE, Uncalculated, is_blank, label
 from lpsmdp.io.delimited import read_delimited
 from lpsmdp.io.headers import HeaderLocation, Shape, find_header, split_unit
@@ -161,7 +161,7 @@ def read_rows(
 
     The format is told from the file's content, whatever its extension.
     """
-    first_bytes = read_bytes(path, extent.MOST_BYTES, _FIRST_BYTES)
+    first_bytes = read_bytes(path, size_limits.MOST_BYTES, _FIRST_BYTES)
     if first_bytes.startswith(_OLE_SIGNATURE):
         raise InputError(
             "this is an old or password-protected Excel file; save it as plain .xlsx or CSV", path
@@ -172,7 +172,7 @@ def read_rows(
     return read_delimited(path, first_bytes, shapes, encoding, advice)
 
 
-def refuse_twins(sheet: Sheet, columns: Sequence[str]) -> None:
+def refuse_duplicate_headers(sheet: Sheet, columns: Sequence[str]) -> None:
     """Refuse two of these columns whose headers differ only in letter case, spaces or punctuation."""
     folded_titles = set()
     for name in columns:
@@ -185,7 +185,7 @@ def refuse_twins(sheet: Sheet, columns: Sequence[str]) -> None:
 def _read_frame(frame: pd.DataFrame, shapes: Sequence[Shape], advice: str) -> Sheet:
     """Return a DataFrame as a sheet, with its rows numbered from 1."""
     source = "DataFrame"
-    extent.check_extent(len(frame), 1, source)
+    size_limits.check_size(len(frame), 1, source)
     header_cells = list(frame.columns)
     header = find_header([[header_cells]], shapes, source, advice)
     columns = [frame.iloc[:, j].reset_index(drop=True) for j in range(frame.shape[1])]

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from lpsmdp.errors import InputError, listing, warn
-from lpsmdp.io import extent
+from lpsmdp.io import size_limits
 from lpsmdp.io.cells import RECALCULATE, Uncalculated
 from lpsmdp.io.headers import HeaderLocation, Shape, find_header, has_header
 
@@ -88,7 +88,7 @@ class _Workbook:
                     width = max(width, column_index_from_string(column.decode()))
                 last_row_number = _last_filled_row_number(chunk)
                 if last_row_number is not None:
-                    extent.check_extent(last_row_number - header_row - 1, width, str(self._path))
+                    size_limits.check_size(last_row_number - header_row - 1, width, str(self._path))
         return has_formulas
 
     def rows(self, title: str, check_formulas: bool = True) -> Iterator[tuple]:
@@ -178,7 +178,7 @@ def _choose_sheet(
     else:
         raise InputError(f"no sheet is called '{sheet}'; choose from {listing(titles)}", source)
 
-    heads = {title: list(islice(book.rows(title), extent.HEAD_ROWS)) for title in titles}
+    heads = {title: list(islice(book.rows(title), size_limits.HEAD_ROWS)) for title in titles}
     matching_titles = [
         title for title, head in heads.items() if any(has_header(head, shape) for shape in shapes)
     ]
@@ -210,7 +210,7 @@ def _trimmed_rows(rows: Iterator[tuple], source: str) -> list[tuple]:
         is_wider = row[width:].count(None) < len(row) - width
         if is_wider:
             width = max(j for j, cell in enumerate(row) if cell is not None) + 1
-        extent.check_extent(position, width, source)
+        size_limits.check_size(position, width, source)
         # Empty rows between filled ones stay, so that every row keeps its number.
         empty_row_count = position - len(trimmed)
         trimmed.extend([()] * empty_row_count)
@@ -220,8 +220,8 @@ def _trimmed_rows(rows: Iterator[tuple], source: str) -> list[tuple]:
 
 def _check_unpacked_size(archive: zipfile.ZipFile, path: Path) -> None:
     unpacked_bytes = sum(member.file_size for member in archive.infolist())
-    if unpacked_bytes > extent.MOST_BYTES:
-        limit_megabytes = extent.MOST_BYTES // 10**6
+    if unpacked_bytes > size_limits.MOST_BYTES:
+        limit_megabytes = size_limits.MOST_BYTES // 10**6
         raise InputError(f"unpacks to more than the limit of {limit_megabytes} MB; save it as CSV", path)
 
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from lpsmdp.errors import NotAttainedError, NotCertifiedError
 from lpsmdp.lp.certifying import certified_optimum
-from lpsmdp.lp.decomposition import Unreachable
+from lpsmdp.lp.decomposition import InfeasibilityProof
 from lpsmdp.lp.incumbent import Incumbent
 from lpsmdp.lp.program import Program
 from lpsmdp.lp.solution import LPSolution
-from lpsmdp.lp.tolerances import CLOSED
+from lpsmdp.lp.tolerances import SUM_ROUND_OFF
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.iteration import BestPolicy, optimize
 from lpsmdp.smdp.monitor import Monitor
@@ -82,7 +82,7 @@ class BranchAndBound:
                 break
             n_explored += 1
             node = heapq.heappop(self._open_nodes)
-            incumbent.monitor.say(f"branch and bound: between {node.bound:.8g} and {incumbent.value:.8g}")
+            incumbent.monitor.report(f"branch and bound: between {node.bound:.8g} and {incumbent.value:.8g}")
             children = self._branch(node)
             for child in children:
                 self._add_node(child, node.start, node.bound)
@@ -99,7 +99,7 @@ class BranchAndBound:
             solution = certified_optimum(program, start, Monitor())
             bound = max(bound, solution.bound)
             self._update_incumbent(solution)
-        except Unreachable:
+        except InfeasibilityProof:
             return
         except NotAttainedError as error:
             if error.lower_bound:
@@ -112,7 +112,7 @@ class BranchAndBound:
         """Return each integer variable's distance from a whole number: 0 for round-off, and for the rest."""
         nearest = np.round(extra)
         distance = np.abs(extra - nearest)
-        is_fractional = self._is_integer & (distance > CLOSED * np.abs(nearest))
+        is_fractional = self._is_integer & (distance > SUM_ROUND_OFF * np.abs(nearest))
         return np.where(is_fractional, distance, 0.0)
 
     def _update_incumbent(self, solution: LPSolution) -> None:

@@ -17,7 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from lpsmdp.errors import NotAttainedError, NotCertifiedError, TimeLimitError
-from lpsmdp.lp.decomposition import FEASIBILITY_UNDECIDED, RoundLimitError, Unreachable
+from lpsmdp.lp.decomposition import FEASIBILITY_UNDECIDED, InfeasibilityProof, RoundLimitError
 from lpsmdp.lp.policy_recovery import RoundOffError, optimal_policy
 from lpsmdp.lp.program import Point, Program
 from lpsmdp.lp.reformulation import (
@@ -51,10 +51,10 @@ def certified_optimum(
         return _solve_with_precision_fallback(program, start, monitor, hint)
     except _FINAL_ERRORS:
         raise
-    except Unreachable as proof:
+    except InfeasibilityProof as proof:
         holds_for_relaxed_rows = proof.margin > np.abs(proof.prices) @ slack
         if holds_for_relaxed_rows:
-            raise Unreachable(program, proof.prices, proof.margin) from None
+            raise InfeasibilityProof(program, proof.prices, proof.margin) from None
     except NotCertifiedError:
         if not program.names:
             raise
@@ -63,11 +63,11 @@ def certified_optimum(
 
 def _solve_relaxed(program: Program, slack: Floats, start: BestPolicy, monitor: Monitor) -> LPSolution:
     """Solve with each row relaxed by its `slack`, for rows at the very edge of what can be reached."""
-    monitor.say("the limits are at the edge of what can be reached")
+    monitor.report("the limits are at the edge of what can be reached")
     try:
         solution = _solve_with_precision_fallback(relax_rows(program, slack), start, monitor, None)
-    except Unreachable as proof:
-        raise Unreachable(program, proof.prices, proof.margin) from None
+    except InfeasibilityProof as proof:
+        raise InfeasibilityProof(program, proof.prices, proof.margin) from None
     except RoundOffError as error:
         if error.solution is None:
             raise
@@ -81,7 +81,7 @@ def _solve_relaxed(program: Program, slack: Floats, start: BestPolicy, monitor: 
         solution = replace(solution, bound=bound)
     if program.violation(solution.occupation, solution.extra) > FEASIBILITY:
         raise NotCertifiedError(FEASIBILITY_UNDECIDED)
-    return replace(solution, eased=True)
+    return replace(solution, uses_tolerance=True)
 
 
 def _solve_with_precision_fallback(
@@ -93,7 +93,7 @@ def _solve_with_precision_fallback(
     except _FINAL_ERRORS:
         raise
     except NotCertifiedError:
-        if not program.process.sharpen():
+        if not program.process.use_precise_evaluation():
             raise
     start = optimize(program.process, program.cost, program.allowed, monitor, start.choice)
     return _solve_reformulated(program, start, monitor, hint)
@@ -134,9 +134,9 @@ def _solve_without_forcing_rows(
         hint = replace(hint, prices=hint.prices[other_rows])
     try:
         solution = optimal_policy(program.only(other_rows), start, monitor, hint)
-    except Unreachable as proof:
+    except InfeasibilityProof as proof:
         prices[other_rows] = proof.prices
-        raise Unreachable(program, prices, proof.margin) from None
+        raise InfeasibilityProof(program, prices, proof.margin) from None
     prices[other_rows] = solution.priced.prices
     return replace(solution, priced=replace(solution.priced, prices=prices), program=program)
 
@@ -155,12 +155,12 @@ def _solve_by_forbidding_pairs(
             return unforced
 
     # A margin of zero leaves open whether the rows can be met within their tolerance.
-    not_met_exactly = Unreachable(program, np.zeros(len(forcing)), 0.0)
+    not_met_exactly = InfeasibilityProof(program, np.zeros(len(forcing)), 0.0)
     if allowed is None:
         raise not_met_exactly
     try:
         solution = _solve_without_forcing_rows(program, forcing, allowed, start, monitor, hint)
-    except Unreachable:
+    except InfeasibilityProof:
         raise not_met_exactly from None
     prices = solution.priced.prices.copy()
     prices[forcing] = _forcing_row_prices(program, forcing, solution.priced.optimum)
@@ -189,7 +189,7 @@ def _avoid_transient_use(
         restricted = _solve_without_forcing_rows(
             program, forcing, allowed, solution.priced.optimum, monitor, None
         )
-    except (Unreachable, NotCertifiedError):
+    except (InfeasibilityProof, NotCertifiedError):
         return solution
 
     # The restricted program's bound does not hold for the stated one, so only its policy is taken.

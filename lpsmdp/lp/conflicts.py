@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lpsmdp.errors import Conflict, InfeasibleError, LpsmdpError, listing
-from lpsmdp.lp.decomposition import Master, Unreachable
+from lpsmdp.lp.decomposition import InfeasibilityProof, Master
 from lpsmdp.lp.program import Program
 from lpsmdp.lp.tolerances import FEASIBILITY
 from lpsmdp.smdp.arrays import Floats
@@ -21,9 +21,11 @@ from lpsmdp.smdp.monitor import Monitor
 _MAX_EXPLAINED_ROWS = 12
 
 
-def explain(program: Program, prices: Floats, start: BestPolicy, monitor: Monitor) -> InfeasibleError:
+def explain_infeasibility(
+    program: Program, prices: Floats, start: BestPolicy, monitor: Monitor
+) -> InfeasibleError:
     """Return the error for a program that `prices` proves infeasible."""
-    monitor.say("finding the limits in conflict")
+    monitor.report("finding the limits in conflict")
     priced_rows = [int(row) for row in np.flatnonzero(prices)]
     if len(priced_rows) > _MAX_EXPLAINED_ROWS:
         conflicts = [_conflict(program, row, prices[row]) for row in priced_rows]
@@ -63,7 +65,7 @@ def _irreducible_subset(program: Program, rows: list[int], start: BestPolicy, mo
 def _proved_infeasible(program: Program, start: BestPolicy, monitor: Monitor) -> bool:
     try:
         Master(program, start, monitor).find_feasible()
-    except Unreachable:
+    except InfeasibilityProof:
         return True
     except LpsmdpError:
         pass  # Undecided: the row stays in the conflict, which is then still true.
@@ -122,7 +124,7 @@ def _best_activity(
         if not auxiliary.plain:
             point, _ = Master(auxiliary, unconstrained, monitor).minimize()
             minimum = auxiliary.objective(point.occupation, point.extra)
-    except (Unreachable, LpsmdpError):
+    except (InfeasibilityProof, LpsmdpError):
         return None
     if monitor.expired:
         return None

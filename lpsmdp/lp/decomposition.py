@@ -28,7 +28,7 @@ from lpsmdp.errors import InputError, NotCertifiedError, TimeLimitError
 from lpsmdp.lp.program import Point, Program
 from lpsmdp.lp.rational import MAX_EXACT_ROWS
 from lpsmdp.lp.reformulation import zero_rows
-from lpsmdp.lp.tolerances import CLOSED, FEASIBILITY, MAX_SLACK, OPTIMALITY, SAME_BOUND
+from lpsmdp.lp.tolerances import FEASIBILITY, MAX_SLACK, OPTIMALITY, SAME_BOUND, SUM_ROUND_OFF
 from lpsmdp.smdp.arrays import Floats, Ints
 from lpsmdp.smdp.iteration import BestPolicy, Start, optimize
 from lpsmdp.smdp.monitor import Monitor
@@ -46,7 +46,7 @@ _SMOOTHING = 0.75
 FEASIBILITY_UNDECIDED = "the limits could be neither met nor proved out of reach; loosen them slightly"
 
 
-class Unreachable(Exception):
+class InfeasibilityProof(Exception):
     """No policy meets the rows: weighted by these `prices`, every policy misses them by `margin` or more."""
 
     def __init__(self, program: Program, prices: Floats, margin: float) -> None:
@@ -82,7 +82,7 @@ def price(
     `weight` multiplies the objective. `scale` is the size of what the bound will be compared with: by
     default, the objective. An extra variable whose reduced cost is zero keeps its value in `extra`.
     """
-    prices = program.usable(prices)
+    prices = program.sign_feasible_prices(prices)
     priced_cost = weight * program.cost - program.rows.T @ prices
     if not scale:
         scale = program.cost_size
@@ -121,13 +121,13 @@ class Master:
             point = self._solve(elastic=True)
             violation = program.violation(point.occupation, point.extra)
             # A forcing row has no round-off: the least use of its pairs can change the cost entirely.
-            if violation <= CLOSED and not (forcing_rows @ point.occupation).any():
+            if violation <= SUM_ROUND_OFF and not (forcing_rows @ point.occupation).any():
                 return violation
             if self._monitor.expired:
                 raise TimeLimitError(
                     "time ran out before a policy within the limits was found; allow more time"
                 )
-            self._monitor.say(
+            self._monitor.report(
                 f"decomposition, round {round_index + 1}: looking for a policy within the limits"
             )
 
@@ -140,7 +140,7 @@ class Master:
                 program, point.prices, point.extra, self._latest_policy, self._monitor, weight, scale
             )
             if ignores_cost and priced.bound > FEASIBILITY / 2:
-                raise Unreachable(program, priced.prices, priced.bound)
+                raise InfeasibilityProof(program, priced.prices, priced.bound)
 
             is_new = self._add_column(priced.optimum)
             if ignores_cost and not is_new and priced.optimum.finished:
@@ -166,10 +166,10 @@ class Master:
                 best = priced
 
             gap = (program.objective(point.occupation, point.extra) - priced.bound) / scale
-            self._monitor.say(f"decomposition, round {round_index + 1}: gap {max(gap, 0.0):.1e}")
+            self._monitor.report(f"decomposition, round {round_index + 1}: gap {max(gap, 0.0):.1e}")
             if self._monitor.expired:
                 break
-            if gap <= CLOSED or not self._add_column(priced.optimum):
+            if gap <= SUM_ROUND_OFF or not self._add_column(priced.optimum):
                 if prices is point.prices:
                     break
                 use_smoothing = False  # Only the master's own prices can show that no policy is missing.
@@ -206,7 +206,7 @@ class Master:
         )
         if answer.status == "infeasible" and not elastic and slack < FEASIBILITY / 4:
             # Phase one found a feasible mixture, so round-off is to blame.
-            return self._solve(elastic=False, slack=max(4 * slack, CLOSED))
+            return self._solve(elastic=False, slack=max(4 * slack, SUM_ROUND_OFF))
         if answer.status == "unbounded":
             raise InputError("the objective is unbounded; give bounds to the variables you added")
         if answer.status != "optimal":

@@ -14,7 +14,7 @@ import numpy as np
 from lpsmdp.errors import InfeasibleError, LpsmdpError, NotAttainedError, NotCertifiedError, TimeLimitError
 from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.branching import BranchAndBound, lp_relaxation
-from lpsmdp.lp.decomposition import Unreachable, price
+from lpsmdp.lp.decomposition import InfeasibilityProof, price
 from lpsmdp.lp.deterministic_mip import mip_bound
 from lpsmdp.lp.full import ScaledLP
 from lpsmdp.lp.incumbent import Incumbent
@@ -40,7 +40,9 @@ def solve_deterministic(
     lp, lp_bound = _randomized_optimum(flow, lp_relaxation(program), start, monitor, backend)
     if lp is not None and program.plain:  # Without side rows, the LP's optimum is deterministic.
         return replace(lp, relaxation=lp.objective)
-    if lp is not None and not lp.eased:  # Rows that hold frequencies at zero may have forbidden pairs.
+    if (
+        lp is not None and not lp.uses_tolerance
+    ):  # Rows that hold frequencies at zero may have forbidden pairs.
         program = replace(program, allowed=lp.program.allowed)
 
     incumbent = _first_incumbent(program, lp, start, monitor, backend)
@@ -57,7 +59,7 @@ def solve_deterministic(
         # The randomized optimum that is reported for comparison keeps the analyst's integers whole.
         try:
             lp, _ = _randomized_optimum(flow, program, start, monitor, backend)
-        except (LpsmdpError, Unreachable):
+        except (LpsmdpError, InfeasibilityProof):
             lp = None
     randomized_objective = None
     if lp is not None and lp.status == "optimal":

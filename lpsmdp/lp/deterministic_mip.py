@@ -21,12 +21,12 @@ import numpy as np
 from scipy import sparse
 
 from lpsmdp.lp.backends.dispatch import solve_linear
-from lpsmdp.lp.backends.linear import BOOST, Answer, Linear
+from lpsmdp.lp.backends.linear import ROW_SCALE, Answer, ArrayLP
 from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.decomposition import price
 from lpsmdp.lp.full import ScaledLP
 from lpsmdp.lp.incumbent import Incumbent
-from lpsmdp.lp.stationary import importance
+from lpsmdp.lp.stationary import pair_shares
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
 from lpsmdp.smdp.evaluation import MatrixChain
 from lpsmdp.smdp.iteration import optimize
@@ -65,8 +65,8 @@ class _Settings(NamedTuple):
 #: under any one of them.
 _HIGHS_SETTINGS = (
     _Settings(1.0, {"mip_feasibility_tolerance": 1e-9}),
-    _Settings(BOOST, {"presolve": "off"}),
-    _Settings(BOOST, {"mip_feasibility_tolerance": 1e-7}),
+    _Settings(ROW_SCALE, {"presolve": "off"}),
+    _Settings(ROW_SCALE, {"mip_feasibility_tolerance": 1e-7}),
     _Settings(30.0, {"presolve": "off", "mip_feasibility_tolerance": 1e-7}),
 )
 #: Another solver gets one try, with its own defaults.
@@ -121,7 +121,7 @@ def mip_bound(scaled: ScaledLP, incumbent: Incumbent, lp_bound: float, backend: 
     Returns `lp_bound` if the solver fails under all settings.
     """
     monitor = incumbent.monitor
-    monitor.say("deterministic policy: tightening the mixed-integer program")
+    monitor.report("deterministic policy: tightening the mixed-integer program")
     formulation = _formulate(scaled, incumbent)
     all_settings = _HIGHS_SETTINGS if backend.name == "highs" else _OTHER_SETTINGS
     bounds: list[float] = []
@@ -158,7 +158,9 @@ def _solve_with_cuts(
     backend = backend.with_defaults(settings.options)
     cuts: list[Ints] = []
     while not (monitor.expired or work.is_exhausted or incumbent.may_stop(bound)):
-        monitor.say(f"deterministic policy: branch and bound between {bound:.8g} and {incumbent.value:.8g}")
+        monitor.report(
+            f"deterministic policy: branch and bound between {bound:.8g} and {incumbent.value:.8g}"
+        )
         linear = _mixed_integer_program(formulation, process, cuts, settings.row_scale)
         start = _warm_start(incumbent, cuts, len(linear.cost))
         run_backend = _with_scaled_gap(backend, incumbent, scaled.cost_scale)
@@ -173,7 +175,7 @@ def _solve_with_cuts(
             return None
 
         binaries = answer.values[-process.n_pairs :]
-        choice = process.smallest(-binaries)
+        choice = process.argmin_per_state(-binaries)
         incumbent.offer_choice(_repair_rare_states(choice, scaled, answer, incumbent))
         incumbent.offer_choice(choice)
         solver_bound = scaled.objective(answer.bound)
@@ -206,7 +208,7 @@ def _repair_rare_states(choice: Ints, scaled: ScaledLP, answer: Answer, incumben
     """Return `choice` with the Lagrangian policy's action in each state too rare for the solver to see."""
     process = incumbent.program.process
     occupation = np.maximum(scaled.point(answer).occupation, 0.0)
-    state_share = process.per_state(importance(process, occupation))
+    state_share = process.per_state(pair_shares(process, occupation))
     return np.where(state_share > _RARE_STATE_SHARE, choice, incumbent.priced.optimum.choice)
 
 
@@ -220,7 +222,7 @@ def _reachable_pairs(process: SMDP, choice: Ints) -> Ints:
 
 def _mixed_integer_program(
     formulation: _Formulation, process: SMDP, cuts: list[Ints], row_scale: float
-) -> Linear:
+) -> ArrayLP:
     """Return the LP with the binaries as its last columns, and the big-M, one-action and cut rows."""
     lp = formulation.scaled.linear
     assert lp.integer is not None
@@ -228,7 +230,7 @@ def _mixed_integer_program(
     big_m = np.maximum(formulation.big_m / formulation.scaled.unit * (1 + _BIG_M_HEADROOM), _SMALLEST_BIG_M)
     one_action_rows = sparse.csr_array((np.ones(n_pairs), (process.state, np.arange(n_pairs))))
     cut_rows = sparse.csr_array(np.array([process.policy_of(cut) for cut in cuts]).reshape(-1, n_pairs))
-    rescale = row_scale / BOOST  # The LP's rows come multiplied by BOOST.
+    rescale = row_scale / ROW_SCALE  # The LP's rows come multiplied by ROW_SCALE.
     matrix = sparse.block_array(
         [
             [lp.matrix * rescale, None],
@@ -239,7 +241,7 @@ def _mixed_integer_program(
     )
     one_per_state = np.ones(process.n_states)
     cut_limits = [len(cut) - 1 for cut in cuts]
-    return Linear(
+    return ArrayLP(
         cost=np.r_[lp.cost, np.zeros(n_pairs)],
         matrix=matrix,
         row_lower=np.r_[

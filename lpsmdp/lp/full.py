@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from lpsmdp.lp.backends.dispatch import solve_linear
-from lpsmdp.lp.backends.linear import BOOST, Answer, Linear
+from lpsmdp.lp.backends.linear import ROW_SCALE, Answer, ArrayLP
 from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.certifying import certified_optimum
 from lpsmdp.lp.program import Flow, Point, Program
@@ -44,14 +44,14 @@ class ScaledLP:
         # Balance rows sum to zero, so one is redundant; keeping it would only invite round-off to disagree.
         self._flow_rows = np.arange(min(1, flow.n_balance), len(flow.values))
         flow_scale = np.where(self._flow_rows < flow.n_balance, sojourn, 1.0)
-        self._row_scale = BOOST * np.r_[flow_scale, 1 / program.row_size]
+        self._row_scale = ROW_SCALE * np.r_[flow_scale, 1 / program.row_size]
 
         #: The factor by which the objective is multiplied.
-        self.cost_scale = BOOST / program.cost_size
+        self.cost_scale = ROW_SCALE / program.cost_size
         #: The scaled LP.
         self.linear = self._scaled_linear(flow)
 
-    def _scaled_linear(self, flow: Flow) -> Linear:
+    def _scaled_linear(self, flow: Flow) -> ArrayLP:
         """Return the LP as arrays, with the row, column and cost scales applied."""
         program = self._program
         extras = program.extras
@@ -72,7 +72,7 @@ class ScaledLP:
             auxiliary_upper = np.full(n_auxiliary, np.inf)
         flow_values = flow.values[self._flow_rows]
         cost = np.r_[program.cost, np.zeros(n_auxiliary), extras.cost]
-        return Linear(
+        return ArrayLP(
             cost=cost * self._column_scale * self.cost_scale,
             matrix=sparse.csr_array(matrix),
             row_lower=np.r_[flow_values, program.lower] * self._row_scale,
@@ -152,7 +152,7 @@ def _solver_optimum(
     for basis in starting_bases:
         if monitor.expired:
             break
-        monitor.say(
+        monitor.report(
             f"solving the LP: {process.n_pairs:,} frequencies, {scaled.linear.matrix.nnz:,} coefficients"
         )
         answer = solve_linear(scaled.linear, backend, time_limit=monitor.remaining, basis=basis)

@@ -114,7 +114,7 @@ class Incumbent:
         """Offer the deterministic policies that take one of the LP's actions in each randomized state."""
         process = self.program.process
         is_used = lp.policy > 0
-        choice = process.smallest(-lp.policy)
+        choice = process.argmin_per_state(-lp.policy)
         randomized_states = np.flatnonzero(process.per_state(is_used.astype(int)) > 1)
         used_pairs = [np.flatnonzero((process.state == state) & is_used) for state in randomized_states]
         for pairs in itertools.islice(itertools.product(*used_pairs), _MOST_ROUNDINGS):

@@ -10,7 +10,7 @@ from lpsmdp.lp.backends.dispatch import solve_linear
 from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.branching import BranchAndBound, lp_relaxation
 from lpsmdp.lp.certifying import certified_optimum
-from lpsmdp.lp.decomposition import Unreachable
+from lpsmdp.lp.decomposition import InfeasibilityProof
 from lpsmdp.lp.full import ScaledLP, solve_full
 from lpsmdp.lp.incumbent import Incumbent
 from lpsmdp.lp.program import Flow, Program
@@ -48,7 +48,7 @@ def _solve_as_mip(
 ) -> LPSolution | None:
     """Return the certified solution at the integers that the solver picks, or None if there is none."""
     scaled = ScaledLP(flow, program)
-    monitor.say("solving the mixed-integer program")
+    monitor.report("solving the mixed-integer program")
     answer = solve_linear(scaled.linear, backend.scaled(scaled.cost_scale), time_limit=monitor.remaining)
     if answer.status == "unbounded":
         raise InputError("the objective is unbounded; give bounds to the variables you added")
@@ -56,8 +56,8 @@ def _solve_as_mip(
         return None
     fixed_program = _with_integers_fixed(program, scaled.point(answer).extra)
     try:
-        solution = solve_full(flow, fixed_program, start, Monitor(), backend.untimed())
-    except (Unreachable, NotCertifiedError):
+        solution = solve_full(flow, fixed_program, start, Monitor(), backend.without_time_limit())
+    except (InfeasibilityProof, NotCertifiedError):
         return None
     if answer.status == "time_limit":
         monitor.stop()

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lpsmdp.lp.stationary import proportional_policy
-from lpsmdp.lp.tolerances import CLOSED
+from lpsmdp.lp.tolerances import SUM_ROUND_OFF
 from lpsmdp.smdp.arrays import Floats, Ints
 from lpsmdp.smdp.evaluation import MatrixChain
 from lpsmdp.smdp.process import SMDP
@@ -21,7 +21,7 @@ from lpsmdp.smdp.process import SMDP
 def join_classes(process: SMDP, mixture: Sequence[tuple[float, Ints]]) -> tuple[Floats, Floats]:
     """Return one stationary policy for a weighted mixture of deterministic ones, and its own occupation."""
     policies = [process.policy_of(choice) for _, choice in mixture]
-    occupation = CLOSED * _accurate_occupation(process, np.mean(policies, axis=0))
+    occupation = SUM_ROUND_OFF * _accurate_occupation(process, np.mean(policies, axis=0))
     for (weight, _), policy in zip(mixture, policies, strict=True):
         occupation += weight * _accurate_occupation(process, policy)
     joined_policy = proportional_policy(process, occupation, fallback=policies[0])

@@ -17,7 +17,7 @@ from lpsmdp.lp.joining import join_classes
 from lpsmdp.lp.program import Point, Program
 from lpsmdp.lp.solution import LPSolution
 from lpsmdp.lp.stationary import candidate_policies, count_classes
-from lpsmdp.lp.tolerances import CLOSED, FEASIBILITY, POLISHED_GAP, SAME_PRICES
+from lpsmdp.lp.tolerances import FEASIBILITY, POLISHED_GAP, SAME_PRICES, SUM_ROUND_OFF
 from lpsmdp.smdp.iteration import BestPolicy, break_ties
 from lpsmdp.smdp.monitor import Monitor
 
@@ -110,7 +110,7 @@ def _recover_policy(
 
 def _best_candidate(program: Program, point: Point, priced: Priced, monitor: Monitor) -> LPSolution | None:
     """Return the first optimal policy made from `point`; else the best that meets the rows, or None."""
-    monitor.say("turning the optimum into one stationary policy")
+    monitor.report("turning the optimum into one stationary policy")
     best: LPSolution | None = None
     for policy, candidate in candidate_policies(program, point, priced.optimum, monitor):
         occupation = program.process.chain(policy).occupation()
@@ -122,7 +122,7 @@ def _best_candidate(program: Program, point: Point, priced: Priced, monitor: Mon
         if not same_prices and not monitor.expired:
             # These prices come from exact coefficients, so they are preferred unless their bound is worse.
             repriced = price(program, candidate.prices, extra, priced.optimum, monitor)
-            if repriced.bound >= priced.bound - CLOSED * program.cost_size:
+            if repriced.bound >= priced.bound - SUM_ROUND_OFF * program.cost_size:
                 priced = repriced
         objective = program.objective(occupation, extra)
         solution = LPSolution("optimal", policy, occupation, extra, objective, priced.bound, priced, program)
@@ -137,7 +137,7 @@ def _joined_solution(
     program: Program, master: Master, point: Point, priced: Priced, monitor: Monitor
 ) -> LPSolution | None:
     """Return the policy that joins the classes of the master's mixture, if it is feasible and optimal."""
-    monitor.say("joining the classes of the optimum")
+    monitor.report("joining the classes of the optimum")
     policy, occupation = join_classes(program.process, master.mixture)
     extra = point.extra
     objective = program.objective(occupation, extra)

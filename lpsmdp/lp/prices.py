@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from lpsmdp.errors import NotCertifiedError
-from lpsmdp.lp.decomposition import Master, Unreachable
+from lpsmdp.lp.decomposition import InfeasibilityProof, Master
 from lpsmdp.lp.program import Program
 from lpsmdp.lp.reformulation import zero_rows
 from lpsmdp.lp.solution import LPSolution
@@ -32,7 +32,7 @@ def at_bounds(solution: LPSolution) -> tuple[Mask, Mask]:
     return at_lower, at_upper
 
 
-def price_sides(solution: LPSolution, allowed: Mask, monitor: Monitor) -> dict[int, tuple[float, float]]:
+def one_sided_prices(solution: LPSolution, allowed: Mask, monitor: Monitor) -> dict[int, tuple[float, float]]:
     """Return, for each row at a kink, its price when tightened and when relaxed.
 
     `allowed` has the pairs as the user stated them, before forcing rows forbade any.
@@ -92,6 +92,6 @@ def _price_after_step(
     moved = replace(program, lower=program.lower + step, upper=program.upper + step)
     try:
         point, _ = Master(moved, solution.priced.optimum, monitor).minimize()
-    except Unreachable:
+    except InfeasibilityProof:
         return float(np.copysign(np.inf, step[row]))
     return float(point.prices[row])

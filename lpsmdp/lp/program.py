@@ -25,7 +25,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lpsmdp.lp.backends.linear import BOOST, Answer, Linear
+from lpsmdp.lp.backends.linear import ROW_SCALE, Answer, ArrayLP
 from lpsmdp.lp.rational import solve_small
 from lpsmdp.lp.tolerances import FEASIBILITY, OPTIMALITY, SMALLEST_OBJECTIVE, SMALLEST_ROW, ZERO_REDUCED
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
@@ -199,7 +199,7 @@ class Program:
         slack = FEASIBILITY * self.row_size
         return (activity >= self.lower - slack) & (activity <= self.upper + slack)
 
-    def usable(self, prices: Floats) -> Floats:
+    def sign_feasible_prices(self, prices: Floats) -> Floats:
         """Return `prices`, with zero wherever the sign belongs to a bound that the row does not have."""
         return np.where(np.isfinite(self._priced_bounds(prices)), prices, 0.0)
 
@@ -250,24 +250,24 @@ class Program:
         matrix = np.block(
             [
                 [coefficients, np.ones((len(rows), 1))],
-                [BOOST * links, np.zeros((len(links), n_extras + 1))],
+                [ROW_SCALE * links, np.zeros((len(links), n_extras + 1))],
             ]
         )
         if elastic:
-            cost_scale = BOOST
+            cost_scale = ROW_SCALE
             cost = np.r_[np.zeros(n_weights + n_extras), 1.0]
             slack_lower = 0.0
             slack_upper = np.inf
         else:
-            cost_scale = BOOST / self.cost_size
+            cost_scale = ROW_SCALE / self.cost_size
             cost = np.r_[effects[0], extras.cost * unit, 0.0] * cost_scale
-            slack_lower = BOOST * slack
-            slack_upper = BOOST * slack
-        linear = Linear(
+            slack_lower = ROW_SCALE * slack
+            slack_upper = ROW_SCALE * slack
+        linear = ArrayLP(
             cost=cost,
             matrix=sparse.csr_array(matrix),
-            row_lower=np.r_[(bounds - base[1:][rows]) * factors, BOOST * link_values],
-            row_upper=np.r_[np.full(len(rows), np.inf), BOOST * link_values],
+            row_lower=np.r_[(bounds - base[1:][rows]) * factors, ROW_SCALE * link_values],
+            row_upper=np.r_[np.full(len(rows), np.inf), ROW_SCALE * link_values],
             lower=np.r_[np.zeros(n_weights), extras.lower / unit, slack_lower],
             upper=np.r_[np.full(n_weights, np.inf), extras.upper / unit, slack_upper],
             integer=np.r_[np.zeros(n_weights, dtype=bool), extras.integer, False],
@@ -286,14 +286,14 @@ class Program:
         return answer, weights, extra, prices
 
     def _inequalities(self) -> tuple[Ints, Floats, Floats]:
-        """Write each finite bound as factor * activity >= factor * bound, scaled to the size BOOST.
+        """Write each finite bound as factor * activity >= factor * bound, scaled to the size ROW_SCALE.
 
         Returns the row, the factor and the bound of each such inequality.
         """
         lower_rows = np.flatnonzero(np.isfinite(self.lower))
         upper_rows = np.flatnonzero(np.isfinite(self.upper))
         rows = np.r_[lower_rows, upper_rows]
-        scale = BOOST / self.row_size
+        scale = ROW_SCALE / self.row_size
         factors = np.r_[scale[lower_rows], -scale[upper_rows]]
         bounds = np.where(factors > 0, self.lower[rows], self.upper[rows])
         return rows, factors, bounds

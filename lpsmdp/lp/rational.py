@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpsmdp.lp.backends.dispatch import solve_linear
-from lpsmdp.lp.backends.linear import BOOST, Answer, Linear
+from lpsmdp.lp.backends.linear import ROW_SCALE, Answer, ArrayLP
 from lpsmdp.lp.backends.options import Backend
-from lpsmdp.lp.tolerances import CLOSED
+from lpsmdp.lp.tolerances import SUM_ROUND_OFF
 from lpsmdp.smdp.tolerances import ROUND_OFF
 
 #: The most rows of an LP that is solved exactly: the fractions grow longer with the size of the basis.
@@ -28,8 +28,8 @@ _MAX_EXACT_ENTRIES = 20_000
 _Exact = Any
 
 
-def solve_small(linear: Linear) -> Answer:
-    """Solve an LP whose rows and costs are of the size BOOST, exactly if that is needed and affordable."""
+def solve_small(linear: ArrayLP) -> Answer:
+    """Solve an LP whose rows and costs are of the size ROW_SCALE, exactly if that is needed and affordable."""
     answer = solve_linear(linear, Backend(options={"presolve": "off"}))
     n_rows, n_columns = linear.matrix.shape
     has_integers = linear.integer is not None and linear.integer.any()
@@ -41,7 +41,7 @@ def solve_small(linear: Linear) -> Answer:
     return solve_exactly(linear, np.flatnonzero(answer.values).tolist())
 
 
-def _is_optimal(linear: Linear, answer: Answer) -> bool:
+def _is_optimal(linear: ArrayLP, answer: Answer) -> bool:
     """Return whether the answer meets the optimality conditions to round-off, with every term counted."""
     if answer.status != "optimal" or answer.values is None or answer.duals is None:
         return False
@@ -61,14 +61,14 @@ def _is_optimal(linear: Linear, answer: Answer) -> bool:
     # Each variable with a nonzero reduced cost is at its cheaper bound.
     reduced_cost = linear.cost - matrix.T @ duals
     cost_terms = np.abs(linear.cost) + abs(matrix).T @ np.abs(duals)
-    cost_noise = 10 * ROUND_OFF * cost_terms + CLOSED * BOOST / 100
+    cost_noise = 10 * ROUND_OFF * cost_terms + SUM_ROUND_OFF * ROW_SCALE / 100
     at_cheaper_bound = values == np.where(reduced_cost > 0, linear.lower, linear.upper)
     column_complementary = (np.abs(reduced_cost) <= cost_noise) | at_cheaper_bound
 
     return bool(row_holds.all() and row_complementary.all() and column_complementary.all())
 
 
-def solve_exactly(linear: Linear, likely: Collection[int] = ()) -> Answer:
+def solve_exactly(linear: ArrayLP, likely: Collection[int] = ()) -> Answer:
     """Solve an LP in exact fractions, and round only the answer.
 
     The `likely` columns are tried first, which spares most pivots if a solver was nearly right.
@@ -112,7 +112,7 @@ class _Blocking(NamedTuple):
 class _Tableau:
     """A simplex tableau with bounded variables: the LP's columns, and then the activity of each row."""
 
-    def __init__(self, linear: Linear) -> None:
+    def __init__(self, linear: ArrayLP) -> None:
         n_rows, n_columns = linear.matrix.shape
         self.lower = [_exact_bound(bound) for bound in np.r_[linear.lower, linear.row_lower].tolist()]
         self.upper = [_exact_bound(bound) for bound in np.r_[linear.upper, linear.row_upper].tolist()]

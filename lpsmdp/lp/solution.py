@@ -34,7 +34,7 @@ class LPSolution:
     #: The full LP's own objective, before polishing.
     solver_objective: float | None = None
     #: Whether the policy uses the tolerance on the rows, because none was found that meets them exactly.
-    eased: bool = False
+    uses_tolerance: bool = False
 
     @property
     def proved(self) -> float:

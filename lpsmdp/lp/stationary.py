@@ -17,14 +17,14 @@ import numpy as np
 from scipy import sparse
 
 from lpsmdp.lp.backends.dispatch import solve_linear
-from lpsmdp.lp.backends.linear import BOOST, Linear
+from lpsmdp.lp.backends.linear import ROW_SCALE, ArrayLP
 from lpsmdp.lp.program import Point, Program
 from lpsmdp.lp.tolerances import (
     CLEARLY_WORSE,
-    CLOSED,
     MAX_SLACK,
     NOISE_SHARE,
     SAME_RATE,
+    SUM_ROUND_OFF,
     SUSPECT_SHARE,
     ZERO_REDUCED,
 )
@@ -37,7 +37,7 @@ from lpsmdp.smdp.process import SMDP, Chain
 _SPREAD_SHARE = 1e-3
 
 
-def importance(process: SMDP, occupation: Floats) -> Floats:
+def pair_shares(process: SMDP, occupation: Floats) -> Floats:
     """Return each pair's share of the time or of the decisions, whichever is larger."""
     return np.maximum(occupation * process.time, occupation / occupation.sum())
 
@@ -67,7 +67,7 @@ def candidate_policies(
     greedy_policy = process.policy_of(pricing_optimum.choice)
     raw_occupation = np.where(program.allowed, np.maximum(point.occupation, 0.0), 0.0)
     # What a solver does in states under its tolerance is arbitrary; the optimality equation decides there.
-    share = importance(process, raw_occupation)
+    share = pair_shares(process, raw_occupation)
     clearly_worse = pricing_optimum.reduced > CLEARLY_WORSE * pricing_optimum.size
     is_noise = (share < NOISE_SHARE) | ((share < SUSPECT_SHARE) & clearly_worse)
     clean_occupation = np.where(is_noise, 0.0, raw_occupation)
@@ -81,7 +81,7 @@ def candidate_policies(
             yield vertex
         yield policy, point
 
-    if process.unichain or not process.writable:
+    if process.unichain or not process.has_matrix:
         return
     widest = _optimum_with_largest_support(program, point, pricing_optimum)
     if widest is not None:
@@ -108,7 +108,7 @@ def _reoptimize_probabilities(
         return None
     effects, links = coefficients
 
-    for slack in (0.0, CLOSED, MAX_SLACK):
+    for slack in (0.0, SUM_ROUND_OFF, MAX_SLACK):
         answer, mixed_weights, extra, prices = program.solve_restricted(
             program.project(occupation), effects, links, np.ones(len(links)), slack=slack
         )
@@ -118,9 +118,9 @@ def _reoptimize_probabilities(
         return None
 
     weights = np.zeros(process.n_pairs)
-    weights[mixed_pairs] = np.where(mixed_weights > CLOSED, mixed_weights, 0.0)
+    weights[mixed_pairs] = np.where(mixed_weights > SUM_ROUND_OFF, mixed_weights, 0.0)
     # A state that randomized, and now has no weight, keeps only its likeliest action.
-    likeliest_actions = process.policy_of(process.smallest(-policy))
+    likeliest_actions = process.policy_of(process.argmin_per_state(-policy))
     in_mixed_state = np.isin(process.state, process.state[mixed_pairs])
     fallback = np.where(in_mixed_state, likeliest_actions, policy)
     return proportional_policy(process, weights, fallback), Point(occupation, extra, prices)
@@ -151,7 +151,7 @@ def _mixed_pair_coefficients(
             shift = np.zeros(process.n_pairs)
             shift[state_pairs] = -policy[state_pairs]
             shift[mixed_pairs[j]] += 1.0
-            occupation_change = chain.response(shift) * visits[state]
+            occupation_change = chain.occupation_change(shift) * visits[state]
             effects[:, j] = program.project(occupation_change)
             links[:, j] = -process.per_state(occupation_change)[states] / visits[states]
         # Taking the present mixture changes nothing, which gives the last column without a solve.
@@ -186,7 +186,7 @@ def _steer_into_classes(program: Program, occupation: Floats, policy: Floats) ->
     class_share = np.bincount(chain.classes[recurrent], time_share[recurrent])
     in_used_class = recurrent & (class_share[chain.classes] > 0)
     free_pairs = np.flatnonzero(program.allowed & ~in_used_class[process.state])
-    if in_used_class[process.start] or not len(free_pairs) or not process.writable:
+    if in_used_class[process.start] or not len(free_pairs) or not process.has_matrix:
         return policy
 
     # A flow problem, with a node for each used class (labelled from n_states up) and for each other state.
@@ -199,11 +199,11 @@ def _steer_into_classes(program: Program, occupation: Floats, policy: Floats) ->
     class_of_node = np.maximum(node_labels - n_states, 0)
     supply = np.where(node_labels >= n_states, -class_probability[class_of_node], 0.0)
     supply[node_of_state[process.start]] = 1.0
-    fewest_passages = Linear(
+    fewest_passages = ArrayLP(
         cost=np.ones(len(free_pairs)),
-        matrix=sparse.csr_array(BOOST * merge_states @ _net_outflow(process)[:, free_pairs]),
-        row_lower=BOOST * supply,
-        row_upper=BOOST * supply,
+        matrix=sparse.csr_array(ROW_SCALE * merge_states @ _net_outflow(process)[:, free_pairs]),
+        row_lower=ROW_SCALE * supply,
+        row_upper=ROW_SCALE * supply,
         lower=np.zeros(len(free_pairs)),
         upper=np.full(len(free_pairs), np.inf),
     )
@@ -247,11 +247,12 @@ def _optimum_with_largest_support(
     identity = sparse.eye_array(n_tied)
     matrix = sparse.block_array([[x_rows, None], [identity, -identity]], format="csr")
     balanced = np.zeros(process.n_states)
-    largest_support = Linear(
+    largest_support = ArrayLP(
         cost=np.r_[np.zeros(n_tied), -np.ones(n_tied)],
-        matrix=BOOST * matrix,
-        row_lower=BOOST * np.r_[balanced, component_time, side_lower, -np.inf, np.zeros(n_tied)],
-        row_upper=BOOST * np.r_[balanced, component_time, side_upper, optimal_cost, np.full(n_tied, np.inf)],
+        matrix=ROW_SCALE * matrix,
+        row_lower=ROW_SCALE * np.r_[balanced, component_time, side_lower, -np.inf, np.zeros(n_tied)],
+        row_upper=ROW_SCALE
+        * np.r_[balanced, component_time, side_upper, optimal_cost, np.full(n_tied, np.inf)],
         lower=np.zeros(2 * n_tied),
         upper=np.r_[np.full(n_tied, np.inf), np.full(n_tied, _SPREAD_SHARE / n_tied)],
     )

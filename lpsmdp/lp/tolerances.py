@@ -27,7 +27,7 @@ SMALLEST_OBJECTIVE = 1e-4
 # Round-off.
 
 #: A gap or a violation up to this is only the round-off of sums over all states.
-CLOSED = 1e-12
+SUM_ROUND_OFF = 1e-12
 #: Of two bounds this close, the later is kept, because its prices belong to the final point.
 SAME_BOUND = 1e-10
 #: Prices this close give the same bound, so the pricing problem need not be solved again.

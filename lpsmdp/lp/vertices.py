@@ -63,7 +63,7 @@ class _ChordQueue:
         return first, second
 
 
-def trace(
+def trace_frontier(
     program: Program,
     metric: str,
     directions: list[int],
@@ -97,7 +97,7 @@ def trace(
 
     while chords and not monitor.expired:
         first, second = chords.pop()
-        monitor.say(f"frontier: {len(vertices)} vertices, {len(chords)} segments to check")
+        monitor.report(f"frontier: {len(vertices)} vertices, {len(chords)} segments to check")
         slope = (second.cost - first.cost) / (second.value - first.value)
         candidate = minimize(program.cost - slope * amount)
         cost_on_chord = first.cost + slope * (candidate.value - first.value)

@@ -100,7 +100,7 @@ class ActionReader:
         # What lpsmdp writes is matched whole, since a name may itself hold "and" or end in "order 2".
         self._as_written = re.compile(
             "".join(
-                rf"(?:{re.escape(slot.step.work)} (\d{{1,6}}) {re.escape(slot.whom)}(?:, |$))?"
+                rf"(?:{re.escape(slot.step.work)} (\d{{1,6}}) {re.escape(slot.units_label)}(?:, |$))?"
                 for slot in space.slots
             )
         )
@@ -147,15 +147,15 @@ class ActionReader:
         treatment = ""
         for part in parts:
             for i, slot in enumerate(slots):
-                whom = r"[\s_.]+".join(map(re.escape, slot.whom.split()))
-                pattern = rf"({re.escape(slot.step.work)})?\s*(\d{{1,6}})\s*{whom}"
+                units_label = r"[\s_.]+".join(map(re.escape, slot.units_label.split()))
+                pattern = rf"({re.escape(slot.step.work)})?\s*(\d{{1,6}})\s*{units_label}"
                 match = re.fullmatch(pattern, part, re.IGNORECASE)
                 if match and (match[1] or treatment == slot.step.work):
                     counts[i] += int(match[2])
                     treatment = slot.step.work
                     break
             else:
-                forms = listing((f"'{slot.step.work} 1 {slot.whom}'" for slot in slots), 6)
+                forms = listing((f"'{slot.step.work} 1 {slot.units_label}'" for slot in slots), 6)
                 raise ValueError(f"is not an action; write wait, a treatment, or parts like {forms}")
         return counts
 

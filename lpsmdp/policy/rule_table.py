@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from lpsmdp.errors import InputError, suggest
-from lpsmdp.io.habits import fill_blocks
 from lpsmdp.io.headers import Columns
 from lpsmdp.io.numbers import read_numbers
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.text import fold
+from lpsmdp.io.tidying import fill_blocks
 from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.policy.jobs import Job, Part
 from lpsmdp.scenario.resolved import WAIT, Step

@@ -7,11 +7,11 @@ import pandas as pd
 
 from lpsmdp.errors import InputError, listing, suggest, warn
 from lpsmdp.io.cells import without_zero_decimals
-from lpsmdp.io.habits import fill_blocks, without_totals
 from lpsmdp.io.headers import Columns
 from lpsmdp.io.numbers import as_shares, read_numbers
-from lpsmdp.io.rounding import EXACT_SUM, rounding_allowance
+from lpsmdp.io.rounding import SUM_TOLERANCE, rounding_allowance
 from lpsmdp.io.sheet import Sheet
+from lpsmdp.io.tidying import fill_blocks, without_totals
 from lpsmdp.policy.decisions import Decisions
 from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.policy.parsing import ActionReader
@@ -73,7 +73,7 @@ def _checked_totals(space: Space, sheet: Sheet, index: Ints, probability: Floats
             f"{len(missing):,} states have no row, such as {shown}; give every state an action", sheet.source
         )
     totals = np.bincount(index, probability, space.n_states)
-    rounding = np.where(np.bincount(index) > 1, rounding_allowance(probability, index), EXACT_SUM)
+    rounding = np.where(np.bincount(index) > 1, rounding_allowance(probability, index), SUM_TOLERANCE)
     wrong = np.flatnonzero(np.abs(totals - 1) > rounding)
     if len(wrong):
         rows = listing(sheet.rows[index == wrong[0]])
@@ -82,7 +82,7 @@ def _checked_totals(space: Space, sheet: Sheet, index: Ints, probability: Floats
             f"{totals[wrong[0]]:.6g}; make them sum to 1",
             sheet.source,
         )
-    if np.abs(totals - 1).max() > EXACT_SUM:
+    if np.abs(totals - 1).max() > SUM_TOLERANCE:
         warn(
             f"{sheet.source}: probabilities that do not quite sum to 1 were taken as rounding, and renormalised"
         )

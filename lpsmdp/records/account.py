@@ -48,12 +48,12 @@ class Reading:
     #: Each decision that was taken for the user, as a sentence.
     remarks: tuple[str, ...]
 
-    def skips(self) -> str:
+    def describe_skipped(self) -> str:
         """Return a sentence on how many records were skipped, and why."""
         reasons = "; ".join(f"{count:,} {SKIP_REASONS[reason]}" for reason, count in self.skipped.items())
         return f"Skipped {sum(self.skipped.values()):,} of {self.records:,} records: {reasons}."
 
-    def splits(self) -> str:
+    def describe_splits(self) -> str:
         """Return a sentence on the improvements that were taken for repairs."""
         return (
             f"Split at {self.split:,} of {self.intervals:,} intervals, in which the unit improves: each is "
@@ -63,9 +63,9 @@ class Reading:
     def __str__(self) -> str:
         lines = [f"Layout: {LAYOUTS[self.layout]}. Used {self.used:,} of {self.records:,} records."]
         if self.skipped:
-            lines.append(self.skips())
+            lines.append(self.describe_skipped())
         if self.split:
-            lines.append(self.splits())
+            lines.append(self.describe_splits())
         if self.renewals:
             lines.append(
                 f"Left out {self.renewals:,} of {self.intervals:,} intervals, which hold a marked renewal."

@@ -1,6 +1,6 @@
 """Tests for signs that constant rates describe the records badly.
 
-`poor_fit` compares observed and expected counts by Poisson tail probabilities. `ageing` compares the failures
+`poor_fit_notes` compares observed and expected counts by Poisson tail probabilities. `ageing` compares the failures
 of young and old units by a binomial test.
 """
 
@@ -65,7 +65,7 @@ def expected_counts(data: Intervals, fitted: Estimate) -> Floats:
     return expected
 
 
-def poor_fit(names: tuple[str, ...], observed: Floats, expected: Floats) -> list[str]:
+def poor_fit_notes(names: tuple[str, ...], observed: Floats, expected: Floats) -> list[str]:
     """Return a note on the observed count that is furthest from its expected one, if it is clearly off."""
     start, end = np.triu_indices(len(names))
     # The last pair is from failed to failed, which is never fitted.

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lpsmdp.io.cells import without_zero_decimals
-from lpsmdp.io.habits import fill_blocks
 from lpsmdp.io.sheet import Sheet
+from lpsmdp.io.tidying import fill_blocks
 from lpsmdp.smdp.arrays import Ints
 
 

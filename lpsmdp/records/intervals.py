@@ -38,7 +38,7 @@ class Intervals:
     #: The position in `sheet` of the inspection that ends each interval.
     end: Ints
 
-    def only(self, kept: Mask) -> "Intervals":
+    def subset(self, kept: Mask) -> "Intervals":
         """Return the intervals in the mask `kept`."""
         return replace(
             self,

@@ -9,9 +9,9 @@ import pandas as pd
 from lpsmdp.errors import InputError, listing
 from lpsmdp.io.cells import label, without_zero_decimals
 from lpsmdp.io.dates import is_date
-from lpsmdp.io.habits import fill_blocks, without_totals
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.text import fold
+from lpsmdp.io.tidying import fill_blocks, without_totals
 from lpsmdp.records.grouping import Grouping, read_grouping
 from lpsmdp.records.inspections import Inspections, unused_columns
 from lpsmdp.records.marks import read_renewals, uninspected

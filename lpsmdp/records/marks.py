@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 
 from lpsmdp.io.cells import without_zero_decimals
-from lpsmdp.io.numbers import either_number
+from lpsmdp.io.numbers import parse_number_any_mark
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.text import fold
 from lpsmdp.records.options import Options
@@ -38,7 +38,7 @@ _CENSORED = (
 def canonical_form(spelling: str) -> str | float:
     """Return what all spellings of one condition share: its number, or its word however it is typed."""
     text = " ".join(unicodedata.normalize("NFKC", spelling).casefold().split())
-    number = either_number(text)
+    number = parse_number_any_mark(text)
     if math.isfinite(number):
         return number
     without_full_stop = text.rstrip(".")

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from lpsmdp.errors import InputError, listing
-from lpsmdp.io import extent
-from lpsmdp.io.habits import without_totals
+from lpsmdp.io import size_limits
 from lpsmdp.io.numbers import read_numbers
 from lpsmdp.io.sheet import Sheet
+from lpsmdp.io.tidying import without_totals
 from lpsmdp.records.grouping import read_grouping, repeat_rows
 from lpsmdp.records.inspections import Inspections, stack_conditions, unused_columns
 from lpsmdp.records.marks import read_failures, read_renewals, uninspected
@@ -33,7 +33,7 @@ def _expand_counts(sheet: Sheet, options: Options) -> tuple[Sheet, tuple[str, ..
     is_invalid = (counts < 0) | (counts % 1 != 0) | (counts.sum() == 0)
     if is_invalid.any():
         raise sheet.error(is_invalid, "count", "is not a number of units; correct it, or rename the column")
-    extent.check_extent(int(counts.sum()), 1, sheet.source)
+    size_limits.check_size(int(counts.sum()), 1, sheet.source)
     remark = f"Each row counts as often as '{sheet.titles['count']}' says."
     repeated_rows = np.repeat(np.arange(len(sheet)), counts.astype(int))
     return sheet.take(repeated_rows), (remark,)

@@ -7,9 +7,9 @@ import pandas as pd
 
 from lpsmdp.errors import InputError, listing
 from lpsmdp.io.cells import label
-from lpsmdp.io.habits import without_totals
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.text import fold
+from lpsmdp.io.tidying import without_totals
 from lpsmdp.records.grouping import read_grouping, repeat_rows
 from lpsmdp.records.inspections import Inspections, stack_conditions, unused_columns
 from lpsmdp.records.options import Options

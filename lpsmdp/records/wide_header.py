@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from lpsmdp.io.cells import is_blank, label
 from lpsmdp.io.dates import is_date
 from lpsmdp.io.headers import Columns, Match, Rows
-from lpsmdp.io.numbers import either_number
+from lpsmdp.io.numbers import parse_number_any_mark
 from lpsmdp.io.text import fold
 from lpsmdp.io.units import time_unit_named
 from lpsmdp.records.times import SERIAL_RANGE, YEAR_RANGE
@@ -56,7 +56,7 @@ class _Column(NamedTuple):
 
 def _parse_header(title: str) -> _TimedHeader | None:
     """Return the parts of a header, or None if it has no time in it."""
-    number = either_number(title)
+    number = parse_number_any_mark(title)
     if YEAR_RANGE[0] <= number <= YEAR_RANGE[1]:
         return _TimedHeader("", "year", title)
     if is_date(title) or SERIAL_RANGE[0] <= number <= SERIAL_RANGE[1]:
@@ -83,7 +83,7 @@ def _merge_bare_numbers(columns_by_series: dict[tuple[str, str], list[_Column]])
         return
     for series_key in (("", "year"), ("", "date")):
         columns = columns_by_series.get(series_key, [])
-        if any(math.isfinite(either_number(column.time)) for column in columns):
+        if any(math.isfinite(parse_number_any_mark(column.time)) for column in columns):
             plain_columns.extend(columns_by_series.pop(series_key))
     plain_columns.sort()
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from lpsmdp.analysis.findings import Findings
 from lpsmdp.report.drawing import COLOURS, INK, MARKERS, NEUTRAL, in_words, new_figure, styled
-from lpsmdp.report.speech import NumberFormat
+from lpsmdp.report.number_format import NumberFormat
 from lpsmdp.report.words import numbers_of
 from lpsmdp.solvers.records import FINISHED
 
@@ -19,25 +19,25 @@ _LEAST_SAVING = 1e-3
 
 
 def frontier_figure(result: Findings, metric: str, curve: pd.DataFrame, complete: bool) -> Figure:
-    speech = numbers_of(result)
-    factor, words = speech.axis(metric) if result.scenario else (1.0, metric)
-    x, y = curve[metric] * factor, curve["average_cost"] * speech.factor
+    numbers = numbers_of(result)
+    factor, words = numbers.axis(metric) if result.scenario else (1.0, metric)
+    x, y = curve[metric] * factor, curve["average_cost"] * numbers.factor
     with styled():
         figure = new_figure(7, 4.8)
-        axes = figure.add_subplot(xlabel=words, ylabel=f"cost, {speech.unit}")
+        axes = figure.add_subplot(xlabel=words, ylabel=f"cost, {numbers.unit}")
         lines = axes.plot(
             x, y, ".-", color=INK, label="least cost" if complete else "least cost (vertices missing)"
         )
         # The last stretch towards a metric's extreme is nearly vertical, and would flatten all the rest.
         top = y.min() + abs(y.min()) if y.max() > y.min() + 2 * abs(y.min()) > y.min() else y.max()
         if top < y.max():
-            axes.set_title(f"the curve goes on up to {speech.amount(y.max(), 4)}", loc="right", fontsize=9)
+            axes.set_title(f"the curve goes on up to {numbers.amount(y.max(), 4)}", loc="right", fontsize=9)
         rules = (
             pd.DataFrame(columns=[metric, "average_cost", "action"])
             if result.thresholds is None
             else result.thresholds.table.get().query("feasible")
         )
-        rules = rules.assign(x=rules[metric] * factor, y=rules["average_cost"] * speech.factor)
+        rules = rules.assign(x=rules[metric] * factor, y=rules["average_cost"] * numbers.factor)
         rules = rules[rules["x"].between(*axes.get_xlim()) & (rules["y"] <= top + (top - y.min()) / 2)]
         if top > y.min():
             highest = max([top, *rules["y"]])
@@ -64,17 +64,19 @@ def frontier_figure(result: Findings, metric: str, curve: pd.DataFrame, complete
 
 def tornado(result: Findings, inputs: pd.DataFrame) -> Figure:
     """The change in the best cost, and beside it what today's policy loses."""
-    speech, rows = numbers_of(result), inputs.head(_MOST_INPUTS)[::-1]
+    numbers, rows = numbers_of(result), inputs.head(_MOST_INPUTS)[::-1]
     with styled():
         figure = new_figure(8.4, 1.4 + 0.32 * len(rows))
         moves, losses = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
         for i, (side, name) in enumerate((("low", "a quarter lower"), ("high", "a quarter higher"))):
             place, style = np.arange(len(rows)) + 0.2 - 0.4 * i, {"height": 0.4, "color": COLOURS[1 - i]}
             moves.barh(
-                place, (rows[f"cost_{side}"] - result.optimum.cost) * speech.factor, label=name, **style
+                place, (rows[f"cost_{side}"] - result.optimum.cost) * numbers.factor, label=name, **style
             )
-            losses.barh(place, rows[f"regret_{side}"] * speech.factor, **style)
-        moves.set(xlabel=f"change in cost, {speech.unit}", yticks=range(len(rows)), yticklabels=rows["input"])
+            losses.barh(place, rows[f"regret_{side}"] * numbers.factor, **style)
+        moves.set(
+            xlabel=f"change in cost, {numbers.unit}", yticks=range(len(rows)), yticklabels=rows["input"]
+        )
         losses.set(xlabel="today's policy loses")
         for axes in (moves, losses):
             axes.axvline(0, color=INK, linewidth=0.8)
@@ -91,13 +93,13 @@ def sweep_figure(table: pd.DataFrame) -> Figure:
     labels = [f"{key}, {units[key]}" if units.get(key) else key for key in keys]
     with styled():
         if len(keys) == 1:
-            figure, speech, costs = (
+            figure, numbers, costs = (
                 new_figure(6.6, 4.2),
                 NumberFormat(time_unit, currency),
                 ["average_cost", "threshold_cost", "lower_bound"],
             )
-            axes = figure.add_subplot(xlabel=labels[0], ylabel=f"cost, {speech.unit}")
-            table = table.assign(**{name: table[name].astype(float) * speech.factor for name in costs})
+            axes = figure.add_subplot(xlabel=labels[0], ylabel=f"cost, {numbers.unit}")
+            table = table.assign(**{name: table[name].astype(float) * numbers.factor for name in costs})
             in_words(axes.yaxis)
             numeric = pd.api.types.is_numeric_dtype(table[keys[0]])
             rows = table.sort_values(keys[0]) if numeric else table

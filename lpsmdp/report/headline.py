@@ -11,8 +11,8 @@ from lpsmdp.analysis.findings import Findings
 from lpsmdp.analysis.management_summary import ManagementSummary
 from lpsmdp.policy.ordering import OrderUpToPolicy, maintenance_of
 from lpsmdp.policy.triggers import TriggerPolicy
+from lpsmdp.report.number_format import number, percent, percent_of
 from lpsmdp.report.policy_words import sentences, stock_rule_words, work_words
-from lpsmdp.report.speech import number, percent, percent_of
 from lpsmdp.report.summary import rule_frame
 from lpsmdp.report.words import (
     forecast_words,
@@ -50,16 +50,16 @@ def simple_rule(result: Findings) -> dict[str, Any] | None:
 def _against_threshold(result: Findings, cost: float) -> str:
     if not (best := result.best_threshold):
         return ""
-    speech, rule = numbers_of(result), threshold_words(result)
+    numbers, rule = numbers_of(result), threshold_words(result)
     which = "best threshold within the limits" if result.optimum.limits else "best threshold"
     if best.cost <= cost:
-        return f". The {which} ({rule}) costs {speech.rate(best.cost)}"
-    saving = speech.gap(best.cost - cost, best.cost)
-    return f": {saving} less than the {which} ({rule}), at {speech.rate(best.cost)}"
+        return f". The {which} ({rule}) costs {numbers.rate(best.cost)}"
+    saving = numbers.gap(best.cost - cost, best.cost)
+    return f": {saving} less than the {which} ({rule}), at {numbers.rate(best.cost)}"
 
 
 def _policy_words(result: Findings) -> str:
-    scenario, speech, visits = result.scenario, numbers_of(result), result.optimum.value.metrics["visits"]
+    scenario, numbers, visits = result.scenario, numbers_of(result), result.optimum.value.metrics["visits"]
     assert scenario is not None
     if scenario.treatments:
         how = f"work at {percent(round(visits * scenario.inspection_interval, 2))} of inspections"
@@ -69,20 +69,20 @@ def _policy_words(result: Findings) -> str:
         by_action = np.bincount(occupation.decisions.action, occupation.time_share, 1 + len(scenario.actions))
         shares = pd.Series(by_action[1:], list(scenario.actions))
         kinds = " and ".join(shares[shares > _SLIGHT * shares.sum()].sort_values(ascending=False).index)
-        how = speech.often(visits, "visit") + (f" ({kinds})" if kinds else "")
+        how = numbers.often(visits, "visit") + (f" ({kinds})" if kinds else "")
     return f"Follow the optimal policy, state by state: {how}."
 
 
 def _optimal(result: Findings, kind: str) -> Iterator[str]:
-    speech, best, cost, rule = (
+    numbers, best, cost, rule = (
         numbers_of(result),
         result.best_threshold,
         result.optimum.cost,
         simple_rule(result),
     )
     if result.threshold_optimal and best and result.scenario:
-        yield from sentences(best.policy, speech)
-        yield f"A threshold is optimal. The best {kind} costs {speech.cost(cost)}."
+        yield from sentences(best.policy, numbers)
+        yield f"A threshold is optimal. The best {kind} costs {numbers.cost(cost)}."
         return
     found = "No threshold is optimal. " if best else "No threshold meets these limits. "
     found = "" if result.threshold_optimal is None else found
@@ -95,43 +95,43 @@ def _optimal(result: Findings, kind: str) -> Iterator[str]:
         (1 - _MOST_OF_IT) * (result.threshold_gap or 0.0), _NEAR * abs(cost), _FAR * abs(cost)
     ):
         yield f"{rule['words']}."
-        yield f"That costs {speech.cost(rule['cost'])}{_against_threshold(result, rule['cost'])}.{doubt}"
+        yield f"That costs {numbers.cost(rule['cost'])}{_against_threshold(result, rule['cost'])}.{doubt}"
         more = (
-            f", and saves another {speech.gap(rule['gap'], rule['cost'])}"
+            f", and saves another {numbers.gap(rule['gap'], rule['cost'])}"
             if rule["gap"] > 0
             else ", which is no less"
         )
-        yield f"{found}The best {kind} costs {speech.cost(cost)}{more}."
+        yield f"{found}The best {kind} costs {numbers.cost(cost)}{more}."
         return
     yield _policy_words(result)
-    yield f"{found}The best {kind} costs {speech.cost(cost)}{_against_threshold(result, cost)}."
+    yield f"{found}The best {kind} costs {numbers.cost(cost)}{_against_threshold(result, cost)}."
     if rule:
         words = rule["words"][0].lower() + rule["words"][1:]
         yield f"A simpler way is to {words}. That costs {versus(result, rule['cost'], rule['gap'])}.{doubt}"
 
 
 def _bounded(result: Findings) -> Iterator[str]:
-    speech, cost, error = numbers_of(result), result.optimum.cost, result.optimum.value.standard_error
-    yield from sentences(result.optimum.value.policy, speech)
-    yield f"That costs {speech.cost(cost)}{_against_threshold(result, cost)}."
+    numbers, cost, error = numbers_of(result), result.optimum.cost, result.optimum.value.standard_error
+    yield from sentences(result.optimum.value.policy, numbers)
+    yield f"That costs {numbers.cost(cost)}{_against_threshold(result, cost)}."
     doubt = (
-        "" if error is None else f" Its cost is simulated, with a standard error of {speech.rate(error, 2)}."
+        "" if error is None else f" Its cost is simulated, with a standard error of {numbers.rate(error, 2)}."
     )
     yield (
         "The fleet is too large to prove this rule the best, but no policy could save more than "
-        f"{speech.gap(cost - result.optimum.lower_bound, cost)} on it.{doubt}"
+        f"{numbers.gap(cost - result.optimum.lower_bound, cost)} on it.{doubt}"
     )
 
 
 def verdict(result: Findings) -> list[str]:
-    speech, cost = numbers_of(result), numbers_of(result).cost(result.optimum.cost)
+    numbers, cost = numbers_of(result), numbers_of(result).cost(result.optimum.cost)
     kind = "deterministic policy" if result.optimum.randomized_cost is not None else "policy"
     if result.optimum.approximate:
         lines = list(_bounded(result))
     elif result.optimum.stopped:
         gap = abs(result.optimum.objective - result.optimum.certificate.bound)
         where = "the gap asked for" if result.optimum.status == "gap_limit" else "the time limit"
-        size = number(gap, 3) if result.optimum.certificate.own_objective else speech.rate(gap, 3)
+        size = number(gap, 3) if result.optimum.certificate.own_objective else numbers.rate(gap, 3)
         lines = [
             f"Stopped at {where}, with no proof. The best policy found costs {cost}"
             f"{_against_threshold(result, result.optimum.cost)}.",
@@ -148,14 +148,14 @@ def verdict(result: Findings) -> list[str]:
     if result.optimum.value.present_value is not None:
         lines.append(present_value_words(result, result.optimum.value.present_value))
     if result.optimum.randomized_cost is not None:
-        extra = speech.rate(max(0.0, result.optimum.cost - result.optimum.randomized_cost), 4)
+        extra = numbers.rate(max(0.0, result.optimum.cost - result.optimum.randomized_cost), 4)
         lines.append(
             f"Giving up randomization costs {extra}: with it the optimum is "
-            f"{speech.rate(result.optimum.randomized_cost)}."
+            f"{numbers.rate(result.optimum.randomized_cost)}."
         )
     if result.abandonment_cost is not None:
         lines.append(
-            f"Abandoning the fleet would be cheaper still, at {speech.cost(result.abandonment_cost)}."
+            f"Abandoning the fleet would be cheaper still, at {numbers.cost(result.abandonment_cost)}."
         )
     return lines
 
@@ -191,26 +191,26 @@ def other_rules(result: Findings) -> Iterator[str]:
 def next_year(result: Findings, briefing: ManagementSummary) -> Iterator[str]:
     if not (ahead := briefing.forecast):
         return
-    speech, whose = numbers_of(result), "rule" if result.optimum.approximate else "best policy"
-    span = speech.time(ahead.horizon)
+    numbers, whose = numbers_of(result), "rule" if result.optimum.approximate else "best policy"
+    span = numbers.time(ahead.horizon)
     if briefing.from_start:
         origin = start_words(result).strip("()")
-        yield f"From {origin}, under the {whose}, over the coming {span}: {forecast_words(speech, ahead)}."
+        yield f"From {origin}, under the {whose}, over the coming {span}: {forecast_words(numbers, ahead)}."
     else:
         period = "a year" if span == "year" else f"a stretch of {span}"
         yield (
             f"Under the {whose}, in {period}: "
-            f"{forecast_words(speech, ahead, result.optimum.cost * ahead.horizon)}."
+            f"{forecast_words(numbers, ahead, result.optimum.cost * ahead.horizon)}."
         )
 
 
 def what_would_change(result: Findings, briefing: ManagementSummary) -> Iterator[str]:
-    speech, cost, shifts = numbers_of(result), result.optimum.cost, briefing.shifts
+    numbers, cost, shifts = numbers_of(result), result.optimum.cost, briefing.shifts
     if shifts is None or shifts["cost"].isna().all():
         for name, part in sorted(shown_parts(result).items(), key=lambda each: -abs(each[1]))[:2]:
             yield (
                 f"If the charge for {name} were off by a quarter, the cost would move by "
-                f"{speech.cost(abs(part) / 4, 3)}."
+                f"{numbers.cost(abs(part) / 4, 3)}."
             )
         yield "Whether another policy would then be better is for lpsmdp sensitivity to say."
         return
@@ -228,7 +228,7 @@ def what_would_change(result: Findings, briefing: ManagementSummary) -> Iterator
     worst, moved = (
         shifts.loc[column.idxmax()] for column in (shifts["regret"], (shifts["cost"] - cost).abs())
     )
-    loss = f"{speech.cost(worst['regret'], 3)}{percent_of(worst['regret'], worst['kept_cost'])}"
+    loss = f"{numbers.cost(worst['regret'], 3)}{percent_of(worst['regret'], worst['kept_cost'])}"
     if worst["regret"] > _SLIGHT * abs(cost):
         yield f"If {worst['words']}, another policy would be better by {loss}."
     else:
@@ -237,4 +237,4 @@ def what_would_change(result: Findings, briefing: ManagementSummary) -> Iterator
         ).removeprefix(" or ")
         most = f"at most {loss}" if worst["regret"] else "nothing"
         yield f"If {checked} were off by a quarter, keeping this policy would lose {most}."
-    yield f"The cost itself would move most if {moved['words']}: to {speech.cost(moved['cost'], 4)}."
+    yield f"The cost itself would move most if {moved['words']}: to {numbers.cost(moved['cost'], 4)}."

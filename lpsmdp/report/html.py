@@ -17,7 +17,7 @@ from lpsmdp.report import headline, plots, sections, supply_words, words
 from lpsmdp.report.drawing import image
 from lpsmdp.report.layout import as_html, table, text
 from lpsmdp.report.notes import note_sentences
-from lpsmdp.report.speech import label, number, percent, percent_of, rounded
+from lpsmdp.report.number_format import label, number, percent, percent_of, rounded
 from lpsmdp.report.words import is_plain
 
 _MOST_ROWS, _CARD_ROWS, _LOSSES, _COMMONEST = 200, 60, 6, 10
@@ -89,23 +89,23 @@ def _figure(result: Findings, kind: str, title: str) -> str:
 
 
 def _key_figures(result: Findings) -> str:
-    speech, cost, best = words.numbers_of(result), result.optimum.cost, result.best_threshold
+    numbers, cost, best = words.numbers_of(result), result.optimum.cost, result.best_threshold
     whose = "The rule" if result.optimum.approximate else "The best policy"
-    found = [(f"{whose} costs", speech.rate(cost), speech.unit)]
+    found = [(f"{whose} costs", numbers.rate(cost), numbers.unit)]
     if best and not result.threshold_optimal and best.cost > cost:
         saving = best.cost - cost
         found.append(
             (
                 f"{whose} saves",
-                speech.rate(saving, 4) + percent_of(saving, best.cost),
+                numbers.rate(saving, 4) + percent_of(saving, best.cost),
                 "on the best threshold",
             )
         )
     if scenario := result.scenario:
-        count = rounded(result.optimum.value.metrics["visits"] * speech.factor, 2)
+        count = rounded(result.optimum.value.metrics["visits"] * numbers.factor, 2)
         s = "s" * (count != "1")
-        visits = f"{f'round{s} of work' if scenario.treatments else f'visit{s}'} {speech.period}"
-        found += [("It takes", count, visits)] if speech.yearly else []
+        visits = f"{f'round{s} of work' if scenario.treatments else f'visit{s}'} {numbers.period}"
+        found += [("It takes", count, visits)] if numbers.yearly else []
         found.append(
             ("It keeps", percent(result.optimum.value.metrics["availability"]), "of the units working")
         )

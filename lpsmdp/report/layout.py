@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from lpsmdp.io.text import plain
-from lpsmdp.report.speech import number
+from lpsmdp.report.number_format import number
 
 WIDTH, _GUTTER = 80, 2
 

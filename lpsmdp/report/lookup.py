@@ -8,7 +8,7 @@ import numpy as np
 from lpsmdp.analysis.findings import Findings
 from lpsmdp.analysis.lookup_card import PolicyMap
 from lpsmdp.policy.card import Count
-from lpsmdp.report.speech import percent
+from lpsmdp.report.number_format import percent
 from lpsmdp.scenario.resolved import WAIT
 from lpsmdp.smdp.arrays import Ints
 

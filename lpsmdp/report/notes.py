@@ -1,19 +1,18 @@
 """The sentence for each kind of note, and for a certificate."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from enum import Enum
 
 from lpsmdp.errors import listing
 from lpsmdp.lp.tolerances import FEASIBILITY
-from lpsmdp.report.speech import NumberFormat
+from lpsmdp.report.number_format import NumberFormat
 from lpsmdp.scenario.schema import Scenario
 from lpsmdp.solvers.notes import Note, Topic
 from lpsmdp.solvers.records import Certificate, PolicyComparison
 
-#: The usual level of a test.
-_SIGNIFICANT = 0.05
-#: A smaller p-value is not worth its digits.
-_CERTAIN = 1e-4
+Wording = Mapping[Enum, str | Callable[..., str]]
+
 _SPARES_QUESTIONS = {
     "stock_rule": "the best (s, S) rule",
     "table_of_orders": "the cost of following the table of orders",
@@ -22,14 +21,14 @@ _SPARES_QUESTIONS = {
 }
 
 
-def note_sentences(notes: Iterable[Note | str]) -> tuple[str, ...]:
+def note_sentences(notes: Iterable[Note | str], wording: Wording | None = None) -> tuple[str, ...]:
     """Return each note as a sentence."""
-    return tuple(note if isinstance(note, str) else _sentence(note) for note in notes)
+    return tuple(note if isinstance(note, str) else _sentence(note, wording or WORDING) for note in notes)
 
 
-def _sentence(note: Note) -> str:
-    wording = WORDING[note.topic]
-    return wording.format(**note.facts) if isinstance(wording, str) else wording(**note.facts)
+def _sentence(note: Note, wording: Wording) -> str:
+    form = wording[note.topic]
+    return form.format(**note.facts) if isinstance(form, str) else form(**note.facts)
 
 
 def certificate_sentence(certificate: Certificate) -> str:
@@ -140,22 +139,8 @@ def _draws_without_answer(failed: int, draws: int, first: str | None) -> str:
     return f"{failed} of {draws} draws of the rates have no answer, and are left out. The first: {cause}"
 
 
-def _about_rates(template: str) -> Callable[..., str]:
-    return lambda steps: template.format(listing((f"{source} to {target}" for source, target in steps), 6))
-
-
-def _groups_compared(p_value: float) -> str:
-    verdict = (
-        "The groups wear differently"
-        if p_value < _SIGNIFICANT
-        else "One set of rates would do for all groups"
-    )
-    size = f"= {p_value:.2g}" if p_value > _CERTAIN else f"< {_CERTAIN:g}"
-    return f"{verdict} (likelihood ratio, p {size})."
-
-
 #: For each topic: a template that its facts fill in, or a function of them.
-WORDING: dict[Topic, str | Callable[..., str]] = {
+WORDING: Wording = {
     Topic.LIMITS_AT_EDGE: (
         "The limits are at the edge of what can be reached: this policy meets them only to within "
         f"{FEASIBILITY:g} of their size, and the cost is very sensitive to them."
@@ -211,15 +196,4 @@ WORDING: dict[Topic, str | Callable[..., str]] = {
     Topic.PRESENT_VALUES: "Extra costs are present values. The forecast is of money as it is paid, undiscounted.",
     Topic.DRAWS_WITHOUT_ANSWER: _draws_without_answer,
     Topic.RATES_FROM_RECORDS: "The rates are those fitted to the records.",
-    Topic.RATES_NOT_IDENTIFIED: _about_rates(
-        "The data cannot identify the rate from {}; add records, or restrict --transitions."
-    ),
-    Topic.RATES_AT_ZERO: _about_rates(
-        "The rate from {} goes to zero; its upper limit is from the profile likelihood."
-    ),
-    Topic.RATES_NEAR_ZERO: _about_rates(
-        "The rate from {} cannot be told from zero; its upper limit is from the profile likelihood."
-    ),
-    Topic.GROUP_NOT_FITTED: "Group {group} has no interval to fit, and gets no rates.",
-    Topic.GROUPS_COMPARED: _groups_compared,
 }

@@ -11,14 +11,14 @@ from lpsmdp.policy.base import Policy
 from lpsmdp.policy.fixed_interval import FixedIntervalPolicy
 from lpsmdp.policy.fleet_space import Work
 from lpsmdp.policy.ordering import OrderUpToPolicy
-from lpsmdp.report.speech import NumberFormat, number
-from lpsmdp.scenario.resolved import WAIT, failures, plan_words
+from lpsmdp.report.number_format import NumberFormat, number
+from lpsmdp.scenario.resolved import WAIT, describe_treatments, failures
 
 _MOST_PLANS = 6
 
 
 def _plan(rows: pd.DataFrame) -> str:
-    return plan_words(dict(rows.loc[rows["action"] != WAIT, ["condition", "action"]].to_numpy()))
+    return describe_treatments(dict(rows.loc[rows["action"] != WAIT, ["condition", "action"]].to_numpy()))
 
 
 def _when(rule: FixedIntervalPolicy, numbers: NumberFormat) -> str:
@@ -92,7 +92,7 @@ def stock_rule_words(rule: OrderUpToPolicy) -> str:
 
 
 def work_words(work: Work) -> str:
-    return work if isinstance(work, str) else plan_words(work)
+    return work if isinstance(work, str) else describe_treatments(work)
 
 
 def trigger_sentence(rule: triggers.TriggerPolicy) -> str:

@@ -11,7 +11,7 @@ from lpsmdp.analysis.findings import Findings
 from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.report import lookup, supply_words, words
 from lpsmdp.report.layout import frame_table, table, text
-from lpsmdp.report.speech import label, number, percent, rounded
+from lpsmdp.report.number_format import label, number, percent, rounded
 from lpsmdp.report.words import numbers_of
 
 #: Losses that come this near to the gap add up to it: the rest would not show in four digits.
@@ -90,7 +90,7 @@ def orders(result: Findings) -> Iterator[Any]:
 def outlook(result: Findings) -> Iterator[Any]:
     """Turned so that years run across, since there may be many conditions."""
     if result.outlook is not None and result.scenario:
-        speech, rows = numbers_of(result), result.outlook.iloc[[0, 1, 5, 10, -1]].to_numpy()
+        numbers, rows = numbers_of(result), result.outlook.iloc[[0, 1, 5, 10, -1]].to_numpy()
         mix = [
             (name, *(f"{n:,.0f}" for n in rows[:, c])) for c, name in enumerate(result.scenario.conditions, 1)
         ]
@@ -98,14 +98,14 @@ def outlook(result: Findings) -> Iterator[Any]:
             f"spend {result.model.currency or ''}".strip(),
             *(rounded(value, 2) for value in rows[:, -4]),
         )
-        times = (rounded(time / speech.factor) for time in rows[:, 0])
-        yield table(["Year" if speech.yearly else "Time", *times], [*mix, spend])
+        times = (rounded(time / numbers.factor) for time in rows[:, 0])
+        yield table(["Year" if numbers.yearly else "Time", *times], [*mix, spend])
 
 
 def costs(result: Findings) -> Table:
-    speech = numbers_of(result)
-    rows = ((name, speech.rate(value)) for name, value in words.shown_parts(result).items())
-    return table(["Cost", speech.period if speech.yearly else "rate"], rows)
+    numbers = numbers_of(result)
+    rows = ((name, numbers.rate(value)) for name, value in words.shown_parts(result).items())
+    return table(["Cost", numbers.period if numbers.yearly else "rate"], rows)
 
 
 def fleet_metrics(values: Mapping[str, float]) -> list[str]:
@@ -121,23 +121,23 @@ def shown_metrics(result: Findings) -> list[str]:
 
 
 def metrics(result: Findings) -> Table:
-    speech, names = numbers_of(result), shown_metrics(result)
+    numbers, names = numbers_of(result), shown_metrics(result)
     return table(
         ["Metric", "rate"],
-        ((label(name), speech.metric(name, result.optimum.value.metrics[name])) for name in names),
+        ((label(name), numbers.metric(name, result.optimum.value.metrics[name])) for name in names),
     )
 
 
 def thresholds(result: Findings, rules: pd.DataFrame) -> Iterator[Any]:
-    speech = numbers_of(result)
+    numbers = numbers_of(result)
 
     def cell(cost: float, feasible: bool, bound: float) -> str:
         if not np.isnan(cost):
-            return speech.rate(cost, digits=4) if feasible else f"({speech.rate(cost, digits=4)})"
+            return numbers.rate(cost, digits=4) if feasible else f"({numbers.rate(cost, digits=4)})"
         if not (np.isfinite(bound) and bound):
             return "-"
-        digit = 10.0 ** (np.floor(np.log10(abs(bound * speech.factor))) - 2)
-        return f">{speech.amount(digit * np.floor(bound * speech.factor / digit), 3)}"
+        digit = 10.0 ** (np.floor(np.log10(abs(bound * numbers.factor))) - 2)
+        return f">{numbers.amount(digit * np.floor(bound * numbers.factor / digit), 3)}"
 
     cells = [cell(*row) for row in rules[["average_cost", "feasible", "lower_bound"]].itertuples(index=False)]
     by_level = rules.assign(cell=cells).pivot(index="level", columns="action", values="cell").fillna("")
@@ -151,14 +151,19 @@ def thresholds(result: Findings, rules: pd.DataFrame) -> Iterator[Any]:
 
 
 def losses(result: Findings, found: pd.DataFrame, gap: float, most: int = 3) -> Table:
-    speech, rows = numbers_of(result), []
+    numbers, rows = numbers_of(result), []
     for row in found.head(most).to_dict("records"):
         rows.append(
-            (words.state_words(result, row), row["action"], row["better_action"], speech.rate(row["loss"], 4))
+            (
+                words.state_words(result, row),
+                row["action"],
+                row["better_action"],
+                numbers.rate(row["loss"], 4),
+            )
         )
     if len(found) > most:
         rows.append(
-            (f"{len(found) - most:,} other states", "", "", speech.rate(found["loss"].iloc[most:].sum(), 4))
+            (f"{len(found) - most:,} other states", "", "", numbers.rate(found["loss"].iloc[most:].sum(), 4))
         )
     if abs(rest := gap - found["loss"].sum()) > _ADDS_UP * abs(gap):
         why = (
@@ -167,7 +172,7 @@ def losses(result: Findings, found: pd.DataFrame, gap: float, most: int = 3) -> 
             else "ending in a dearer class"
         )
         why += ", less the cost of not randomizing" if result.optimum.randomized_cost else ""
-        rows.append((why, "", "", speech.rate(rest, 4)))
+        rows.append((why, "", "", numbers.rate(rest, 4)))
     return table(["Found", "It does", "Better", "Loss"], rows, left=3)
 
 

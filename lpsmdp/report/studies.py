@@ -1,4 +1,4 @@
-"""What the other studies show: advice, sensitivity, a policy's cost, a simulation and a fit."""
+"""What the other studies show: advice, sensitivity, a policy's cost and a simulation."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,20 +8,19 @@ import pandas as pd
 
 from lpsmdp.analysis.advice import TodaysAdvice
 from lpsmdp.analysis.findings import Findings
-from lpsmdp.analysis.fit import FittedRates
 from lpsmdp.analysis.sensitivity import Uncertainty
 from lpsmdp.errors import listing
 from lpsmdp.report import sections
 from lpsmdp.report.layout import heading, table, text
 from lpsmdp.report.notes import broken_limit_names, note_sentences
-from lpsmdp.report.speech import NumberFormat, label, percent_of
+from lpsmdp.report.number_format import NumberFormat, label, percent_of
 from lpsmdp.report.words import forecast_words, numbers_of, present_value_words, threshold_words
 from lpsmdp.solvers.records import PolicyComparison, SimulatedValue
 
 _ALTERNATIVES, _INPUTS, _LOSSES, _NAMED, _VERTICES = 8, 15, 8, 40, 25
 
 
-def advice_parts(advice: TodaysAdvice, speech: NumberFormat) -> Iterator[Any]:
+def advice_parts(advice: TodaysAdvice, numbers: NumberFormat) -> Iterator[Any]:
     nothing = ", and order nothing" if advice.order == 0 else ""
     yield text(f"Today: {advice.action}{nothing}.", "bold")
     counts = (f"{count} {name.replace('_', ' ')}" for name, count in advice.state.items() if count)
@@ -40,25 +39,25 @@ def advice_parts(advice: TodaysAdvice, speech: NumberFormat) -> Iterator[Any]:
     if len(advice.alternatives):
         yield heading("What else would cost" + (", at the limits' prices" if advice.at_prices else ""))
         shown = advice.alternatives.head(_ALTERNATIVES).itertuples(index=False)
-        rows = ((action, speech.money(extra, 4) if math.isfinite(extra) else "-") for action, extra in shown)
+        rows = ((action, numbers.money(extra, 4) if math.isfinite(extra) else "-") for action, extra in shown)
         yield table(["Instead", "Extra cost"], rows)
         if (more := len(advice.alternatives) - _ALTERNATIVES) > 0:
             yield text(f"... and {more:,} dearer ones, which --json lists", "dim")
     ahead = advice.forecast
-    yield heading(f"The coming {speech.time(ahead.horizon)}")
-    yield text(f"E{forecast_words(speech, ahead)[1:]}.")
+    yield heading(f"The coming {numbers.time(ahead.horizon)}")
+    yield text(f"E{forecast_words(numbers, ahead)[1:]}.")
     yield from map(text, note_sentences(advice.notes))
 
 
 def _uncertainty(result: Findings, found: Uncertainty) -> Iterator[str]:
-    speech = numbers_of(result)
+    numbers = numbers_of(result)
     yield (
-        f"The best cost is between {speech.rate(found.cost_low)} and {speech.cost(found.cost_high)}, with "
+        f"The best cost is between {numbers.rate(found.cost_low)} and {numbers.cost(found.cost_high)}, with "
         f"95% "
         f"confidence."
     )
     if not math.isnan(regret := found.expected_regret):
-        loss = speech.cost(regret, 3) + percent_of(regret, result.optimum.cost + regret)
+        loss = numbers.cost(regret, 3) + percent_of(regret, result.optimum.cost + regret)
         yield f"For not knowing the true rates, expect today's policy to lose {loss}."
     claim = {True: "A threshold is optimal", False: "No threshold is optimal"}.get(result.threshold_optimal)  # type: ignore[arg-type]
     yield (
@@ -74,14 +73,14 @@ def _uncertainty(result: Findings, found: Uncertainty) -> Iterator[str]:
 def sensitivity_parts(
     result: Findings, inputs: pd.DataFrame, uncertainty: Uncertainty | None, notes: Sequence[str]
 ) -> Iterator[Any]:
-    speech, cost, regret = (
+    numbers, cost, regret = (
         numbers_of(result),
         result.optimum.cost,
         inputs[["regret_low", "regret_high"]].max(axis=1),
     )
-    yield text(f"The cost, {speech.cost(cost)}, moves most with {listing(inputs['input'].head(3))}.", "bold")
+    yield text(f"The cost, {numbers.cost(cost)}, moves most with {listing(inputs['input'].head(3))}.", "bold")
     if regret.max() > 0:
-        loss = speech.cost(regret.max(), 3) + percent_of(regret.max(), cost + regret.max())
+        loss = numbers.cost(regret.max(), 3) + percent_of(regret.max(), cost + regret.max())
         yield text(
             f"With one input off by a quarter, today's policy loses at most {loss}, for "
             f"{inputs['input'][regret.idxmax()]}."
@@ -95,12 +94,12 @@ def sensitivity_parts(
         return (
             "-"
             if math.isnan(value)
-            else "+" * (value > 0) + speech.rate(value, 3)
+            else "+" * (value > 0) + numbers.rate(value, 3)
             if abs(value) > 1e-9 * abs(cost)
             else "0"
         )
 
-    yield heading(f"With an input a quarter lower or higher, {speech.unit}")
+    yield heading(f"With an input a quarter lower or higher, {numbers.unit}")
     rows = (
         (
             row.input,
@@ -168,20 +167,20 @@ def evaluation_parts(comparison: PolicyComparison, best: Findings) -> Iterator[A
 
 
 def frontier_parts(result: Findings, metric: str, curve: pd.DataFrame, complete: bool) -> Iterator[Any]:
-    speech, missing = numbers_of(result), "" if complete else " Time ran out, so some are missing."
-    factor, words = speech.axis(metric) if speech.yearly else (1.0, label(metric))
+    numbers, missing = numbers_of(result), "" if complete else " Time ran out, so some are missing."
+    factor, words = numbers.axis(metric) if numbers.yearly else (1.0, label(metric))
     yield text(f"Least cost against {label(metric)}: {len(curve)} vertices.{missing}", "bold")
     shown = curve.iloc[:: math.ceil(len(curve) / _VERTICES)]
     rows = (
         (
-            speech.amount(value * factor, digits=5),
-            speech.rate(cost, digits=4),
-            "" if math.isnan(price) else speech.rate(price / factor),
+            numbers.amount(value * factor, digits=5),
+            numbers.rate(cost, digits=4),
+            "" if math.isnan(price) else numbers.rate(price / factor),
         )
         for value, cost, price in shown[[metric, "average_cost", "price_to_next"]].to_numpy()
     )
     yield table(
-        [words, f"cost, {speech.unit}", f"price per {'point' if words.endswith('%') else 'unit'}"],
+        [words, f"cost, {numbers.unit}", f"price per {'point' if words.endswith('%') else 'unit'}"],
         rows,
         left=0,
     )
@@ -189,14 +188,16 @@ def frontier_parts(result: Findings, metric: str, curve: pd.DataFrame, complete:
         yield text(f"These are {len(shown)} of them, evenly spaced.", "dim")
 
 
-def simulation_parts(found: SimulatedValue, seed: int, speech: NumberFormat) -> Iterator[Any]:
+def simulation_parts(found: SimulatedValue, seed: int, numbers: NumberFormat) -> Iterator[Any]:
     exact, spread, errors = found.exact_metrics, dict[str, Any](found.period_spend), found.standard_errors
-    error = "unreliable" if "cost" in found.unreliable else f"standard error {speech.rate(errors['cost'], 2)}"
-    known = "" if math.isnan(exact["cost"]) else f"; exact {speech.rate(exact['cost'])}"
-    yield text(f"Simulated cost {speech.cost(found.metrics['cost'])}, {error}{known}.", "bold")
+    error = (
+        "unreliable" if "cost" in found.unreliable else f"standard error {numbers.rate(errors['cost'], 2)}"
+    )
+    known = "" if math.isnan(exact["cost"]) else f"; exact {numbers.rate(exact['cost'])}"
+    yield text(f"Simulated cost {numbers.cost(found.metrics['cost'])}, {error}{known}.", "bold")
     if found.present_value is not None:
         yield text(
-            f"Present value {speech.money(found.present_value)}; the rates are the level ones of the same "
+            f"Present value {numbers.money(found.present_value)}; the rates are the level ones of the same "
             f"value."
         )
     yield text(
@@ -206,59 +207,26 @@ def simulation_parts(found: SimulatedValue, seed: int, speech: NumberFormat) -> 
     )
     rows = []
     for name in sections.fleet_metrics(found.metrics):
-        factor, words = speech.axis(name) if speech.yearly else (1.0, label(name))
+        factor, words = numbers.axis(name) if numbers.yearly else (1.0, label(name))
         doubt = (
             "unreliable"
             if name in found.unreliable
-            else speech.amount(errors[name] * factor, 2)
+            else numbers.amount(errors[name] * factor, 2)
             if name in errors
             else ""
         )
-        both = [speech.amount(each * factor, digits=4) for each in (found.metrics[name], exact[name])]
+        both = [numbers.amount(each * factor, digits=4) for each in (found.metrics[name], exact[name])]
         rows.append((words, both[0], doubt, both[1] if known else ""))
     yield table(["Metric", "simulated", "standard error", "exact" if known else ""], rows)
     if spread["mean"] is not None:
-        span = speech.time(spread["period"])
+        span = numbers.time(spread["period"])
         yield heading(
             f"Spend in {'a year' if span == 'year' else f'a budget period of {span}'}, over "
             f"{spread['periods']:,} periods"
         )
-        figures = [speech.amount(spread[key]) for key in ("mean", "sd", "p05", "p50", "p95")]
+        figures = [numbers.amount(spread[key]) for key in ("mean", "sd", "p05", "p50", "p95")]
         yield table(["mean", "sd", "5%", "median", "95%"], [figures], left=0)
         if spread["share_over_budget"] is not None:
             yield text(
                 f"A budget holds only on average: {spread['share_over_budget']:.0%} of periods go over it."
             )
-
-
-def _rates(fitted: FittedRates, whose: str, counted: bool) -> Iterator[Any]:
-    per, units = fitted.time_unit or "unit of the time column", f" of {fitted.units:,} units"
-    source = f"{fitted.counts['observed'].sum():,} intervals{units if counted else ''}"
-    yield text(f"{whose} per {per}, from {source}", "bold")
-    rows = [
-        (a, b, "not identified", "", "")
-        if math.isnan(rate)
-        else (a, b, *(f"{value:.4g}" for value in (rate, *fitted.intervals[a][b])))
-        for a, row in fitted.rates.items()
-        for b, rate in row.items()
-    ]
-    yield table(["from", "to", "rate", "95% low", "95% high"], rows, left=2)
-    yield text(f"Log-likelihood {fitted.log_likelihood:.3f}")
-
-
-def fit_parts(fitted: FittedRates) -> Iterator[Any]:
-    account = str(fitted.reading).splitlines() if fitted.reading else []  # A group's own fit has none.
-    counted = not fitted.reading or fitted.reading.layout != "pairs"
-    for name, group in fitted.groups.items():
-        yield from _rates(group, f"Group {name}: rates", counted)
-        yield from map(text, (*note_sentences(group.notes), ""))
-    yield from _rates(fitted, "All groups together: rates" if fitted.groups else "Rates", counted)
-    yield from (text(note) for note in note_sentences(fitted.notes) if note not in account)
-    yield from [heading("Records"), *map(text, account)] if account else ()
-    yield heading("Intervals, by the condition at each end")
-    counts = [
-        (a, b, seen, f"{expected:.1f}")
-        for a, b, seen, expected in fitted.counts.itertuples(index=False)
-        if seen or expected >= 0.05
-    ]
-    yield table(list(fitted.counts), counts, left=2)

@@ -12,8 +12,8 @@ from lpsmdp.lp.tolerances import BINDING, OPTIMALITY
 from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.policy.ordering import OrderUpToPolicy
 from lpsmdp.report.notes import certificate_sentence
+from lpsmdp.report.number_format import NumberFormat, label, number, per_time, rounded
 from lpsmdp.report.policy_words import stock_rule_words
-from lpsmdp.report.speech import NumberFormat, label, number, per_time, rounded
 from lpsmdp.scenario.checks import SHARES
 from lpsmdp.scenario.resolved import stock_columns, unit_groups
 from lpsmdp.solvers.records import Forecast, LimitResult
@@ -84,22 +84,22 @@ def start_words(result: Findings) -> str:
 
 def certificate_words(result: Findings) -> str:
     """Its figure is exact, and so in the scenario's own units, which the rest may not be."""
-    speech = numbers_of(result)
-    if not speech.yearly or result.optimum.certificate.own_objective:
+    numbers = numbers_of(result)
+    if not numbers.yearly or result.optimum.certificate.own_objective:
         return certificate_sentence(result.optimum.certificate)
     return re.sub(
         r"(?<=\d)\.(?= |$)",
-        lambda _: f" {per_time(speech.currency, speech.time_unit)}.",
+        lambda _: f" {per_time(numbers.currency, numbers.time_unit)}.",
         certificate_sentence(result.optimum.certificate),
         count=1,
     )
 
 
-def forecast_words(speech: NumberFormat, ahead: Forecast, mean: float | None = None) -> str:
+def forecast_words(numbers: NumberFormat, ahead: Forecast, mean: float | None = None) -> str:
     """`mean` is for when it is known better than the forecast has it."""
     low, high = rounded(ahead.low), rounded(ahead.high)
     about = rounded(ahead.mean if mean is None else mean)
-    expected = f"expect a cost of about {about} {speech.currency or ''}".strip()
+    expected = f"expect a cost of about {about} {numbers.currency or ''}".strip()
     return expected + (
         ", with little doubt" if low == high else f", and nine times in ten between {low} and {high}"
     )
@@ -124,10 +124,10 @@ def losing_rules(result: Findings) -> list[tuple[str, pd.DataFrame, float]]:
 
 
 def versus(result: Findings, cost: float, gap: float) -> str:
-    speech = numbers_of(result)
+    numbers = numbers_of(result)
     if abs(gap) <= OPTIMALITY * abs(result.optimum.cost):
-        return f"{speech.rate(cost)}, no dearer"
-    return f"{speech.rate(cost)}, {'+' if gap > 0 else '-'}{speech.gap(gap, max(cost, cost - gap))}"
+        return f"{numbers.rate(cost)}, no dearer"
+    return f"{numbers.rate(cost)}, {'+' if gap > 0 else '-'}{numbers.gap(gap, max(cost, cost - gap))}"
 
 
 def threshold_words(result: Findings) -> str:
@@ -157,35 +157,35 @@ def present_value_words(result: Findings, value: float) -> str:
 
 def _step(result: Findings, limit: LimitResult) -> tuple[float, str]:
     """A small, round tightening of the limit, and that in words."""
-    speech, floor = numbers_of(result), limit.sense == "min"
+    numbers, floor = numbers_of(result), limit.sense == "min"
     if result.scenario is not None and limit.metric in SHARES:
         room = 1 - limit.bound if floor else limit.bound
         if room >= 2 * _POINT:
             return _POINT, f"one {'more point' if floor else 'point less'} of {label(limit.metric)}"
         step = 10.0 ** math.floor(math.log10(room / 2))
         return step, f"going to {100 * (limit.bound + (step if floor else -step)):.10g}%"
-    factor = speech.axis(limit.metric)[0] if speech.yearly else 1.0
+    factor = numbers.axis(limit.metric)[0] if numbers.yearly else 1.0
     step = 10.0 ** math.floor(math.log10(abs(limit.bound * factor)) - 1) / factor
-    size = speech.metric(limit.metric, step) if speech.yearly else f"{step:g}"
+    size = numbers.metric(limit.metric, step) if numbers.yearly else f"{step:g}"
     return step, f"{'raising' if floor else 'lowering'} the bound by {size}"
 
 
 def limit_sentence(result: Findings, limit: LimitResult) -> str:
-    speech, name = numbers_of(result), limit.metric
-    stated = speech.metric(name, limit.bound, _STATED) if speech.yearly else f"{limit.bound:.10g}"
+    numbers, name = numbers_of(result), limit.metric
+    stated = numbers.metric(name, limit.bound, _STATED) if numbers.yearly else f"{limit.bound:.10g}"
     value = (
         stated
         if math.isclose(limit.value, limit.bound, rel_tol=BINDING)
-        else speech.metric(name, limit.value)
+        else numbers.metric(name, limit.value)
     )
     head = f"{label(name)} {'>=' if limit.sense == 'min' else '<='} {stated}: is {value}"
     if not limit.binding:
         return f"{head}, {'does not bind' if limit.shadow_price is not None else 'with room to spare'}."
     if limit.shadow_price is None:
         usual = result.optimum.unconstrained
-        free = f" Without limits the optimum has {speech.metric(name, usual[name])}." if usual else ""
+        free = f" Without limits the optimum has {numbers.metric(name, usual[name])}." if usual else ""
         return f"{head}, and rules out cheaper policies.{free}" if value != stated else f"{head}, binds."
-    price = "" if speech.yearly else f" Shadow price {number(limit.shadow_price)}:"
+    price = "" if numbers.yearly else f" Shadow price {number(limit.shadow_price)}:"
     if limit.bound == 0 or (
         result.scenario and name in SHARES and limit.bound == 1
     ):  # No round step is small here.
@@ -199,7 +199,7 @@ def limit_sentence(result: Findings, limit: LimitResult) -> str:
         return (
             f"{number(size, 3)} in the objective"
             if result.optimum.certificate.own_objective
-            else speech.cost(size, 3)
+            else numbers.cost(size, 3)
         )
 
     priced = f"{price} {change}" if price else f" {change[0].upper()}{change[1:]}"

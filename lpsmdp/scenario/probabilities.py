@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from lpsmdp.errors import InputError, suggest
-from lpsmdp.io.rounding import EXACT_SUM, rounding_allowance
+from lpsmdp.io.rounding import SUM_TOLERANCE, rounding_allowance
 
 #: Transition probabilities, by the condition that a unit leaves and then the one that it enters.
 Probabilities = Mapping[str, Mapping[str, float]]
@@ -84,13 +84,13 @@ def _entry_problems(key: str, row: Mapping[str, Any], source: str, conditions: l
 def _sum_problems(key: str, row: Mapping[str, float], source: str, must_stay: bool) -> Iterator[str]:
     """A row sums to 1 within its rounding or, without the probability of staying, to at most 1."""
     total = sum(row.values())
-    allowance = EXACT_SUM
+    allowance = SUM_TOLERANCE
     if len(row) > 1:
         values = np.array(list(row.values()), dtype=float)
         allowance = rounding_allowance(values, np.zeros(len(values), dtype=int))[0]
     if source in row and abs(total - 1) > allowance:
         yield f"{key}: the row sums to {total:.6g}; make it sum to 1, or leave out the chance of staying"
-    elif source not in row and total > 1 + EXACT_SUM:
+    elif source not in row and total > 1 + SUM_TOLERANCE:
         yield f"{key}: the row sums to {total:.6g}; make it sum to 1 or less"
     elif must_stay and row.get(source, 1 - total) <= _NEVER_STAYS:
         yield (
@@ -139,7 +139,7 @@ def nearest_rates(
 
     implied_matrix = linalg.expm(generator)
     error = np.abs(implied_matrix - matrix)
-    if error.max() < EXACT_SUM:
+    if error.max() < SUM_TOLERANCE:
         return rates, ()
     row, column = np.unravel_index(error.argmax(), error.shape)
     note = (

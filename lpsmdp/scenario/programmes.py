@@ -36,7 +36,7 @@ class Slot:
     #: Per unit, at the group's price.
     cost: float
     #: The units in words, such as "old fair".
-    whom: str
+    units_label: str
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def _most_units(slot: Slot, earlier_slots: list[Slot], table: Ints, cap: Caps, s
 
 def programme_names(listed: list[Slot], table: Ints) -> tuple[str, ...]:
     """The name of each row of counts, such as "patch 3 fair, rebuild 1 closed"."""
-    words = [(slot.step.work, slot.whom) for slot in listed]
+    words = [(slot.step.work, slot.units_label) for slot in listed]
     names = []
     for row in table.tolist():
         phrases = [

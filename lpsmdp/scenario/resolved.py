@@ -36,7 +36,7 @@ class UnitGroup:
     #: The rates of wear from each condition to each other. The diagonal is 0.
     rates: Floats
     #: For periodic work that is given probabilities: one interval's matrix, and then there are no rates.
-    chances: Floats | None
+    transition_matrix: Floats | None
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _unit_group(scenario: Scenario, name: str | None, group: Group) -> UnitGroup
         output=_by_condition(group.production, scenario.production, conditions),
         operating=_by_condition(group.operating, scenario.costs.operating, conditions),
         rates=matrix_by_condition(wear.rates or {}, conditions),
-        chances=transition_matrix,
+        transition_matrix=transition_matrix,
     )
 
 
@@ -121,7 +121,7 @@ def failures(level: int) -> str:
     return "a unit has failed"
 
 
-def plan_words(treatments: Mapping[str, str]) -> str:
+def describe_treatments(treatments: Mapping[str, str]) -> str:
     """A treatment by condition, as "patch fair and poor, rebuild closed"."""
     conditions_by_work: dict[str, list[str]] = {}
     for condition, work in treatments.items():

@@ -127,7 +127,7 @@ def run_cycles(run: Run, expected: Expected, precision: float, monitor: Monitor)
                 marks.append((run.clock, *run.totals.values()))
             run.decide()
         found = _estimates(run, marks, expected)
-        monitor.say(
+        monitor.report(
             f"simulating: {found.cycles:,} cycles, cost {found.rates[0]:.6g} +- {found.errors[0]:.2g}"
         )
         factor = _longer(found, run.steps, precision)

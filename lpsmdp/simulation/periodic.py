@@ -14,8 +14,8 @@ from lpsmdp.smdp.arrays import Floats
 
 def chances_of(group: UnitGroup, interval: float) -> Floats:
     """Where a unit is after one interval."""
-    if group.chances is not None:
-        return group.chances
+    if group.transition_matrix is not None:
+        return group.transition_matrix
     chances = np.maximum(linalg.expm((group.rates - np.diag(group.rates.sum(axis=1))) * interval), 0.0)
     return chances / chances.sum(axis=1, keepdims=True)
 

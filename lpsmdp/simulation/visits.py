@@ -6,11 +6,12 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy import integrate, linalg, special
+from scipy import integrate, linalg
 
 from lpsmdp.scenario.resolved import setup_of, steps
-from lpsmdp.scenario.schema import Duration, Scenario
+from lpsmdp.scenario.schema import Scenario
 from lpsmdp.simulation.choices import Choices, Decision, State
+from lpsmdp.simulation.durations import quantile_function
 from lpsmdp.simulation.units import Run
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.tolerances import TINY
@@ -19,27 +20,12 @@ from lpsmdp.smdp.tolerances import TINY
 _QUANTILES, _INTEGRATED = (1e-12, 60), 1e-7
 
 
-def _quantile(law: Duration) -> Callable[[float], float]:
-    """The duration that is exceeded with a given probability."""
-    p = law.model_dump(exclude_none=True)
-    if law.distribution == "fixed":
-        return lambda u: p["value"]
-    if law.distribution == "weibull":
-        return lambda u: p["scale"] * (-math.log(u)) ** (1 / p["shape"])
-    if law.distribution == "lognormal":
-        variance = math.log(1 + (p["sd"] / p["mean"]) ** 2)
-        return lambda u: p["mean"] * math.exp(-math.sqrt(variance) * special.ndtri(u) - variance / 2)
-    shape = p.get("shape", 1.0)
-    scale = p["mean"] / shape if "mean" in p else p.get("scale") or 1 / p["rate"]
-    return lambda u: scale * float(special.gammainccinv(shape, u))
-
-
 class VisitRun(Run):
     def __init__(self, scenario: Scenario, choices: Choices, seed: int, period: float, start: State) -> None:
         self._lasts: dict[str | None, Callable[[float], float]] = {
             None: lambda _: scenario.inspection_interval
         }
-        self._lasts |= {name: _quantile(action.duration) for name, action in scenario.actions.items()}
+        self._lasts |= {name: quantile_function(action.duration) for name, action in scenario.actions.items()}
         self._steps = {name: steps(scenario, name) for name in scenario.actions}
         self._growth, self._surplus = cache(self._expected_growth), cache(self._expected_surplus)
         super().__init__(scenario, choices, seed, period, start)

@@ -20,7 +20,7 @@ from scipy import sparse
 from lpsmdp.smdp.arrays import Floats
 
 
-def force_of(discount: float | None) -> float:
+def force_of_interest(discount: float | None) -> float:
     """Return the force of interest: the continuous rate equal to an effective one. It is 0 for None."""
     return math.log1p(discount or 0.0)
 

@@ -135,8 +135,8 @@ class MatrixChain:
         final_class = max(start_class, 0)
         return (np.arange(n_classes) == final_class).astype(float)
 
-    def response(self, shift: Floats) -> Floats:
-        """See `Chain.response`."""
+    def occupation_change(self, shift: Floats) -> Floats:
+        """See `Chain.occupation_change`."""
         process = self._process
         pairs = np.flatnonzero(shift)
         moves = process.moves(pairs)

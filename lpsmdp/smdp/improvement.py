@@ -58,7 +58,7 @@ def improve_policy(
         change_per_move = evaluation.gain_drift / np.maximum(process.leave, TINY)
         gain_noise = evaluation.gain_tie * np.abs(evaluation.gain).max()
         gain_noise += 2 * np.abs(change_per_move[choice]).max()
-        steepest = process.smallest(np.where(allowed, change_per_move, np.inf))
+        steepest = process.argmin_per_state(np.where(allowed, change_per_move, np.inf))
         lowers_gain = change_per_move[steepest] < -gain_noise
         if lowers_gain.any():
             return np.where(lowers_gain, steepest, choice), False
@@ -66,6 +66,6 @@ def improve_policy(
 
     reduced = evaluation.reduced
     noise = evaluation.round_off * evaluation.size + 2 * np.abs(reduced[choice])[process.state]
-    cheapest = process.smallest(np.where(allowed, reduced, np.inf), noise)
+    cheapest = process.argmin_per_state(np.where(allowed, reduced, np.inf), noise)
     lowers_bias = reduced[cheapest] < -noise[cheapest]
     return np.where(lowers_bias, cheapest, choice), True

@@ -121,7 +121,7 @@ def break_ties(process: SMDP, best: BestPolicy, allowed: Mask) -> BestPolicy:
         return best
     tied = allowed & (best.reduced <= TIE * best.size)
     tied[best.choice] = True
-    choice = process.smallest(np.where(tied, 0.0, 1.0))
+    choice = process.argmin_per_state(np.where(tied, 0.0, 1.0))
     if np.array_equal(choice, best.choice):
         return best
     return replace(best, choice=choice, chain=_chain_of(process, choice))
@@ -149,7 +149,7 @@ def _initial_policy(process: SMDP, allowed: Mask, start: Start) -> tuple[Ints, V
         requested = start
     if requested is not None and allowed[requested].all():
         return requested, guess
-    default = process.smallest(np.where(allowed, process.hints.initial_preference(), np.inf))
+    default = process.argmin_per_state(np.where(allowed, process.hints.initial_preference(), np.inf))
     if requested is None:
         return default, guess
     return np.where(allowed[requested], requested, default), guess
@@ -234,7 +234,7 @@ class _PolicyIteration:
                     finished=finished,
                 )
             n_changes = np.count_nonzero(next_choice != choice)
-            self._monitor.say(f"policy iteration, round {len(policies_seen)}: {n_changes:,} states change")
+            self._monitor.report(f"policy iteration, round {len(policies_seen)}: {n_changes:,} states change")
             choice = next_choice
             guess = (evaluation.gain, evaluation.bias)
             chain = None
@@ -262,7 +262,7 @@ class _PolicyIteration:
                 chain = None
             choice = estimate.choice
             guess = (estimate.gain, estimate.bias)
-            self._monitor.say(f"policy iteration: about {estimate.gain[process.start]:.6g}")
+            self._monitor.report(f"policy iteration: about {estimate.gain[process.start]:.6g}")
             if estimate.settled or self._monitor.expired:
                 break
         return choice, guess, chain

@@ -20,7 +20,7 @@ _MIN_INTERRUPTED_SIZE = 20_000
 #: A solve that may take this many seconds tells the user how long.
 _LONG_SOLVE_SECONDS = 2.0
 #: The words before that estimate, in each line of progress.
-OUTLOOK = "; in all, roughly "
+TIME_ESTIMATE_PREFIX = "; in all, roughly "
 #: The numbers of seconds, minutes or hours that an estimate is rounded to, since it is only rough.
 _ROUND_COUNTS = (1, 2, 3, 5, 10, 20, 30, 45)
 
@@ -101,14 +101,14 @@ class Monitor:
         finally:
             _hard_deadline.reset(token)
 
-    def say(self, message: str) -> None:
+    def report(self, message: str) -> None:
         """Report a line of progress, with the expected total time if that is long."""
         if not self._progress:
             return
         if _LONG_SOLVE_SECONDS <= self._expected_seconds < self._elapsed:
             self.expect(self._elapsed)  # The estimate has been overrun: expect as long again.
         if self._expected_seconds >= _LONG_SOLVE_SECONDS:
-            message += OUTLOOK + _rough_duration(self._expected_seconds)
+            message += TIME_ESTIMATE_PREFIX + _rough_duration(self._expected_seconds)
         self._progress(message)
 
     def expect(self, seconds: float) -> None:

@@ -49,7 +49,7 @@ class Chain(Protocol):
     def occupation(self) -> Floats:
         """Return the occupation measure, from the process's start state."""
 
-    def response(self, shift: Floats) -> Floats:
+    def occupation_change(self, shift: Floats) -> Floats:
         """Return the whole change in the occupation measure that follows from adding `shift` to it.
 
         That is `shift`, plus the change in the policy's own pairs that restores balance and total time.
@@ -73,17 +73,17 @@ class SMDP(ABC):
         `time` is tau. `amounts` has c, as "cost", and every other metric.
         `drift(h)` is P h - h, `matrix()` is P, and `chain(policy)` evaluates a policy.
     More on the kernel
-        `moves`, `leave`, `entries`, `writable`, `shared_rows`.
+        `moves`, `leave`, `entries`, `has_matrix`, `shared_rows`.
     Recurrent structure
         `unichain`, `end_components_of`.
     From pairs to states
-        `first`, `per_state`, `smallest`, `policy_of`.
+        `first`, `per_state`, `argmin_per_state`, `policy_of`.
     Long-run rates
         `rates`, `complements`, `magnitude`.
     Discounting
         `level`, `present_value`, `present_values`.
     For the solvers
-        `state_keys`, `sharpen`, `hints`.
+        `state_keys`, `use_precise_evaluation`, `hints`.
     """
 
     n_states: int
@@ -140,7 +140,7 @@ class SMDP(ABC):
         return self.matrix().nnz
 
     @property
-    def writable(self) -> bool:
+    def has_matrix(self) -> bool:
         """Whether `matrix` is small enough to be asked for."""
         return True
 
@@ -188,7 +188,7 @@ class SMDP(ABC):
         """Return the sum of `values` over the pairs of each state."""
         return np.add.reduceat(values, self.first)
 
-    def smallest(self, values: Floats, slack: Floats | float = 0.0) -> Ints:
+    def argmin_per_state(self, values: Floats, slack: Floats | float = 0.0) -> Ints:
         """Return, for each state, the first pair whose value is within `slack` of the state's least."""
         least = np.minimum.reduceat(values, self.first)[self.state]
         candidates = np.flatnonzero(~(values > least + slack))  # So a state with NaN still has a candidate.
@@ -247,7 +247,7 @@ class SMDP(ABC):
     def state_keys(self) -> list[Hashable]:
         """Return each state as it is written in the index of the Pyomo model."""
 
-    def sharpen(self) -> bool:
+    def use_precise_evaluation(self) -> bool:
         """Change to a slower way of evaluating policies that keeps more digits. False if there is none."""
         return False
 

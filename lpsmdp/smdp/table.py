@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from lpsmdp.errors import InputError, listing, warn
-from lpsmdp.io.rounding import EXACT_SUM, rounding_allowance
+from lpsmdp.io.rounding import SUM_TOLERANCE, rounding_allowance
 from lpsmdp.smdp.arrays import Floats, Ints
-from lpsmdp.smdp.discounting import Restart, discounted_time, force_of
+from lpsmdp.smdp.discounting import Restart, discounted_time, force_of_interest
 from lpsmdp.smdp.evaluation import MatrixChain, without_self_loops
 from lpsmdp.smdp.process import SMDP, Chain
 from lpsmdp.smdp.structure import end_components
@@ -141,7 +141,7 @@ def _dead_end_problems(states: Sequence[str], source_state: Ints) -> list[str]:
 
 def _warn_of_rounding(row_sum: Floats, name_pair: _PairNamer, source: str | None) -> None:
     """Warn if any pair's probabilities have to be renormalised by more than round-off."""
-    rounded_pairs = np.flatnonzero(np.abs(row_sum - 1) > EXACT_SUM)
+    rounded_pairs = np.flatnonzero(np.abs(row_sum - 1) > SUM_TOLERANCE)
     if not len(rounded_pairs):
         return
     first_pair = rounded_pairs[0]
@@ -184,7 +184,7 @@ class TableSMDP(SMDP):
         self.time = transitions.time
         self.amounts = dict(transitions.amounts)
         self._kernel = transitions.kernel
-        force = force_of(discount)
+        force = force_of_interest(discount)
         if force:
             self.time = discounted_time(self.time, force)
             self.level = force

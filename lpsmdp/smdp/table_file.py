@@ -7,12 +7,12 @@ import pandas as pd
 
 from lpsmdp.errors import InputError, listing, warn
 from lpsmdp.io.cells import without_zero_decimals
-from lpsmdp.io.habits import fill_blocks, fill_groups, without_totals
 from lpsmdp.io.headers import Columns, split_unit
 from lpsmdp.io.numbers import as_shares, looks_numeric, read_numbers
-from lpsmdp.io.rounding import EXACT_SUM
-from lpsmdp.io.sheet import INDEX, Sheet, read_sheet, refuse_twins
+from lpsmdp.io.rounding import SUM_TOLERANCE
+from lpsmdp.io.sheet import INDEX, Sheet, read_sheet, refuse_duplicate_headers
 from lpsmdp.io.text import fold
+from lpsmdp.io.tidying import fill_blocks, fill_groups, without_totals
 from lpsmdp.io.units import is_money, time_unit_named
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.table import Origin, Table, TransitionIndices, build_table
@@ -103,7 +103,7 @@ def _amount_columns(data: Sheet) -> tuple[str, dict[str, str]]:
     other_columns = [
         name for name in data.columns if name not in (*_COLUMNS.required, *_AMOUNT_COLUMNS, INDEX)
     ]
-    refuse_twins(data, other_columns)
+    refuse_duplicate_headers(data, other_columns)
     money_column = _money_column(data, other_columns)
     other_columns += [name for name in _MONEY_COLUMNS if name in data.columns and name != money_column]
 
@@ -155,7 +155,7 @@ def _read_amounts(
     """Return each row's probability, and its time, cost and other metrics by name."""
     numbers = read_numbers(data, ["probability", *amount_names], decimal)
     probability = as_shares(data, "probability", numbers.pop("probability"))
-    out_of_range = (probability < 0) | (probability > 1 + EXACT_SUM)
+    out_of_range = (probability < 0) | (probability > 1 + SUM_TOLERANCE)
     if out_of_range.any():
         raise data.error(out_of_range, "probability", "is outside 0 to 1; write a share such as 0.25 or 25%")
     time = numbers.pop("time", np.ones(len(probability)))

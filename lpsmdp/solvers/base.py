@@ -240,7 +240,7 @@ class PyomoModel(ABC):
     def model(self) -> Any: ...
 
     @abstractmethod
-    def adopt(self, copy: Any) -> None:
+    def replace_model(self, copy: Any) -> None:
         """Go on with a copy of the model. Raises InputError for any other."""
 
     @abstractmethod

@@ -5,7 +5,7 @@ from typing import Any
 
 
 class Topic(Enum):
-    """What a note is about."""
+    """What a note on a solution or a study is about. Notes on a fit have topics of their own."""
 
     LIMITS_AT_EDGE = auto()
     FULL_LP_UNFINISHED = auto()
@@ -38,17 +38,12 @@ class Topic(Enum):
 
     DRAWS_WITHOUT_ANSWER = auto()
     RATES_FROM_RECORDS = auto()
-    RATES_NOT_IDENTIFIED = auto()
-    RATES_AT_ZERO = auto()
-    RATES_NEAR_ZERO = auto()
-    GROUP_NOT_FITTED = auto()
-    GROUPS_COMPARED = auto()
 
 
 class Note:
     """A topic, with the figures and names that its sentence needs."""
 
-    def __init__(self, topic: Topic, **facts: Any) -> None:
+    def __init__(self, topic: Enum, **facts: Any) -> None:
         self.topic = topic
         self.facts = facts
 

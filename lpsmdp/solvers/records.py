@@ -93,6 +93,8 @@ class PricedPolicy:
     gap: float
     #: The states in which it loses, if it does and they are known.
     losses: pd.DataFrame | None = None
+    #: Of the cost, if that is simulated.
+    standard_error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -147,6 +149,8 @@ class Optimum:
     #: The cost, unless the analyst replaced the objective.
     objective: float
     limits: tuple[LimitResult, ...]
+    #: The analyst's own Pyomo rows, an entry per side, each with its name in place of a metric.
+    own_rows: tuple[LimitResult, ...] = ()
     shadow_prices: Mapping[str, float]
     #: Beside a deterministic optimum: the cost if randomizing were allowed.
     randomized_cost: float | None = None

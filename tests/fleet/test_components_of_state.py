@@ -50,7 +50,9 @@ def test_the_graph_of_what_can_happen_has_the_classes_of_the_kernel(seed):
     scenario = lpsmdp.load_scenario(random_tables(seed, discount=False))
     rng = np.random.default_rng(seed)
     process = FleetSMDP.of(scenario)
-    policy = process.policy_of(process.smallest(rng.random(process.n_pairs) - 0.7 * (process.task > 0)))
+    policy = process.policy_of(
+        process.argmin_per_state(rng.random(process.n_pairs) - 0.7 * (process.task > 0))
+    )
     allowed = (rng.random(process.n_pairs) < 0.3) | (policy > 0)
     assert same_partition(process.support.classes(policy > 0), MatrixChain(process, policy).classes)
     assert same_partition(

@@ -120,7 +120,7 @@ def check_against_individual_units(scenario):
     }
     running["shortfall"] = np.maximum(scenario.demand - output, 0)
     rates = np.array(list(running.values()), dtype=float).T
-    sizes = np.maximum(rates.max(axis=0), 1) * process.works[1].time[0]
+    sizes = np.maximum(rates.max(axis=0), 1) * process.transitions[1].time[0]
     block = np.block([[joint_generator, rates / sizes], [np.zeros((4, k**n + 4))]])
     mean = expectation(action.duration, lambda t: linalg.expm(block * t))[: k**n]
 
@@ -156,7 +156,7 @@ def test_a_long_exponential_visit_of_a_large_fleet_is_the_resolvent(example):
     )
     process = FleetSMDP.of(scenario)
     q = process.fleet.jumps.toarray() - np.diag(process.fleet.exit_rate)
-    visit = process.works[1]
+    visit = process.transitions[1]
     values = np.random.default_rng(0).random(process.n_states)
     assert visit.expect(values) == pytest.approx(
         np.linalg.solve(np.eye(len(q)) - 4000 * q, values[visit.target]), abs=1e-11

@@ -68,7 +68,7 @@ def test_the_compiled_loops_change_no_answer(seed):
 
 def test_thresholds_that_a_bound_rules_out_are_worked_out_on_request():
     result = lpsmdp.solve(scaled(150))
-    assert not result._thresholds.known["evaluated"].all() and not result.notes
+    assert not result._findings.thresholds.table.known["evaluated"].all() and not result.notes
     assert result.thresholds["evaluated"].all()
     rule = lpsmdp.evaluate(scaled(150), lambda s: np.where(s.failed >= 40, "corrective", "wait"), rules=False)
     assert result.thresholds["average_cost"][39] == pytest.approx(rule.average_cost, rel=1e-9)

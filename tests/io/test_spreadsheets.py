@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lpsmdp
-from lpsmdp.io import extent
+from lpsmdp.io import size_limits
 from lpsmdp.io.numbers import parse_number
 from lpsmdp.io.output import escape_formula, unescape_formula
 
@@ -92,7 +92,7 @@ def test_a_metric_is_found_however_its_header_is_spelled():
 
 
 def test_the_size_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(extent, "MOST_ROWS", 2)
+    monkeypatch.setattr(size_limits, "MOST_ROWS", 2)
     (tmp_path / "t.csv").write_bytes(CLEAN.encode())
     with pytest.raises(lpsmdp.InputError, match="limit of 2 rows"):
         lpsmdp.load_table(tmp_path / "t.csv")

@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 from support import meets, scaled, seeds
 
 import lpsmdp
-from lpsmdp.lp.backends.linear import Linear
+from lpsmdp.lp.backends.linear import ArrayLP
 from lpsmdp.lp.rational import solve_exactly
 
 ROUTES = pytest.mark.parametrize("method", ["full", "decomposition"])
@@ -182,7 +182,7 @@ def test_the_rational_simplex_agrees_with_scipy(seed):
     upper = random_upper_bounds(rng, lower)
     row_upper = random_upper_bounds(rng, row_lower)
 
-    answer = solve_exactly(Linear(cost, sparse.csr_array(matrix), row_lower, row_upper, lower, upper))
+    answer = solve_exactly(ArrayLP(cost, sparse.csr_array(matrix), row_lower, row_upper, lower, upper))
     rows = optimize.LinearConstraint(matrix, row_lower, row_upper)
     reference = optimize.milp(cost, constraints=rows, bounds=(lower, upper), options={"presolve": False})
     assert (answer.status == "optimal") == reference.success

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import lpsmdp
 from lpsmdp.lp.backends.dispatch import solve_linear
-from lpsmdp.lp.backends.linear import Linear
+from lpsmdp.lp.backends.linear import ArrayLP
 from lpsmdp.lp.backends.options import Backend
 
 N_ROWS = 30
@@ -22,7 +22,7 @@ def packing():
     """A sparse packing problem, whose rows mention the columns out of order."""
     rng = np.random.default_rng(0)
     is_entry = rng.random((N_ROWS, N_COLUMNS)) < 0.3
-    return Linear(
+    return ArrayLP(
         cost=-rng.random(N_COLUMNS),
         matrix=sparse.csr_array(rng.random((N_ROWS, N_COLUMNS)) * is_entry),
         row_lower=np.full(N_ROWS, -np.inf),

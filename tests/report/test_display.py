@@ -8,7 +8,7 @@ import lpsmdp
 from lpsmdp.api.result import findings_of
 from lpsmdp.report.html import page
 from lpsmdp.report.lookup import axis_words
-from lpsmdp.report.speech import NumberFormat, rounded
+from lpsmdp.report.number_format import NumberFormat, rounded
 
 
 def test_notebook_display(example):

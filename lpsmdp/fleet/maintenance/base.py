@@ -66,5 +66,5 @@ class Maintenance(ABC):
         It must be treated unless no spare is on hand, and with none on its way either, some must be ordered.
         """
         fleet = self.fleet
-        neglects = (state >= fleet.dead) & ~treats_failed & (fleet.stock[state] > 0)
+        neglects = (state >= fleet.first_all_failed) & ~treats_failed & (fleet.stock[state] > 0)
         return ~neglects & ~self.orders.strands(after)

@@ -115,7 +115,7 @@ def accrued_by_units(fleet: Fleet, accrual: Accrual) -> Accrued:
     return Accrued(metrics, parts, complements)
 
 
-def shelved(scenario: Scenario, accrual: Accrual, stock: Floats, failed: Floats) -> Accrued:
+def accrued_by_spares(scenario: Scenario, accrual: Accrual, stock: Floats, failed: Floats) -> Accrued:
     """Return the holding cost and the metrics of the spares, given each state's stock and failed units."""
     if scenario.spares is None:
         return Accrued()

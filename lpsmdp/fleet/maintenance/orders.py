@@ -64,7 +64,7 @@ class _SupplyOrders(Orders):
 
     def at_visit(self, state: Ints) -> WithOrders:
         supply = self._supply
-        supply_state = self._fleet.shelf[state]
+        supply_state = self._fleet.supply_state[state]
         entry, order = fan_out(supply.max_stock - supply.position[supply_state] + 1)
         supply_state = supply_state[entry]
         after = state[entry] - supply_state + supply.ordered(supply_state, order)
@@ -86,7 +86,7 @@ class _SupplyOrders(Orders):
         )
 
     def strands(self, after: Ints) -> Mask:
-        return after == self._fleet.dead
+        return after == self._fleet.first_all_failed
 
     def accrued(self, order: Ints) -> Accrued:
         spares = self._fleet.scenario.spares
@@ -95,7 +95,7 @@ class _SupplyOrders(Orders):
         return Accrued({"orders": placed}, {"order": spares.order * placed})
 
     def position(self, after: Ints) -> Ints:
-        return self._supply.position[self._fleet.shelf[after]]
+        return self._supply.position[self._fleet.supply_state[after]]
 
     def leaves_room(self, after: Ints) -> Mask:
         return self.position(after) < self._supply.max_stock

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lpsmdp.fleet.maintenance.base import Maintenance, OpenPairs
-from lpsmdp.fleet.maintenance.costs import Accrued, shelved
+from lpsmdp.fleet.maintenance.costs import Accrued, accrued_by_spares
 from lpsmdp.fleet.maintenance.interval import Interval
-from lpsmdp.fleet.maintenance.visits import part_of
-from lpsmdp.fleet.numerics.sojourn import Standing
+from lpsmdp.fleet.maintenance.visits import cost_part_of
+from lpsmdp.fleet.numerics.sojourn import PeriodicAccrual
 from lpsmdp.fleet.state.groups import Fleet
 from lpsmdp.policy.decisions import Decisions
 from lpsmdp.policy.fleet_space import FleetSpace
@@ -61,7 +61,9 @@ class PeriodicMaintenance(Maintenance):
         after = pairs.after[kept]
         parts = {name: by_task[task] for name, by_task in self._task_costs().items()}
         accrued = Accrued({"visits": (task > 0) * 1.0}, parts)
-        accrued |= shelved(fleet.scenario, Standing(fleet), pairs.stock[kept], fleet.failed[after])
+        accrued |= accrued_by_spares(
+            fleet.scenario, PeriodicAccrual(fleet), pairs.stock[kept], fleet.failed[after]
+        )
         transition = np.zeros(len(task), dtype=np.intp)
         return OpenPairs(pairs.state[kept], task, pairs.order[kept], transition, after, accrued)
 
@@ -78,7 +80,7 @@ class PeriodicMaintenance(Maintenance):
         has_work = np.arange(len(self.tasks)) > 0
         parts = {"wait": scenario.costs.wait * ~has_work, "setup": setup_of(scenario) * has_work}
         for i, slot in enumerate(self.space.slots):
-            name = part_of(slot.step)
+            name = cost_part_of(slot.step)
             parts[name] = parts.get(name, 0.0) + slot.cost * self.treated[:, i]
         return parts
 

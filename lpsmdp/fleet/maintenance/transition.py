@@ -28,7 +28,7 @@ class Transition(ABC):
     #: The probability of ending in another state. Only its order of magnitude matters.
     leave: Floats
     #: The time for which the fleet is left to run, if that is all that this transition does; otherwise 0.
-    undisturbed: float = 0.0
+    undisturbed_time: float = 0.0
     #: The restarts that stand for the discount, if there is one.
     restart: Restart | None = None
 
@@ -74,7 +74,7 @@ class Transition(ABC):
             return undiscounted
         return self.restart.drift(undiscounted, values)
 
-    def ahead(self, values: Floats) -> Floats:
+    def drift_without_restart(self, values: Floats) -> Floats:
         """Return the drift with what is discounted away lost, instead of restarted."""
         drift = self.drift(values)
         if self.restart is None:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from lpsmdp.fleet.maintenance.costs import Accrued, accrued_by_units, shelved
+from lpsmdp.fleet.maintenance.costs import Accrued, accrued_by_spares, accrued_by_units
 from lpsmdp.fleet.maintenance.transition import ExplicitRows, Transition
 from lpsmdp.fleet.numerics.lead_time_kernel import LeadTimeKernel
 from lpsmdp.fleet.numerics.sojourn import Sojourn
@@ -28,7 +28,7 @@ _STATES_PER_ROW = 2500
 _LAST_ROWS_PRODUCTS = 4
 
 
-def part_of(step: Step) -> str:
+def cost_part_of(step: Step) -> str:
     """Return the part of the cost that pays for this step."""
     return "renewal" if step.renews else "repair"
 
@@ -42,7 +42,7 @@ def _treat(fleet: Fleet, action_steps: Sequence[Step], capacity: float) -> tuple
     counts_after = [counts.copy(order="F") for counts in counts_before]
     capacity_left = np.full(fleet.size, capacity)
     spares_used = np.zeros(fleet.size, dtype=np.intp)
-    costs = {part_of(step): np.zeros(fleet.size) for step in action_steps}
+    costs = {cost_part_of(step): np.zeros(fleet.size) for step in action_steps}
     for step in action_steps:
         for group, before, after in zip(fleet.groups, counts_before, counts_after, strict=True):
             limit = capacity_left
@@ -54,12 +54,12 @@ def _treat(fleet: Fleet, action_steps: Sequence[Step], capacity: float) -> tuple
             capacity_left = capacity_left - treated
             if step.renews:
                 spares_used += treated
-            costs[part_of(step)] += step.cost * group.price * treated
+            costs[cost_part_of(step)] += step.cost * group.price * treated
     target = np.zeros(fleet.size, dtype=np.intp)
     for group, after in zip(fleet.groups, counts_after, strict=True):
         target += fleet.stride(group) * group.index(after)
     if fleet.supply:
-        target += fleet.supply.used(fleet.shelf, spares_used)
+        target += fleet.supply.used(fleet.supply_state, spares_used)
     return target, costs
 
 
@@ -74,7 +74,7 @@ def _sojourn_of(name: str, fleet: Fleet) -> Sojourn:
 
 def _cost_unit_by_unit(sojourn: Sojourn, action_steps: Sequence[Step], part: str) -> Floats:
     """Return one part of the expected discounted cost, if every unit that needs a step at the end gets it."""
-    part_steps = [step for step in action_steps if part_of(step) == part]
+    part_steps = [step for step in action_steps if cost_part_of(step) == part]
     sources = [step.source for step in part_steps]
     step_costs = np.array([step.cost for step in part_steps])
 
@@ -108,7 +108,7 @@ class Visit(Transition):
         self.leave = ones
         self.accrued = Accrued({"visits": ones}, {"setup": ones * setup_of(scenario, name)} | costs)
         self.accrued |= accrued_by_units(fleet, sojourn)
-        self.accrued |= shelved(scenario, sojourn, fleet.stock, fleet.failed)
+        self.accrued |= accrued_by_spares(scenario, sojourn, fleet.stock, fleet.failed)
         sojourn.release_integral_operator()
 
         #: The states in which the fleet can be when the visit is over.

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lpsmdp.fleet.maintenance.costs import Accrued, accrued_by_units, shelved
+from lpsmdp.fleet.maintenance.costs import Accrued, accrued_by_spares, accrued_by_units
 from lpsmdp.fleet.maintenance.transition import Transition
 from lpsmdp.fleet.numerics.back_substitution import BackSubstitution, WaitProbabilities
 from lpsmdp.fleet.numerics.sojourn import Sojourn, fixed_duration
@@ -26,9 +26,9 @@ class Undisturbed(Transition):
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        self.undisturbed = fleet.scenario.inspection_interval
+        self.undisturbed_time = fleet.scenario.inspection_interval
         self.kernel = self._kernel_over(1)
-        self.leave = -np.expm1(-fleet.exit_rate * self.undisturbed)
+        self.leave = -np.expm1(-fleet.exit_rate * self.undisturbed_time)
 
     @abstractmethod
     def _kernel_over(self, intervals: int) -> Kernel:
@@ -50,7 +50,7 @@ class Undisturbed(Transition):
         Each column of `starts` is a start distribution, and is overwritten with its result. Without a
         discount, inspections are counted until every unit has failed.
         """
-        discount_rate = self._fleet.force * self.undisturbed  # Per interval.
+        discount_rate = self._fleet.discount_rate * self.undisturbed_time  # Per interval.
         if self.back_substitution:
             self._sum_by_substitution(starts, discount_rate, self.back_substitution)
         else:
@@ -59,7 +59,7 @@ class Undisturbed(Transition):
 
     def _sum_by_substitution(self, total: Floats, discount_rate: float, solver: BackSubstitution) -> None:
         """Turn start distributions into occupancies in place, by one exact pass for each."""
-        all_failed = slice(self._fleet.dead, None)
+        all_failed = slice(self._fleet.first_all_failed, None)
         stop_probability = np.full(len(total), -math.expm1(-discount_rate))
         if not discount_rate:
             stop_probability[all_failed] = 1.0
@@ -84,7 +84,7 @@ class Undisturbed(Transition):
                 batch = total[:, columns].copy()
                 total[:, columns] += discount_factor * (batch + kernel.change(batch, transposed=True))
             if not discount_rate:
-                total[self._fleet.dead :] = 0.0
+                total[self._fleet.first_all_failed :] = 0.0
             intervals *= 2
 
     def _weight_beyond(self, intervals: int, discount_rate: float) -> float:
@@ -99,17 +99,17 @@ class Waiting(Undisturbed):
 
     def __init__(self, fleet: Fleet) -> None:
         super().__init__(fleet)
-        sojourn = Sojourn(fleet, fixed_duration(self.undisturbed))
+        sojourn = Sojourn(fleet, fixed_duration(self.undisturbed_time))
         self.time = sojourn.time
         self.accrued = Accrued(parts={"wait": np.full(fleet.size, fleet.scenario.costs.wait)})
         self.accrued |= accrued_by_units(fleet, sojourn)
-        self.accrued |= shelved(fleet.scenario, sojourn, fleet.stock, fleet.failed)
+        self.accrued |= accrued_by_spares(fleet.scenario, sojourn, fleet.stock, fleet.failed)
 
     def _kernel_over(self, intervals: int) -> Kernel:
-        return self._fleet.transition(intervals * self.undisturbed)
+        return self._fleet.transition(intervals * self.undisturbed_time)
 
     def _unabsorbed_bound(self, intervals: int) -> float:
-        time = intervals * self.undisturbed
+        time = intervals * self.undisturbed_time
         return sum(component.unabsorbed_bound(time) for component in self._fleet.components)
 
     @cached_property
@@ -118,8 +118,8 @@ class Waiting(Undisturbed):
         fleet = self._fleet
         supply_change = None
         if fleet.supply:
-            supply_change = fleet.supply.change_matrix(self.undisturbed)
-        return BackSubstitution.of(fleet, [group.chances for group in fleet.groups], supply_change)
+            supply_change = fleet.supply.change_matrix(self.undisturbed_time)
+        return BackSubstitution.of(fleet, [group.transition_matrix for group in fleet.groups], supply_change)
 
     def _undiscounted_matrix(self) -> sparse.csr_array:
         """Return W by applying it to the columns of the identity, a batch at a time."""

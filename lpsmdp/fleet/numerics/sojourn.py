@@ -46,7 +46,7 @@ class Accrual(Protocol):
         """Return the expected integral of a rate that depends on the whole fleet's state."""
 
 
-class Standing:
+class PeriodicAccrual:
     """The `Accrual` of periodic maintenance: one state counts for the whole interval, paid at its start."""
 
     units_wear = False
@@ -109,7 +109,7 @@ class Sojourn:
         self, fleet: Fleet, duration: Duration, job_time: float = 0.0, workload: Ints | None = None
     ) -> None:
         self._fleet = fleet
-        discount_rate = fleet.force
+        discount_rate = fleet.discount_rate
         #: The number of exponential phases of an Erlang duration; 0 for any other.
         self._n_phases = phases(duration) or 0
         #: The rate at which a phase ends or is discounted away.
@@ -207,7 +207,7 @@ class Sojourn:
         if not self._n_phases:
             return Mixture(self._fleet, self._integral_rule)
         rate = self._phase_rate
-        phase_discount = 1 - self._fleet.force / rate
+        phase_discount = 1 - self._fleet.discount_rate / rate
         return PhaseSeries(self._fleet, rate, [phase_discount**k / rate for k in range(self._n_phases)])
 
     def integral(self, rate: Floats) -> Floats:

@@ -132,7 +132,7 @@ class Product:
         component_state = np.tile(np.repeat(np.arange(len(values)), stride), repetitions)
         return values[component_state]
 
-    def mapped(self, component: StateComponent, target: Ints) -> Ints:
+    def index_shift(self, component: StateComponent, target: Ints) -> Ints:
         """Return the shift of each joint index when one component goes from its state s to `target[s]`."""
         shift = (target - np.arange(len(target))) * self.stride(component)
         return self.spread(component, shift)

@@ -12,23 +12,23 @@ from lpsmdp.scenario.resolved import UnitGroup, lead_stages, stock_columns, unit
 from lpsmdp.scenario.schema import Scenario
 from lpsmdp.scenario.state_counts import StateCounts
 from lpsmdp.smdp.arrays import Floats, Ints
-from lpsmdp.smdp.discounting import force_of
+from lpsmdp.smdp.discounting import force_of_interest
 
 
 class Group(Wear):
     """A group of identical units, with what one of them produces and costs."""
 
     def __init__(self, unit_group: UnitGroup, interval: float) -> None:
-        if unit_group.chances is None:
+        if unit_group.transition_matrix is None:
             rates = unit_group.rates
             unit_matrix = unit_transitions(rates, np.array([interval]))[0]
         else:
-            unit_matrix = unit_group.chances
+            unit_matrix = unit_group.transition_matrix
             # Probabilities per interval stand in for rates only where a rough size will do.
             rates = np.triu(unit_matrix, 1) / interval
         super().__init__(StateCounts(unit_group.units, len(unit_group.columns)), rates, unit_group.columns)
         #: One unit's transition matrix over one inspection interval.
-        self.chances = unit_matrix
+        self.transition_matrix = unit_matrix
         #: One unit's output per unit time, in each condition.
         self.output = unit_group.output
         #: One unit's operating cost per unit time, in each condition.
@@ -57,7 +57,7 @@ class Fleet(Product):
         self.scenario = scenario
         self.units = scenario.units
         #: The continuous discount rate (force of interest); 0 without a discount.
-        self.force = force_of(scenario.discount)
+        self.discount_rate = force_of_interest(scenario.discount)
         interval = scenario.inspection_interval
         self.groups = tuple(Group(unit_group, interval) for unit_group in unit_groups(scenario))
         self.supply = _supply_of(scenario)
@@ -72,7 +72,7 @@ class Fleet(Product):
         self.n_supply_states = self.stride(self.groups[-1])
         #: The state with every unit failed, and no spare on hand or on order. In all later states, too,
         #: every unit has failed.
-        self.dead = self.size - self.n_supply_states
+        self.first_all_failed = self.size - self.n_supply_states
 
     def sum_over_groups(self, amount: Callable[[Group], Floats]) -> Floats:
         """Return, for each state, the sum of `amount(group)`, which is an array over that group's states."""
@@ -94,7 +94,7 @@ class Fleet(Product):
         return self.sum_over_groups(lambda group: group.counts @ group.output)
 
     @cached_property
-    def shelf(self) -> Ints:
+    def supply_state(self) -> Ints:
         """The state of the supply in each state of the fleet."""
         return np.arange(self.size) % self.n_supply_states
 
@@ -103,4 +103,4 @@ class Fleet(Product):
         """The spares on hand in each state. Without a supply there are always enough."""
         if self.supply is None:
             return np.broadcast_to(np.inf, self.size)
-        return self.supply.stock[self.shelf]
+        return self.supply.stock[self.supply_state]

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from lpsmdp.lp.backends.highs import check_options, fresh_thread_pool, solve_with_highs
-from lpsmdp.lp.backends.linear import Answer, Linear
+from lpsmdp.lp.backends.linear import Answer, ArrayLP
 from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.backends.other_solvers import open_solver, solve_with_other
 from lpsmdp.smdp.arrays import Floats, Mask
@@ -28,7 +28,7 @@ _SOLVER_LOCK = threading.Lock()
 
 
 def solve_linear(
-    linear: Linear,
+    linear: ArrayLP,
     backend: Backend | None = None,
     *,
     time_limit: float = math.inf,
@@ -50,7 +50,7 @@ def solve_linear(
         with _solver_turn(backend):
             return solve_with_other(model, backend, linear.has_integers, monitor.remaining)
 
-    options = backend.untimed().options
+    options = backend.without_time_limit().options
     with _solver_turn(backend):
         answer = solve_with_highs(linear, monitor, options, basis, start)
     if answer.status == "iteration_limit" and basis is not None:
@@ -120,7 +120,7 @@ def _pyomo_bound(value: float) -> float | None:
     return float(value)
 
 
-def _to_pyomo(linear: Linear, start: Floats | None) -> Any:
+def _to_pyomo(linear: ArrayLP, start: Floats | None) -> Any:
     """Return `linear` as a Pyomo model with the variables `x` and the constraints `row`."""
     import pyomo.core as pyo
 

@@ -14,11 +14,11 @@ import numpy as np
 from scipy import sparse
 
 from lpsmdp.errors import InputError
-from lpsmdp.lp.backends.linear import Answer, Linear, Status
+from lpsmdp.lp.backends.linear import Answer, ArrayLP, Status
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
 from lpsmdp.smdp.monitor import Monitor
 
-#: Near the tightest that HiGHS accepts. They apply to rows and costs that have been multiplied by BOOST.
+#: Near the tightest that HiGHS accepts. They apply to rows and costs that have been multiplied by ROW_SCALE.
 _DEFAULT_OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
@@ -84,7 +84,7 @@ def fresh_thread_pool(options: dict[str, Any]) -> Iterator[None]:
 
 
 def solve_with_highs(
-    linear: Linear,
+    linear: ArrayLP,
     monitor: Monitor,
     options: dict[str, Any],
     basis: tuple[Mask, Mask] | None,
@@ -129,7 +129,7 @@ def _column_order(matrix: sparse.csr_array) -> Ints:
     return np.argsort(first_mention, kind="stable")
 
 
-def _pass_program(highs: Any, linear: Linear, column_order: Ints) -> bool:
+def _pass_program(highs: Any, linear: ArrayLP, column_order: Ints) -> bool:
     """Give HiGHS the program with its columns in this order. Returns whether HiGHS accepted it."""
     import highspy
 

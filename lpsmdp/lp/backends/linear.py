@@ -10,14 +10,14 @@ from lpsmdp.smdp.arrays import Floats, Mask
 
 #: HiGHS drops coefficients under 1e-9 and cannot hold a row tighter than 1e-10. Rows of size 1 are
 #: multiplied by this, which moves both thresholds out of the way.
-BOOST = 1e3
+ROW_SCALE = 1e3
 #: How a solve ended. Only the built-in HiGHS reports "iteration_limit", when its option
 #: `simplex_iteration_limit` or `ipm_iteration_limit` stops it.
 Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "iteration_limit", "failed"]
 
 
 @dataclass(frozen=True)
-class Linear:
+class ArrayLP:
     """Minimise cost x subject to row_lower <= matrix x <= row_upper and lower <= x <= upper."""
 
     cost: Floats

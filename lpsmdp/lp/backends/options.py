@@ -46,7 +46,7 @@ class Backend:
         """The time limit among the options. It is for the whole solve, which may call the solver often."""
         return self._numeric_option(_TIME_LIMIT_NAMES, math.inf)
 
-    def untimed(self) -> "Backend":
+    def without_time_limit(self) -> "Backend":
         """Return a copy without any time limit among its options."""
         options = {
             name: value for name, value in self.options.items() if str(name).lower() not in _TIME_LIMIT_NAMES

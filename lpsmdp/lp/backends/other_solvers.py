@@ -90,7 +90,7 @@ def _option_names(solver_name: str) -> _OptionNames:
 def _run_options(backend: Backend, has_integers: bool, seconds: float) -> dict[str, Any]:
     """Return the analyst's options, with the time that is left and, unless they set one, a tight gap."""
     names = _option_names(backend.name)
-    options = backend.untimed().options
+    options = backend.without_time_limit().options
     # A gap of zero is a reason to stop only if the analyst has set a gap.
     if has_integers and names.relative_gap and not backend.stops_at(1.0, 1.0):
         options = {names.relative_gap: OPTIMALITY / 100} | options

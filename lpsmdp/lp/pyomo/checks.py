@@ -98,7 +98,7 @@ def check_components(model: Any) -> None:
         raise InputError(problems)
 
 
-def whole_numbers(variable: Any) -> bool:
+def has_integer_domain(variable: Any) -> bool:
     """Return True if the domain is a run of whole numbers, and False for an interval. Refuses any other."""
     try:
         low, high, step = variable.domain.get_interval()

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from lpsmdp.errors import NotCertifiedError, listing
 from lpsmdp.lp.backends.dispatch import solve_linear
-from lpsmdp.lp.backends.linear import BOOST, Linear
+from lpsmdp.lp.backends.linear import ROW_SCALE, ArrayLP
 from lpsmdp.lp.program import Flow
 from lpsmdp.lp.pyomo.checks import violations
 from lpsmdp.lp.pyomo.reader import Reader, Reading
@@ -106,9 +106,9 @@ def _assign_passages(assignment: _Assignment, reader: Reader, flow: Flow, occupa
     n_pairs = len(occupation)
     arrival_rows = reader.flow_rows[flow.n_balance :]
     matrix = flow.matrix[flow.n_balance :]
-    right_side = BOOST * (flow.values[flow.n_balance :] - matrix[:, :n_pairs] @ occupation)
+    right_side = ROW_SCALE * (flow.values[flow.n_balance :] - matrix[:, :n_pairs] @ occupation)
     lower, upper = variable_bounds(reader.passages)
-    linear = Linear(np.ones(n_pairs), BOOST * matrix[:, n_pairs:], right_side, right_side, lower, upper)
+    linear = ArrayLP(np.ones(n_pairs), ROW_SCALE * matrix[:, n_pairs:], right_side, right_side, lower, upper)
     passages = solve_linear(linear).values
     if passages is None:
         assignment.set_row_size(arrival_rows, 0.0)

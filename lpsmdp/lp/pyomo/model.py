@@ -109,7 +109,7 @@ def _add_flow_rows(model: Any, process: SMDP, allowed: Mask, frequencies: list[A
         row_of_pair, kernel_rows = shared_rows
         net_outflow = _add_post_decision_sums(model, process, row_of_pair, kernel_rows, frequencies)
         variables = frequencies + list(model.after.values())
-    elif process.writable:
+    elif process.has_matrix:
         net_outflow = _net_outflow(process.matrix(), process.state)
         variables = frequencies
     else:

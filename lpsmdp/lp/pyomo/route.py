@@ -46,7 +46,7 @@ class PyomoRoute:
         """The Pyomo variables of the occupation measure, in the order of the pairs."""
         return self._reader.frequencies
 
-    def adopt(self, model: Any) -> None:
+    def replace_model(self, model: Any) -> None:
         """Go on with a copy of the model, such as a clone or one that was pickled. Refuses anything else."""
         refusal = InputError(
             "lp.model can be replaced only by a copy of itself, with the same frequencies and flow rows; for "

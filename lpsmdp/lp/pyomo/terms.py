@@ -10,7 +10,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from lpsmdp.errors import InfeasibleError, InputError
-from lpsmdp.lp.pyomo.checks import range_of, whole_numbers
+from lpsmdp.lp.pyomo.checks import has_integer_domain, range_of
 from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.monitor import checkpoint
 
@@ -59,7 +59,7 @@ def nonnegative_bounds(variables: list[Any]) -> tuple[Floats, Floats]:
     for variable in variables:
         if variable.domain is pyo.NonNegativeReals:
             continue
-        if whole_numbers(variable) or range_of(variable)[0] < 0:
+        if has_integer_domain(variable) or range_of(variable)[0] < 0:
             raise InputError(
                 f"{variable.name} must be a real number that is not negative; restore its domain"
             )
@@ -69,7 +69,7 @@ def nonnegative_bounds(variables: list[Any]) -> tuple[Floats, Floats]:
 def domains(variables: list[Any]) -> tuple[Floats, Floats, Mask]:
     """Return the lower bounds, the upper bounds and a mask of the integers, whose bounds are made whole."""
     lower, upper = variable_bounds(variables)
-    is_integer = np.array([whole_numbers(variable) for variable in variables], dtype=bool)
+    is_integer = np.array([has_integer_domain(variable) for variable in variables], dtype=bool)
     lower[is_integer] = np.ceil(lower[is_integer])
     upper[is_integer] = np.floor(upper[is_integer])
     is_empty = lower > upper

@@ -10,7 +10,7 @@ from lpsmdp.fleet.process import FleetSMDP
 from lpsmdp.policy.base import Policy
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.cyclic import CyclicChain
-from lpsmdp.smdp.discounting import force_of
+from lpsmdp.smdp.discounting import force_of_interest
 from lpsmdp.smdp.process import Chain
 from lpsmdp.solvers.problem import Problem
 from lpsmdp.solvers.records import Occupation, PolicyValue
@@ -49,7 +49,7 @@ class PolicyChain:
                 f"policy: one that goes by the period is priced exactly on up to {_MOST_CYCLIC_STATES:,} "
                 f"states, and this fleet has {self.process.n_states:,}; give --method bounded"
             )
-        discount_factor = math.exp(-force_of(model.discount) * model.step)
+        discount_factor = math.exp(-force_of_interest(model.discount) * model.step)
         return CyclicChain(model.undiscounted, self.probabilities, discount_factor)
 
     @cached_property

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpsmdp.lp.prices import at_bounds, price_sides
+from lpsmdp.lp.prices import at_bounds, one_sided_prices
 from lpsmdp.lp.program import Statement
 from lpsmdp.lp.solution import LPSolution
 from lpsmdp.lp.tolerances import FEASIBILITY
@@ -39,7 +39,7 @@ def shadow_prices(
 
     kinks: dict[int, tuple[float, float]] = {}
     if has_prices and not program.extras.integer.any():
-        for row, (tightened, relaxed) in price_sides(solution, program.allowed, monitor).items():
+        for row, (tightened, relaxed) in one_sided_prices(solution, program.allowed, monitor).items():
             kinks[row] = statement.sign * tightened + 0.0, statement.sign * relaxed + 0.0
     for row, (tightened, relaxed) in kinks.items():
         prices[row] = tightened if np.isfinite(tightened) else relaxed

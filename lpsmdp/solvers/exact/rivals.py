@@ -20,9 +20,9 @@ from lpsmdp.solvers.lazy import Lazy
 from lpsmdp.solvers.models.fleet import FleetModel
 from lpsmdp.solvers.notes import Note, Notes, Topic
 from lpsmdp.solvers.records import FamilyRule, PricedPolicy, SimpleRules, ThresholdCheck
-from lpsmdp.solvers.rules.bounding import Comparison, Priced
+from lpsmdp.solvers.rules.bounding import Priced, RuleComparison
 from lpsmdp.solvers.rules.families import EXHAUSTIVE_STATES
-from lpsmdp.solvers.rules.rule_sets import Fixed, Free, RuleSet, Stocking
+from lpsmdp.solvers.rules.rule_sets import Fixed, Free, RuleSet, StockRules
 from lpsmdp.solvers.rules.verdict import Verdict, best_of_each_family, check_thresholds
 
 
@@ -34,7 +34,7 @@ class ExactRivals(Rivals):
         self._model = model
         self._process = model.process
         self._solution = solution
-        self.comparison = Comparison(self._process, solution, monitor)
+        self.comparison = RuleComparison(self._process, solution, monitor)
 
     def _priced(self, policy: Policy, cost: float, losing_occupation: Floats | None = None) -> PricedPolicy:
         priced = PricedPolicy(policy, cost, self.comparison.gap(cost))
@@ -67,7 +67,7 @@ class ExactRivals(Rivals):
     def _fixed_rule(self) -> tuple[RuleSet, Priced] | NotCertifiedError | None:
         if not self._model.scenario.treatments:
             return None
-        ordering = Stocking.every(self._process)
+        ordering = StockRules.every(self._process)
         roots = [RuleSet(Fixed((step,), step.source), ordering) for step in self._model.space.cures.values()]
         try:
             return self.comparison.cheapest(roots, "fixed treatments")
@@ -105,13 +105,13 @@ class ExactRivals(Rivals):
 
     def _short_search(self, seconds: float) -> tuple[FamilyRule, ...] | None:
         monitor = Monitor(seconds)
-        comparison = Comparison(self._process, self._solution, monitor)
+        comparison = RuleComparison(self._process, self._solution, monitor)
         with threadpool_limits(1, "blas"), monitor.enforced():
             return best_of_each_family(comparison, self._verdict.best, self._fixed_steps(), thorough=False)
 
     def best_stock_rule(self) -> PricedPolicy | None:
         """Return the best (s, S) rule, with the best maintenance for it."""
-        cheapest = self.comparison.cheapest([RuleSet(Free(), Stocking.every(self._process))], "stock rules")
+        cheapest = self.comparison.cheapest([RuleSet(Free(), StockRules.every(self._process))], "stock rules")
         if cheapest is None:
             return None
         rule, best = cheapest

@@ -9,10 +9,10 @@ import numpy as np
 from lpsmdp.errors import NotCertifiedError
 from lpsmdp.fleet.process import FleetSMDP
 from lpsmdp.lp.certifying import certified_optimum
-from lpsmdp.lp.decomposition import Unreachable
+from lpsmdp.lp.decomposition import InfeasibilityProof
 from lpsmdp.lp.program import Statement
 from lpsmdp.lp.solution import LPSolution
-from lpsmdp.lp.vertices import trace
+from lpsmdp.lp.vertices import trace_frontier
 from lpsmdp.policy.base import Policy
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.iteration import optimize
@@ -135,7 +135,7 @@ class ExactSolution(Solution):
         )
 
     def _route_notes(self) -> Notes:
-        if self.lp.eased:
+        if self.lp.uses_tolerance:
             return (Note(Topic.LIMITS_AT_EDGE),)
         searched = self.solver.settings.deterministic or self.statement.program.extras.integer.any()
         if (
@@ -202,7 +202,9 @@ class ExactSolution(Solution):
         self, metric: str, directions: list[int], tolerance: float
     ) -> tuple[list[FrontierVertex], bool]:
         program = self.statement.program
-        corners, complete = trace(program, metric, directions, self.lp, tolerance, self.solver.monitor)
+        corners, complete = trace_frontier(
+            program, metric, directions, self.lp, tolerance, self.solver.monitor
+        )
         policy_of = self.problem.model.policy_of
         vertices = [
             FrontierVertex(corner.rates, partial(policy_of, corner.pairs, corner.probabilities))
@@ -232,7 +234,7 @@ class ExactSolution(Solution):
         try:
             start = optimize(process, program.cost, program.allowed, self.study_monitor, lp.priced.optimum)
             charged = certified_optimum(program, start, self.study_monitor)
-        except (NotCertifiedError, Unreachable):
+        except (NotCertifiedError, InfeasibilityProof):
             return None
         if charged.status != "optimal" or program.cost @ lp.occupation - charged.objective <= self._tolerance:
             return None

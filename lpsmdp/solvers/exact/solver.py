@@ -7,8 +7,8 @@ from typing import Any
 
 from lpsmdp.errors import InfeasibleError, NotCertifiedError, TimeLimitError
 from lpsmdp.lp.backends.options import Backend
-from lpsmdp.lp.conflicts import explain
-from lpsmdp.lp.decomposition import Unreachable
+from lpsmdp.lp.conflicts import explain_infeasibility
+from lpsmdp.lp.decomposition import InfeasibilityProof
 from lpsmdp.lp.routes import Route
 from lpsmdp.policy.base import Policy
 from lpsmdp.smdp.iteration import optimize
@@ -42,7 +42,7 @@ class ExactSolver(Solver):
         problem = self.problem
         name = choose_route(problem, self.settings)
         self.monitor.expect(time_estimate.before_building(problem, name))
-        self.monitor.say(f"building the model: {problem.model.space.n_states:,} states")
+        self.monitor.report(f"building the model: {problem.model.space.n_states:,} states")
         if self.settings.progress and name != "full":
             self.monitor.expect(time_estimate.once_built(problem))
         return self.solve_by(open_route(problem, name))
@@ -60,8 +60,8 @@ class ExactSolver(Solver):
         with _explained(route.name, [*problem.model.ways_out(statement.program), *hints]):
             try:
                 solution = route.solve(statement.program, start, self.monitor, self.settings.backend)
-            except Unreachable as proof:
-                raise explain(proof.program, proof.prices, start, self.monitor) from None
+            except InfeasibilityProof as proof:
+                raise explain_infeasibility(proof.program, proof.prices, start, self.monitor) from None
             except NotCertifiedError as error:
                 if statement.sign < 0 and error.lower_bound is not None:
                     error.args = (f"{error.args[0]}. Figures are of minus the objective, which is minimised",)
@@ -132,8 +132,8 @@ class _PairsModel(PyomoModel):
     def model(self) -> Any:
         return self._route.model
 
-    def adopt(self, copy: Any) -> None:
-        self._route.adopt(copy)
+    def replace_model(self, copy: Any) -> None:
+        self._route.replace_model(copy)
 
     def pair_variables(self) -> list[Any]:
         return self._route.frequencies

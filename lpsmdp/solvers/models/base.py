@@ -19,7 +19,7 @@ from lpsmdp.policy.space import Space
 from lpsmdp.policy.tabular import TabularPolicy
 from lpsmdp.scenario.schema import Scenario
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
-from lpsmdp.smdp.discounting import force_of
+from lpsmdp.smdp.discounting import force_of_interest
 from lpsmdp.smdp.limits import Limit, Limits
 from lpsmdp.smdp.process import SMDP
 
@@ -93,7 +93,7 @@ class Model(ABC):
         """Return what the user should know of how the input was taken."""
         days = days_in(self.units.time_unit)
         periods = 365.25 / days if days else 1
-        if force_of(self.discount) * periods < math.log(2):
+        if force_of_interest(self.discount) * periods < math.log(2):
             return ()
         # Such a rate is more likely a yearly one, or a percentage, than what it says.
         if days:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from lpsmdp.errors import InputError, suggest
 from lpsmdp.fleet.process import FleetSMDP
-from lpsmdp.io.extent import MOST_ROWS
+from lpsmdp.io.size_limits import MOST_ROWS
 from lpsmdp.lp.program import Program
 from lpsmdp.policy.decisions import Decisions
 from lpsmdp.policy.fleet_space import FleetSpace
@@ -104,7 +104,7 @@ class FleetModel(Model):
     def exportable(self) -> bool:
         return (
             self.size.count <= self.size.largest
-            and self.process.writable
+            and self.process.has_matrix
             and self.process.entries <= MOST_ROWS
         )
 
@@ -126,7 +126,7 @@ class FleetModel(Model):
             yield "costs.outage is never charged, because there is no demand to fall short of."
         for slot in self.space.slots:
             if affordable(self.space.caps.money, slot.cost) < 1:
-                yield f"capacity.spend never allows to {slot.step.work} even 1 {slot.whom}."
+                yield f"capacity.spend never allows to {slot.step.work} even 1 {slot.units_label}."
 
     @cached_property
     def action_decisions(self) -> Decisions:
@@ -185,7 +185,9 @@ class FleetModel(Model):
     def add_metric(self, name: str, amount: Floats, idle_rate: Callable[[int, float], float]) -> None:
         super().add_metric(name, amount, idle_rate)
         process = self.process
-        process.abandoned[name] = math.nan if self.discount else idle_rate(process.fleet.dead, self.step)
+        process.abandoned[name] = (
+            math.nan if self.discount else idle_rate(process.fleet.first_all_failed, self.step)
+        )
 
     def ways_out(self, program: Program) -> list[str]:
         rates = self.process.abandoned

@@ -15,7 +15,7 @@ import numpy as np
 from lpsmdp.errors import TimeLimitError
 from lpsmdp.fleet.process import FleetSMDP
 from lpsmdp.lp.certifying import certified_optimum
-from lpsmdp.lp.decomposition import Unreachable
+from lpsmdp.lp.decomposition import InfeasibilityProof
 from lpsmdp.lp.reformulation import zero_rows
 from lpsmdp.lp.solution import LPSolution
 from lpsmdp.lp.tolerances import FEASIBILITY
@@ -52,7 +52,7 @@ class _Node:
     own: bool = False
 
 
-class Comparison:
+class RuleComparison:
     """Other policies against a solution, under the same rows and bars."""
 
     def __init__(self, process: FleetSMDP, solution: LPSolution, monitor: Monitor) -> None:
@@ -60,8 +60,8 @@ class Comparison:
         program = self.program
         self.tolerance = program.tolerance(solution.occupation, solution.extra)
         # At the very edge prices can be so large that their round-off would pass for a bound.
-        at_edge = solution.eased or zero_rows(program).any()
-        prices = program.usable(solution.priced.prices * (not at_edge))
+        at_edge = solution.uses_tolerance or zero_rows(program).any()
+        prices = program.sign_feasible_prices(solution.priced.prices * (not at_edge))
         self._cost = program.cost - program.rows.T @ prices
         self._shelves = ReducedStockBounds(process)
         self._constant = program.priced_constant(prices, np.zeros(0))
@@ -100,7 +100,7 @@ class Comparison:
         )
         try:
             found = certified_optimum(program, free, self.monitor)
-        except Unreachable:
+        except InfeasibilityProof:
             return None
         if found.status != "optimal":
             raise TimeLimitError("time ran out")
@@ -164,7 +164,7 @@ class Comparison:
         while heap:
             if self.monitor.expired:
                 raise TimeLimitError("time ran out")
-            self.monitor.say(f"{what}: {len(heap)} sets of rules open")
+            self.monitor.report(f"{what}: {len(heap)} sets of rules open")
             level, _, node = heapq.heappop(heap)
             cutoff, fresh = best + self.tolerance, not node.own
             if node.bound <= cutoff:

@@ -47,9 +47,9 @@ class Cycles:
         # `lands`.
         grids = [process.by_transition(amount)[[0, self._task]] for amount in (process.time, *accrued)]
         amounts, chain = np.column_stack([going[heads] for _, going in grids]), lands[heads]
-        delay = np.column_stack([waiting + idle.ahead(going) for waiting, going in grids])
+        delay = np.column_stack([waiting + idle.drift_without_restart(going) for waiting, going in grids])
         for j in range(0, len(heads), width):
-            lands[:, j : j + width] = idle.ahead(lands[:, j : j + width].copy())
+            lands[:, j : j + width] = idle.drift_without_restart(lands[:, j : j + width].copy())
         lands[:, -1] += idle.restart.share if idle.restart else 0.0
         order = np.argsort(fleet.failed, kind="stable")
         ends = np.searchsorted(fleet.failed[order], np.arange(fleet.units + 1))
@@ -76,6 +76,6 @@ class Cycles:
         waits = (self._visits @ starts) * waiting
         kept = waits * (1 - idle.restart.share) if idle.restart else waits
         arrivals = np.bincount(self._heads, starts, len(waits)) + idle.kernel.change(kept, transposed=True)
-        by_work = [waits, *(np.zeros(len(waits)) for _ in process.works[1:])]
+        by_work = [waits, *(np.zeros(len(waits)) for _ in process.transitions[1:])]
         by_work[self._task] = arrivals * ~waiting
         return np.maximum(process.by_pair(by_work), 0.0)

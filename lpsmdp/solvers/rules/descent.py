@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lpsmdp.smdp.arrays import Floats
-from lpsmdp.solvers.rules.bounding import Comparison
+from lpsmdp.solvers.rules.bounding import RuleComparison
 from lpsmdp.solvers.rules.families import Family
 from lpsmdp.solvers.rules.rule_sets import Part
 from lpsmdp.solvers.rules.search import Rule, RuleSearch
@@ -28,7 +28,7 @@ Point = tuple[int, float]
 
 
 class Descent(RuleSearch):
-    def __init__(self, comparison: Comparison, ordering: Part, likeliest: str | None) -> None:
+    def __init__(self, comparison: RuleComparison, ordering: Part, likeliest: str | None) -> None:
         """`likeliest` is the action of the best threshold."""
         super().__init__(comparison, ordering)
         self._solution, self._likeliest = comparison.solution, likeliest

@@ -9,7 +9,7 @@ from lpsmdp.fleet.process import FleetSMDP
 from lpsmdp.scenario.resolved import with_max_stock
 from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.iteration import BestPolicy, Estimate, estimates
-from lpsmdp.solvers.rules.rule_sets import RuleSet, Stocking
+from lpsmdp.solvers.rules.rule_sets import RuleSet, StockRules
 
 #: On fewer states than this, building another process costs more than it saves.
 _LARGE = 5000
@@ -24,12 +24,12 @@ class ReducedStockBounds:
     ) -> Iterator[Estimate]:
         """As the function of that name, but true only of the states that the box's rules can reach."""
         process, fleet, supply = self._process, self._process.fleet, self._process.fleet.supply
-        most = box.ordering.up_to[-1] if isinstance(box.ordering, Stocking) else None
+        most = box.ordering.up_to[-1] if isinstance(box.ordering, StockRules) else None
         if not (
             supply
             and most
             and fleet.size > _LARGE
-            and supply.position[fleet.shelf[fleet.start]] <= most < supply.max_stock
+            and supply.position[fleet.supply_state[fleet.start]] <= most < supply.max_stock
         ):
             yield from estimates(process, cost, allowed, start)
             return
@@ -38,7 +38,7 @@ class ReducedStockBounds:
                 with_max_stock(fleet.scenario, most), fleet.counts[fleet.start].tolist()
             )
         # The smaller fleet has just these states and pairs, in the same order.
-        states = supply.position[fleet.shelf] <= most
+        states = supply.position[fleet.supply_state] <= most
         pairs = states[process.state] & (process.position + process.order <= most)
         choice = np.cumsum(pairs)[start.choice[states]] - 1
         opening = Estimate(choice, start.gain[states], start.bias[states], -np.inf, False)

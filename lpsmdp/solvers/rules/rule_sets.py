@@ -43,7 +43,7 @@ def go_or_wait(process: FleetSMDP, going: Ints, may: Mask, must: Mask) -> Mask:
 
 
 @dataclass(frozen=True)
-class Levels:
+class ThresholdLevels:
     """Call for `work` when L or more units have failed, for an L from `low` to `high`."""
 
     work: str
@@ -89,7 +89,7 @@ class Fixed:
 
 
 @dataclass(frozen=True)
-class Stocking:
+class StockRules:
     """Order up to S when s or fewer are on hand and on order, for s and S in these ranges."""
 
     reorder: range
@@ -115,7 +115,7 @@ class Stocking:
             halves = [(s, top[: len(top) // 2]), (s, top[len(top) // 2 :])]
         # Only s < S is a rule.
         trimmed = [(range(a[0], min(a.stop, b[-1])), range(max(b[0], a[0] + 1), b.stop)) for a, b in halves]
-        return [Stocking(a, b) for a, b in trimmed if a and b]
+        return [StockRules(a, b) for a, b in trimmed if a and b]
 
 
 @dataclass(frozen=True)
@@ -135,12 +135,12 @@ class RuleSet:
     def stock_rule(self) -> tuple[int, ...]:
         """(s, S) of a single rule, or nothing if the fleet has no spares."""
         part = self.ordering
-        return (part.reorder[0], part.up_to[0]) if isinstance(part, Stocking) else ()
+        return (part.reorder[0], part.up_to[0]) if isinstance(part, StockRules) else ()
 
     def policy(self, space: FleetSpace) -> Policy:
         """Return the policy of a set that holds a single rule."""
         part = self.maintenance
-        if isinstance(part, Levels):
+        if isinstance(part, ThresholdLevels):
             return self.ordering_of(ThresholdPolicy(space, part.work, part.low))
         assert isinstance(part, Fixed)
         return self.ordering_of(FixedTreatmentPolicy(space, treatments_by_condition(space, part.chosen)))

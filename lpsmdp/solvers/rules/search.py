@@ -17,7 +17,7 @@ from lpsmdp.lp.tolerances import FEASIBILITY
 from lpsmdp.policy.base import Policy
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
 from lpsmdp.smdp.iteration import optimize
-from lpsmdp.solvers.rules.bounding import Comparison
+from lpsmdp.solvers.rules.bounding import RuleComparison
 from lpsmdp.solvers.rules.families import EXHAUSTIVE_STATES, Family
 from lpsmdp.solvers.rules.rule_sets import Part, go_or_wait
 
@@ -34,7 +34,7 @@ class Rule:
 class RuleSearch:
     """Finds a family's cheapest rule among those that meet the program's rows."""
 
-    def __init__(self, comparison: Comparison, ordering: Part) -> None:
+    def __init__(self, comparison: RuleComparison, ordering: Part) -> None:
         self._process, self._program, self._monitor = (
             comparison.process,
             comparison.program,
@@ -111,8 +111,8 @@ class RuleSearch:
         for i in family.order:
             score = family.score(i)
             for goes in score >= np.r_[np.unique(score), np.inf][:, None]:
-                if goes[: self._process.fleet.dead].tobytes() not in seen:
-                    seen.add(goes[: self._process.fleet.dead].tobytes())
+                if goes[: self._process.fleet.first_all_failed].tobytes() not in seen:
+                    seen.add(goes[: self._process.fleet.first_all_failed].tobytes())
                     self._offer(family, i, goes, action, occupation)
 
     def _bound(self, allowed: Mask) -> float:
@@ -146,7 +146,7 @@ class RuleSearch:
         ]
         while boxes and boxes[0][0] < self._cutoff and not self._monitor.expired:
             _, first, last, low, high = heapq.heappop(boxes)
-            self._monitor.say(f"rules: {family.name}, {action}, {len(boxes)} boxes open")
+            self._monitor.report(f"rules: {family.name}, {action}, {len(boxes)} boxes open")
             one, other = family.score(first), family.score(last)
             may, must = np.maximum(one, other) > low, np.minimum(one, other) >= high
             if (may == must).all():

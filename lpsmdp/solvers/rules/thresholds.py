@@ -15,9 +15,9 @@ from lpsmdp.errors import NotCertifiedError, TimeLimitError
 from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.iteration import Start
 from lpsmdp.smdp.monitor import Monitor
-from lpsmdp.solvers.rules.bounding import Comparison
+from lpsmdp.solvers.rules.bounding import RuleComparison
 from lpsmdp.solvers.rules.cycles import Cycles, effort
-from lpsmdp.solvers.rules.rule_sets import Free, Levels, Part, RuleSet, Stocking
+from lpsmdp.solvers.rules.rule_sets import Free, Part, RuleSet, StockRules, ThresholdLevels
 
 _ONE_BY_ONE_STATES = 100
 #: Units times states up to which every rule is evaluated at once, and up to which it is done on request.
@@ -29,7 +29,7 @@ _FEW_STARTS = 20
 class Thresholds:
     """Arrays have a row per L. Rates are NaN for a rule that has not been evaluated."""
 
-    def __init__(self, comparison: Comparison) -> None:
+    def __init__(self, comparison: RuleComparison) -> None:
         self._comparison, self._process = comparison, comparison.process
         process, units = self._process, comparison.process.fleet.units
         # Side rows are accrued like metrics, so the analyst's own rows are checked as limits are.
@@ -42,7 +42,7 @@ class Thresholds:
         self._work, self._spare = units * process.n_states, math.inf
 
     def box(self, work: str, level: int) -> RuleSet:
-        return RuleSet(Levels(work, level, level), self._ordering)
+        return RuleSet(ThresholdLevels(work, level, level), self._ordering)
 
     def occupation(self, box: RuleSet) -> Floats:
         if box in self._frequencies:
@@ -68,7 +68,7 @@ class Thresholds:
     def _one_by_one(self, work: str, monitor: Monitor) -> None:
         for level in np.flatnonzero(np.isnan(self._rates[work][:, 0])).tolist():
             if not monitor.expired:
-                monitor.say(f"thresholds: {work}, L = {level + 1}")
+                monitor.report(f"thresholds: {work}, L = {level + 1}")
                 with suppress(NotCertifiedError):  # Its row stays empty.
                     occupation = self.occupation(self.box(work, level + 1))
                     self._rates[work][level] = [float(amount @ occupation) for amount in self._amounts]
@@ -87,15 +87,18 @@ class Thresholds:
                 best, self._ordering, self._frequencies = rates[0], box.ordering, {box: occupation}
             return rates[0]
 
-        roots = [RuleSet(Levels(work, 1, process.fleet.units), Stocking.every(process)) for work in works]
+        roots = [
+            RuleSet(ThresholdLevels(work, 1, process.fleet.units), StockRules.every(process))
+            for work in works
+        ]
         bounds = comparison.search(roots, evaluate, "thresholds", best)
         if process.fleet.supply and self._ordering == Free():  # None meets the limits: show the safest.
             most = process.fleet.supply.max_stock
-            self._ordering = Stocking(range(most - 1, most), range(most, most + 1))
+            self._ordering = StockRules(range(most - 1, most), range(most, most + 1))
         ours = self._ordering.pairs(process)
         for box, found in (bounds | tried).items():
             levels = box.maintenance
-            assert isinstance(levels, Levels)
+            assert isinstance(levels, ThresholdLevels)
             if box in tried and box.ordering == self._ordering:
                 self._rates[levels.work][levels.low - 1] = found
             elif box in bounds and not (ours & ~box.ordering.pairs(process)).any():
@@ -116,7 +119,9 @@ class Thresholds:
         process, best = self._process, min(map(self._least, self._rates))
         if best == math.inf or effort(process, work) <= max(_AT_ONCE, _FEW_STARTS * process.n_states):
             return False
-        bound = self._comparison.bound_above(RuleSet(Levels(work, 1, process.fleet.units), Free()), best)
+        bound = self._comparison.bound_above(
+            RuleSet(ThresholdLevels(work, 1, process.fleet.units), Free()), best
+        )
         self._bounds[work][:] = np.nan if bound is None else bound
         return bound is not None
 
@@ -125,7 +130,7 @@ class Thresholds:
         process, monitor, left = self._process, self._comparison.monitor, []
         with suppress(NotCertifiedError):  # The optimum stands, and the verdict says what was not checked.
             for work in sorted(self._rates, key=lambda name: effort(process, name)):
-                monitor.say(f"thresholds: {work}")
+                monitor.report(f"thresholds: {work}")
                 if self._has_cycles(work) and not monitor.expired:
                     if not self._ruled_out(work):
                         self._by_cycles(work, monitor)

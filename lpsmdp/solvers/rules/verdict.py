@@ -12,10 +12,10 @@ from lpsmdp.scenario.resolved import Step
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.solvers.notes import Note, Notes, Topic
 from lpsmdp.solvers.records import FamilyRule, PricedPolicy
-from lpsmdp.solvers.rules.bounding import Comparison
+from lpsmdp.solvers.rules.bounding import RuleComparison
 from lpsmdp.solvers.rules.descent import Descent
 from lpsmdp.solvers.rules.families import families
-from lpsmdp.solvers.rules.rule_sets import Free, Levels, RuleSet
+from lpsmdp.solvers.rules.rule_sets import Free, RuleSet, ThresholdLevels
 from lpsmdp.solvers.rules.search import RuleSearch
 from lpsmdp.solvers.rules.thresholds import Thresholds
 
@@ -40,7 +40,7 @@ class Verdict:
     losing_occupation: Floats | None = None
 
 
-def check_thresholds(comparison: Comparison) -> Verdict:
+def check_thresholds(comparison: RuleComparison) -> Verdict:
     """Return the best threshold that meets the rows, and whether it is optimal."""
     thresholds = Thresholds(comparison)
     thresholds.find_best()
@@ -82,14 +82,14 @@ def _ranges(rows: pd.DataFrame) -> list[tuple[str, int, int]]:
 
 
 def best_of_each_family(
-    comparison: Comparison, threshold: RuleSet | None, fixed: Sequence[Step], thorough: bool
+    comparison: RuleComparison, threshold: RuleSet | None, fixed: Sequence[Step], thorough: bool
 ) -> tuple[FamilyRule, ...] | None:
     """Return each family's best rule found, ordering as the best `threshold` does; None if time ran out."""
     template = threshold or RuleSet(Free(), Free())
     if thorough:
         search = RuleSearch(comparison, template.ordering)
     else:
-        likeliest = template.maintenance.work if isinstance(template.maintenance, Levels) else None
+        likeliest = template.maintenance.work if isinstance(template.maintenance, ThresholdLevels) else None
         search = Descent(comparison, template.ordering, likeliest)
     rules = []
     for family in families(comparison.process, fixed):

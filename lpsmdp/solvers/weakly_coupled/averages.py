@@ -12,14 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpsmdp.fleet.maintenance.costs import SPEND, part_names
-from lpsmdp.fleet.maintenance.visits import part_of
+from lpsmdp.fleet.maintenance.visits import cost_part_of
 from lpsmdp.fleet.state.wear import unit_transitions
 from lpsmdp.lp.tolerances import FEASIBILITY, SMALLEST_ROW
 from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.scenario.programmes import caps
 from lpsmdp.scenario.resolved import setup_of
 from lpsmdp.smdp.arrays import Floats, Ints
-from lpsmdp.smdp.discounting import force_of
+from lpsmdp.smdp.discounting import force_of_interest
 from lpsmdp.smdp.limits import Limit
 
 
@@ -34,10 +34,13 @@ class FleetAverages:
         self.units = np.array([group.units for group in self.groups])
         self.start: Ints = start.reshape(len(self.groups), width)
         #: What money is worth an interval later.
-        self.worth = math.exp(-force_of(scenario.discount) * self.interval)
+        self.worth = math.exp(-force_of_interest(scenario.discount) * self.interval)
         step = np.array([self.interval])
         self.chances = np.array(
-            [unit_transitions(g.rates, step)[0] if g.chances is None else g.chances for g in self.groups]
+            [
+                unit_transitions(g.rates, step)[0] if g.transition_matrix is None else g.transition_matrix
+                for g in self.groups
+            ]
         )
         self.found = np.arange(self.start.size).reshape(self.start.shape)
         self.treated = self.start.size + np.arange(len(self.slots))
@@ -85,7 +88,7 @@ class FleetAverages:
         }
         for name in ("renewal", "repair"):
             parts[name] = self.unit(
-                self.treated, np.array([s.cost * (part_of(s.step) == name) for s in self.slots])
+                self.treated, np.array([s.cost * (cost_part_of(s.step) == name) for s in self.slots])
             )
         self.parts = {name: parts[name] for name in part_names(scenario, bool(operating[:, -1].any()))}
         self.metrics: dict[str, Floats] = {

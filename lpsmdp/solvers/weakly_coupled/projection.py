@@ -61,7 +61,7 @@ def _precise_trial(
     runs = max(_FEWEST_RUNS, _FIRST_COUNTS // counts_per_run(policy))
     most_runs = max(_FEWEST_RUNS, _MOST_COUNTS // counts_per_run(policy))
     while True:
-        monitor.say(f"simulating {runs:,} runs")
+        monitor.report(f"simulating {runs:,} runs")
         trial = long_run(averages, policy, runs, seed, 4, monitor)
         error = float(trial.error(cost))
         goal = plan.precision * abs(cost @ trial.figures)

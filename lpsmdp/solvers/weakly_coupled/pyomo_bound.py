@@ -16,7 +16,7 @@ from scipy import sparse
 
 from lpsmdp.errors import InputError
 from lpsmdp.lp.backends.dispatch import row_sum
-from lpsmdp.lp.pyomo.checks import check_components, range_of, whole_numbers
+from lpsmdp.lp.pyomo.checks import check_components, has_integer_domain, range_of
 from lpsmdp.lp.pyomo.model import add_limits
 from lpsmdp.lp.pyomo.terms import coefficients, row_sides, unfixed
 from lpsmdp.smdp.arrays import Floats
@@ -99,7 +99,7 @@ class BoundModel:
         rows, own = self._own_rows(model), self._own
         return rows is not None and own is not None and rows.shape == own.shape and not (rows != own).nnz
 
-    def adopt(self, model: Any) -> None:
+    def replace_model(self, model: Any) -> None:
         if not self._is_intact(model):
             raise InputError(
                 "lp.model can be replaced only by a copy of itself; for another, call build_lp again"
@@ -147,7 +147,7 @@ class BoundModel:
             for each in self._sides(row, function)
         ]
         for j, variable in enumerate(figures):
-            if whole_numbers(variable):
+            if has_integer_domain(variable):
                 raise InputError(f"{variable.name} is an average, and no whole number; restore its domain")
             low, high = range_of(variable)
             sides = (low if low > f.lowest[j] else -np.inf, high if high < f.highest[j] else np.inf)

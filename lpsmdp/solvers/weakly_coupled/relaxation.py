@@ -8,7 +8,7 @@ a set-up is shared.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from lpsmdp.errors import Conflict, NotCertifiedError, TimeLimitError
 from lpsmdp.fleet.maintenance.periodic import PeriodicMaintenance
 from lpsmdp.fleet.state.groups import Fleet
 from lpsmdp.lp.backends.dispatch import solve_linear
-from lpsmdp.lp.backends.linear import BOOST, Answer, Linear
+from lpsmdp.lp.backends.linear import ROW_SCALE, Answer, ArrayLP
 from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.conflicts import infeasible
 from lpsmdp.lp.tolerances import FEASIBILITY
@@ -36,8 +36,10 @@ PAIRS, _STATES = 30_000, 500
 #: More units have chances so small that the solver takes many times as long.
 _UNITS = 16
 _MOST_EXPLAINED = 4
-#: After so many seconds the samples are cut to this share of their pairs.
-_PATIENCE, _SMALLER = 15.0, 0.1
+#: The simplex method gets so many iterations times nonzeros, which is some tens of seconds. After that the
+#: samples are cut to a share of their pairs.
+_MOST_WORK = 5e9
+_SMALLER = 0.1
 #: The bound does not rest on HiGHS's tolerances, and a sample's rare states can defeat the tightest ones.
 _EASY: dict[str, Any] = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
 _SETTINGS = (
@@ -57,6 +59,10 @@ def _of_group(scenario: Scenario, g: int, units: int) -> Scenario:
     return scenario.model_copy(
         update={"units": units, "groups": {name: group.model_copy(update={"units": units})}}
     )
+
+
+class _TooHardError(Exception):
+    """The simplex method used up the work that it was allowed."""
 
 
 class Sample:
@@ -191,7 +197,13 @@ class LPRelaxation:
         }
 
     def _solve(
-        self, cost: Floats, rows: Rows, backend: Backend, monitor: Monitor, elastic: bool = False
+        self,
+        cost: Floats,
+        rows: Rows,
+        backend: Backend,
+        monitor: Monitor,
+        elastic: bool = False,
+        most_work: float = math.inf,
     ) -> Bound | None:
         """Minimise `cost`, or if `elastic` the share by which rows are missed. None if they cannot hold."""
         f, scaling = self.figures, sparse.diags_array(self.scale)
@@ -211,12 +223,20 @@ class LPRelaxation:
             f.highest / f.scale,
             np.inf if elastic else 0,
         )
-        linear = Linear(
-            BOOST * scaled, BOOST * matrix, np.zeros(len(equal)), np.where(equal, 0.0, np.inf), lower, upper
+        linear = ArrayLP(
+            ROW_SCALE * scaled,
+            ROW_SCALE * matrix,
+            np.zeros(len(equal)),
+            np.where(equal, 0.0, np.inf),
+            lower,
+            upper,
         )
-        for options in _SETTINGS if backend.name == "highs" else ({},):
+        limit = {"simplex_iteration_limit": int(most_work / matrix.nnz)} if most_work < math.inf else {}
+        for options in [each | limit for each in _SETTINGS] if backend.name == "highs" else [{}]:
             answer = solve_linear(linear, backend.with_defaults(options), time_limit=monitor.remaining)
-            if answer.status != "failed":
+            if answer.status == "iteration_limit" and limit:
+                raise _TooHardError
+            if answer.status not in ("failed", "iteration_limit"):
                 break
         if answer.status == "infeasible":
             return None
@@ -234,14 +254,15 @@ class LPRelaxation:
         if all(sample.units == 1 for sample in self.samples):
             return self.bound(rows, backend, monitor)
         try:
-            return self.bound(rows, backend, Monitor(min(_PATIENCE, monitor.remaining / 2)))
-        except TimeLimitError:
-            return LPRelaxation(self.figures, _SMALLER * self._pairs).bound(rows, backend, monitor)
+            return self.bound(rows, backend, Monitor(monitor.remaining / 2), _MOST_WORK)
+        except (_TooHardError, TimeLimitError):
+            smaller = LPRelaxation(self.figures, _SMALLER * self._pairs)
+            return replace(smaller.bound(rows, backend, monitor), from_smaller_samples=True)
 
-    def bound(self, rows: Rows, backend: Backend, monitor: Monitor) -> Bound:
+    def bound(self, rows: Rows, backend: Backend, monitor: Monitor, most_work: float = math.inf) -> Bound:
         """Raises InfeasibleError if that proves the rows out of reach."""
         f = self.figures
-        if found := self._solve(f.metrics["cost"], rows, backend, monitor):
+        if found := self._solve(f.metrics["cost"], rows, backend, monitor, most_work=most_work):
             return found
         proof = self._solve(np.zeros(f.size), rows, backend, monitor, elastic=True)
         if proof is None or proof.value <= FEASIBILITY:
@@ -250,7 +271,7 @@ class LPRelaxation:
             )
         conflicts, involved = [], np.flatnonzero(proof.prices)
         for i in involved.tolist():
-            monitor.say("finding the limits in conflict")
+            monitor.report("finding the limits in conflict")
             sign, few = rows.sign[i], len(involved) <= _MOST_EXPLAINED
             alone = self._solve(-sign * rows.matrix[i], Rows.of(f, []), backend, monitor) if few else None
             best = float(-sign * alone.value) + 0.0 if alone else None

@@ -75,7 +75,7 @@ class Search:
         return self._tried[rule]
 
     def _at_levels(self, rule: FixedIntervalPolicy, levels: list[float]) -> list[Trial]:
-        self._monitor.say(f"simulating rules: {len(self._tried)} tried")
+        self._monitor.report(f"simulating rules: {len(self._tried)} tried")
         runs = self._runs(rule, len(levels))
         found = long_run(
             self._figures,
@@ -96,7 +96,7 @@ class Search:
             exact = None
             if isinstance(policy, FixedIntervalPolicy):
                 exact = self._calendar(policy.every).exactly(policy)
-            self._monitor.say("simulating the rule chosen")
+            self._monitor.report("simulating the rule chosen")
             if exact is None:
                 runs = _FINAL * self._runs(policy)
                 self._final[policy] = long_run(self._figures, policy, runs, _REPORTED, 4, self._monitor)
@@ -149,7 +149,9 @@ class Search:
         f, ways, every = self._figures, list[_Way](), 1
         visits = self._rows.matrix[:, f.visits].any()
         while every <= min(_LONGEST_CALENDAR, lifetime(f) * (10 if visits else 1)) or not ways:
-            self._monitor.say(f"planning work at every {every} inspections" if every > 1 else "planning work")
+            self._monitor.report(
+                f"planning work at every {every} inspections" if every > 1 else "planning work"
+            )
             ways.append(_Way(every))
             costs = [self._planned(way).cost for way in ways]
             if len(ways) - 1 - np.argmin(costs) >= 2 or self._monitor.expired:

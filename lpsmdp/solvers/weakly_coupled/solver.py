@@ -75,7 +75,7 @@ class WeaklyCoupledSolver(Solver):
 
     def solve(self) -> BoundedSolution:
         self.monitor.expect(_SECONDS)
-        self.monitor.say("building the bound's LP")
+        self.monitor.report("building the bound's LP")
         relaxation = LPRelaxation(self.averages, min(PAIRS, _PAIRS_PER_SECOND * self.monitor.remaining))
         return self.solve_under(relaxation, self._limits(), may_shrink=True)
 
@@ -89,7 +89,7 @@ class WeaklyCoupledSolver(Solver):
         find_bound = relaxation.bound_soon if may_shrink else relaxation.bound
         try:
             check_backend(backend)
-            self.monitor.say("solving the bound's LP")
+            self.monitor.report("solving the bound's LP")
             bound = find_bound(rows, backend, self.monitor)
             search = Search(self.averages, rows, self.monitor)
             search.explore()
@@ -170,8 +170,8 @@ class _AveragesModel(PyomoModel):
     def model(self) -> Any:
         return self._bound.model
 
-    def adopt(self, copy: Any) -> None:
-        self._bound.adopt(copy)
+    def replace_model(self, copy: Any) -> None:
+        self._bound.replace_model(copy)
 
     def pair_variables(self) -> list[Any]:
         raise InputError(

@@ -28,8 +28,8 @@ def test_a_sweep_keeps_failures_as_rows(cli, example):
 
 @pytest.mark.filterwarnings("ignore::lpsmdp.LpsmdpWarning")
 def test_an_interrupted_sweep_resumes_without_mixing_inputs(example, tmp_path, monkeypatch):
-    solved, solve_point = [], sweeps._solve_point
-    monkeypatch.setattr(sweeps, "_solve_point", lambda *a: solved.append(a[1]) or solve_point(*a))
+    solved, solve_point = [], sweeps.solve_point
+    monkeypatch.setattr(sweeps, "solve_point", lambda *a: solved.append(a[1]) or solve_point(*a))
 
     def run(scenario, progress=None):
         solved.clear()

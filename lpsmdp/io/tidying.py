@@ -11,7 +11,7 @@ import numpy as np
 
 from lpsmdp.errors import listing, warn
 from lpsmdp.io.cells import is_blank, label
-from lpsmdp.io.numbers import either_number
+from lpsmdp.io.numbers import parse_number_any_mark
 from lpsmdp.io.sheet import Sheet
 
 #: The words that mark a row of totals or other summary figures.
@@ -74,7 +74,7 @@ def _labelled_as_total(sheet: Sheet, keys: Sequence[str], key_count: np.ndarray)
 
 def _ends_with_sum(sheet: Sheet, column: str) -> bool:
     """Return whether the column's last cell is the nonzero sum of the two or more above it."""
-    *above, last = map(either_number, sheet.columns[column].tolist())
+    *above, last = map(parse_number_any_mark, sheet.columns[column].tolist())
     return len(above) > 1 and last != 0 and math.isclose(np.nansum(above), last, rel_tol=_TOTAL_TOLERANCE)
 
 

@@ -11,7 +11,7 @@ import pytest
 import xlsxwriter
 
 import lpsmdp
-from lpsmdp.io import extent
+from lpsmdp.io import size_limits
 
 HEADER = ["state", "action", "next_state", "probability", "time", "cost"]
 ROWS = [
@@ -150,7 +150,7 @@ def test_hidden_sheets_are_read_only_by_name(tmp_path):
 
 
 def test_limits_on_size_are_met_before_the_cells_are_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(extent, "MOST_CELLS", 10**6)
+    monkeypatch.setattr(size_limits, "MOST_CELLS", 10**6)
     (tmp_path / "t.csv").write_text(CLEAN + "state1,action1,state2,0.5,1.5,2.5\n" * 150_000 + "a" + "," * 50)
     book = openpyxl.load_workbook(workbook(tmp_path / "t.xlsx", [HEADER, *ROWS]))
     book.active["XFD900"] = 1

@@ -12,7 +12,7 @@ MOST_CELLS = 100_000_000
 HEAD_ROWS = 60
 
 
-def check_extent(rows: int, width: int, source: str) -> None:
+def check_size(rows: int, width: int, source: str) -> None:
     """Refuse a table that is over the limits.
 
     Readers call this as a file streams past, with the number of rows seen below the header and the width of
