@@ -40,10 +40,10 @@ def shared(name):
     return json.loads((SHARED / name).read_text()) if name.endswith(".json") else SHARED / name
 
 
-def solver_objective(model, limits=None, **options):
+def solver_objective(model, limits=None, solver="highs", **options):
     """What the solver made of the full LP, before any polishing."""
-    solver = open_solver(Problem(model, Options(limits=limits, **options)), Settings(method="full"))
-    return solver.solve().lp.solver_objective
+    problem = Problem(model, Options(limits=limits, **options))
+    return open_solver(problem, Settings(method="full", solver=solver)).solve().lp.solver_objective
 
 
 def scaled(units):

@@ -1,1 +1,1 @@
-"""Questions about a solution. Each analysis is a function that returns a small record of numbers and policies."""
+"""Questions about a solution. Each is a function that returns a small record of numbers and policies."""

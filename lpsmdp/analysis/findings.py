@@ -139,7 +139,7 @@ class Findings:
 
 
 def analyse(solution: Solution) -> Findings:
-    """Return all that there is to say about a solution. What only some outputs need is worked out on request."""
+    """Return every analysis of a solution. What only some outputs need is worked out on request."""
     model = solution.problem.model
     thorough = solution.solver.settings.rules is not False
     notes: list[Note | str] = []

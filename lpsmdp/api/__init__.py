@@ -1,1 +1,1 @@
-"""The public functions and their results. Each reads its arguments, asks a solver, and hands back a record."""
+"""The public functions and their results. Each reads its arguments, asks a solver, and returns a record."""

@@ -36,7 +36,7 @@ class Result(Shown):
 
     @property
     def status(self) -> str:
-        """Whether the policy is "optimal", or "bounded", or the best found at a "time_limit" or "gap_limit"."""
+        """Either "optimal" or "bounded", or what stopped the search: "time_limit" or "gap_limit"."""
         return self._findings.optimum.status
 
     @property
@@ -312,7 +312,7 @@ def findings_of(result: Result) -> Findings:
 
 
 def solve_for_study(solver: Solver) -> Solution:
-    """Return the solution for a study that shows no result's notes, so that cautions on limits are warnings."""
+    """Return the solution for a study. It shows no result's notes, so cautions on limits are warnings."""
     with solver.running():
         solution = solver.solve()
     for hint in solution.hints:

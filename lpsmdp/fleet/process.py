@@ -1,7 +1,8 @@
 """A fleet and its maintenance, as a semi-Markov decision process.
 
 A pair's row of the kernel is never stored. An action leaves the fleet in some state at once, and one of a few
-transitions takes it from there. So the kernel has a *row* per transition and state, and each pair points to one.
+transitions takes it from there. So the kernel has a *row* per transition and state, and each pair
+points to one.
 """
 
 import math

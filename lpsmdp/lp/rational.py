@@ -29,7 +29,7 @@ _Exact = Any
 
 
 def solve_small(linear: ArrayLP) -> Answer:
-    """Solve an LP whose rows and costs are of the size ROW_SCALE, exactly if that is needed and affordable."""
+    """Solve an LP whose rows and costs are of the size ROW_SCALE, exactly if needed and affordable."""
     answer = solve_linear(linear, Backend(options={"presolve": "off"}))
     n_rows, n_columns = linear.matrix.shape
     has_integers = linear.integer is not None and linear.integer.any()

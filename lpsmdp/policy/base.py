@@ -39,7 +39,7 @@ class Policy(ABC):
 
     @abstractmethod
     def decide(self, states: Ints, period: int = 0) -> Decisions:
-        """Return the decisions in these states, a row of counts each, at the `period`-th inspection from now."""
+        """Return the decisions in these states, a row of counts each, `period` inspections from now."""
 
     @property
     def cycle(self) -> int:
@@ -122,13 +122,13 @@ class NearestOpenPolicy(DerivedPolicy):
 
 
 def kept_in(space: FleetSpace, policy: Policy) -> Policy:
-    """Return the policy for a scenario with other numbers, cut back where a cap no longer pays for its work."""
+    """Return the policy for a scenario with other numbers, cut back where a cap no longer allows it."""
     moved = policy.on(space)
     return moved if moved.always_open else NearestOpenPolicy(space, moved)
 
 
 def decision_frame(space: Space, decisions: Decisions) -> pd.DataFrame:
-    """Return a row per decision: the state, `action` and `probability`. `decisions` is over all the states."""
+    """Return the state, `action` and `probability` of each decision. They must cover all the states."""
     states = space.all_states
     if len(decisions) != len(states):
         states = states[decisions.state]

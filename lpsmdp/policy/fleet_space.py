@@ -168,7 +168,7 @@ class FleetSpace(Space):
         return f"({', '.join(counts)})"
 
     def split(self, parts: Sequence[tuple[int, int]]) -> "FleetSpace":
-        """Return the same fleet with a group for each part. A part is a group's position and some of its units."""
+        """Return the same fleet with a group for each part: a group's position, and some of its units."""
         key = tuple(parts)
         if [group for group, _ in key] == list(range(len(self.groups))):
             return self
@@ -226,7 +226,7 @@ class FleetSpace(Space):
         return treated[:, [slot.step.renews for slot in self.slots]].sum(axis=1, dtype=np.intp)
 
     def position_at_order(self, states: Ints, decisions: Decisions) -> Ints:
-        """Return the spares on hand and on order when each decision's order is placed, after periodic work."""
+        """Return the spares on hand and on order when each order is placed, after periodic work."""
         return self.position(states)[decisions.state] - self.spares_used(decisions.treated)
 
     def wait(self, states: Ints) -> Decisions:
@@ -285,7 +285,7 @@ class FleetSpace(Space):
         return (treated.sum(axis=1) <= self.caps.units) & (treated @ self.slot_costs <= self.caps.money)
 
     def _neglects(self, states: Ints, decisions: Decisions) -> tuple[Mask, Mask]:
-        """Return which decisions leave an all-failed fleet untreated though it could be, and which order nothing for it."""
+        """Return which decisions needlessly leave an all-failed fleet untreated, and which unsupplied."""
         dead = (self.failed(states) == self.scenario.units)[decisions.state]
         treats = decisions.treated.any(axis=1)
         visit_cures = np.array([name in self.cures for name in self.actions])[decisions.action]

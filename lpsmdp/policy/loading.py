@@ -35,7 +35,8 @@ def load_policy(
     if callable(given):
         if not space.can_list_states:
             raise InputError(
-                "policy: this fleet has too many states for a function; give a table of conditions and actions"
+                "policy: this fleet has too many states for a function; give a table of conditions and "
+                "actions"
             )
         return TabularPolicy.from_function(space, given)
     if not isinstance(given, str | Path | pd.DataFrame):

@@ -53,7 +53,7 @@ class TabularPolicy(Policy):
         return replace(self.decisions.take(first[asked] + rank), state=asked)
 
     def without_randomizing(self, likeliest: bool = True) -> "TabularPolicy":
-        """Return the policy that always takes the likeliest of a state's decisions, or else the least likely."""
+        """Return the policy that always takes a state's likeliest decision, or else its least likely."""
         weight = self.decisions.probability
         ranked = np.lexsort((-weight if likeliest else weight, self.decisions.state))
         chosen = self.decisions.take(ranked[self.first_rows[:-1]])

@@ -42,7 +42,7 @@ class CyclicChain:
 
     @property
     def classes(self) -> Ints:
-        """The recurrent class of each state, numbered from 0; -1 for a state that no class has in any period."""
+        """The recurrent class of each state, numbered from 0; -1 if it is transient in every period."""
         classes = self._cycles.classes.copy()
         for number in range(classes.max() + 1):
             reached = self._cycles.classes == number

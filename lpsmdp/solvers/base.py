@@ -62,7 +62,7 @@ class Solver(ABC):
 
     @abstractmethod
     def evaluate(self, policy: Policy) -> PolicyValue:
-        """Return the long-run rates of any policy of the problem's space, whether or not it meets the limits."""
+        """Return the long-run rates of any policy of the problem's space, within the limits or not."""
 
     @abstractmethod
     def simulate(self, policy: Policy, plan: SimulationPlan) -> SimulatedValue:
@@ -179,7 +179,7 @@ class Solution(ABC):
 
     @abstractmethod
     def action_costs(self) -> ActionCosts:
-        """Return what the policy does in the problem's start state, and what other actions would cost there."""
+        """Return what the policy does in the start state, and what other actions would cost there."""
 
     @property
     def comparable(self) -> bool:
@@ -216,7 +216,7 @@ class Solution(ABC):
         raise NotImplementedError
 
     def failed_units_if_charged(self, charge: float) -> float | None:
-        """Return the mean units failed in the optimum with this extra cost on each, if that is another policy."""
+        """Return the optimum's mean units failed with this extra cost on each, if its policy changes."""
         return None
 
     def abandoned_rates(self) -> dict[str, float] | None:

@@ -46,7 +46,7 @@ class Options:
     discount: float | str | None = None
 
     def for_variants(self) -> "Options":
-        """Return the options for a changed copy of a problem's scenario, which has its actions and discount."""
+        """Return the options for a changed copy of the scenario, which has the actions and the discount."""
         return replace(self, actions=None, discount=None)
 
 
@@ -89,7 +89,7 @@ class Problem:
             raise InputError(f"unknown metric '{metric}'; {suggest(metric, self.metric_names)}")
 
     def period_hints(self, usual: Mapping[str, float]) -> tuple[str, ...]:
-        """Return a caution for each limit so far from its metric's `usual` rate that its period may be wrong."""
+        """Return a caution for each limit so far from its `usual` rate that its period may be wrong."""
         suspects = [limit for limit in self.limits if self.model.may_be_mistaken(limit, usual[limit.metric])]
         return tuple(period_hints(suspects, usual, self.model.units.time_unit))
 

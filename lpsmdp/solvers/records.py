@@ -58,7 +58,7 @@ class Occupation:
 
 @dataclass(frozen=True, eq=False)
 class PolicyValue:
-    """A policy with its long-run rates. Under a discount they are the level rates of the same present value."""
+    """A policy with its long-run rates. Under a discount: the level rates of the same present value."""
 
     policy: Policy
     metrics: Mapping[str, float]

@@ -1,4 +1,4 @@
-"""Periodic work: at each inspection, choose how many units get which treatment. One interval of wear follows."""
+"""Periodic work: at each inspection, choose how many units get which treatment. Wear follows."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -85,7 +85,7 @@ class PeriodicMaintenance(Maintenance):
         return parts
 
     def _unit_entries(self) -> tuple[Ints, Ints, Ints]:
-        """Return each task with each state of the units that allows it: the task, the state, the state after."""
+        """Return the task, the state and the state after, for each task and state that allows it."""
         fleet = self.fleet
         task = np.arange(len(self.tasks))
         state = np.zeros(len(task), dtype=np.intp)

@@ -68,7 +68,7 @@ class PolicyChain:
 def policy_value(
     problem: Problem, occupation: Floats, probabilities: Floats | None, policy: Policy | None = None
 ) -> PolicyValue:
-    """Return the rates of an occupation measure. `probabilities`, by pair, are those of a stationary policy."""
+    """Return the rates of an occupation measure. A stationary policy gives its `probabilities` by pair."""
     process = problem.process
     by_state = None
     if probabilities is not None:
@@ -87,8 +87,8 @@ def _split(problem: Problem, policy: Policy) -> Problem:
     """Return the problem with a group for each set of units that the policy treats alike."""
     if problem.options_by_state:
         raise InputError(
-            f"{listing(problem.options_by_state)}: these go by the scenario's states, and the policy splits a "
-            "group into parts; drop them, or give a policy with one part for each group"
+            f"{listing(problem.options_by_state)}: these go by the scenario's states, and the policy "
+            "splits a group into parts; drop them, or give a policy with one part for each group"
         )
     partition = policy.partition(problem.model.start)
     if not partition.space.can_list_states:

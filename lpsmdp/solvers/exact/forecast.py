@@ -72,7 +72,7 @@ def _fleet_costs(
 
 
 def _exact_mean(chain: PolicyChain, horizon: float) -> float | None:
-    """Return the mean for periodic work over whole intervals, by carrying the state's distribution forward."""
+    """Return the mean for periodic work over whole intervals, from the state's distribution."""
     process = chain.process
     assert isinstance(process, FleetSMDP)
     steps = horizon / process.fleet.scenario.inspection_interval
@@ -92,7 +92,7 @@ def _exact_mean(chain: PolicyChain, horizon: float) -> float | None:
 
 
 def _table_costs(model: Model, probabilities: Floats, horizon: float, samples: int, seed: int) -> Floats:
-    """Return simulated total costs. Each pair's time and cost are taken as fixed, the cost spread over the time."""
+    """Return simulated total costs. Each pair's time is taken as fixed, and its cost as spread over it."""
     process = model.undiscounted
     kernel = process.matrix()
     random = np.random.default_rng(abs(seed))

@@ -1,4 +1,4 @@
-"""Solves the LP over the occupation measure, by the full LP or by decomposition, and certifies the optimum."""
+"""Solves the LP over the occupation measure, whole or by decomposition, and certifies the optimum."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

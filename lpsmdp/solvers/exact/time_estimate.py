@@ -34,7 +34,7 @@ def before_building(problem: Problem, route: str) -> float:
 
 
 def once_built(problem: Problem) -> float:
-    """Return the seconds to expect, from the time of one product, which knows the machine and the durations."""
+    """Return the seconds to expect, from the time that one product with the kernel takes here."""
     process = problem.process
     seconds = []
     for _ in range(2):  # The first may have to prepare the kernels.

@@ -36,7 +36,7 @@ class Size:
 
 
 class Model(ABC):
-    """A scenario or a table, with its start and discount. The process is built only when it is first needed."""
+    """A scenario or a table, with its start and discount. The process is built when first needed."""
 
     #: The name of its file, if it has one.
     source: str | None
@@ -101,8 +101,8 @@ class Model(ABC):
         else:
             span, remedy = "that time", "0.035 if time is in years"
         return (
-            f"A discount of {self.discount:g} per {self.units.time_unit or 'unit time'} more than halves money "
-            f"in {span}. For 3.5% a year, write {remedy}.",
+            f"A discount of {self.discount:g} per {self.units.time_unit or 'unit time'} more than halves "
+            f"money in {span}. For 3.5% a year, write {remedy}.",
         )
 
     def require_scenario(self, otherwise: str) -> Scenario:
@@ -135,7 +135,7 @@ class Model(ABC):
         return np.bincount(self.pairs_of(decisions), decisions.probability, self.process.n_pairs)
 
     def policy_of(self, pairs: Ints, probabilities: Floats) -> TabularPolicy:
-        """Return the policy that takes these state-action pairs, in rising order, with these probabilities."""
+        """Return the policy that takes these pairs, in rising order, with these probabilities."""
         process = self.process
         decisions = self.action_decisions.take(process.action[pairs])
         return TabularPolicy(
@@ -150,7 +150,7 @@ class Model(ABC):
         return self.space.features(self.space.all_states)
 
     def action_table(self) -> pd.DataFrame:
-        """Return a row per action: its `task`, with which a user's metric is called, and what else it says."""
+        """Return a row per action: its `task`, with which a user's metric is called, and its details."""
         return pd.DataFrame({"task": self.process.actions})
 
     @abstractmethod
@@ -158,7 +158,7 @@ class Model(ABC):
         """Return the actions that a name stands for. Raises ValueError with the remedy if there are none."""
 
     def add_metric(self, name: str, amount: Floats, idle_rate: Callable[[int, float], float]) -> None:
-        """Add a metric to the process. `idle_rate` gives its rate in a state, during a wait of some length."""
+        """Add a metric to the process. `idle_rate` gives its rate in a state, over a wait of some length."""
         self.process.amounts[name] = amount
 
     def ways_out(self, program: Program) -> list[str]:

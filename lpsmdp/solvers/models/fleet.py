@@ -136,7 +136,7 @@ class FleetModel(Model):
         return self.process.actions_of(decisions)
 
     def action_table(self) -> pd.DataFrame:
-        """Return a row per action: its `task`, its `order`, and for periodic work the units in each treatment."""
+        """Return a row per action: its `task`, its `order`, and any units in each treatment."""
         actions = self.action_decisions
         table: dict[str, Any] = {"task": self.space.action_labels(replace(actions, order=0 * actions.order))}
         if self.scenario.spares:
