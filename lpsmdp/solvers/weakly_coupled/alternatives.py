@@ -6,8 +6,9 @@ import numpy as np
 
 from lpsmdp.policy.fixed_interval import FixedIntervalPolicy
 from lpsmdp.smdp.arrays import Ints
+from lpsmdp.solvers.weakly_coupled.allocation import allocate
 from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows
-from lpsmdp.solvers.weakly_coupled.fixed_interval import FixedIntervalPlanner
+from lpsmdp.solvers.weakly_coupled.fixed_interval import UnitMDP
 
 #: Stands for a slot where a unit gets no treatment.
 _UNTREATED = -1
@@ -57,10 +58,10 @@ def _move_costs(
 
     `counts` is parts by conditions, and `work` has the slot and the units treated of those that get any.
     """
-    planner = FixedIntervalPlanner(averages, policy.every)
-    priced_cost = planner.design(rows, np.zeros(len(rows.names)), 1.0).priced
+    mdp = UnitMDP(averages, policy.every)
+    priced_cost = allocate(mdp, rows).lagrangian
     moves: dict[tuple[int, int], float] = {}
-    for cell, cost_by_slot in planner.option_costs(policy, priced_cost).items():
+    for cell, cost_by_slot in mdp.slot_costs(policy, priced_cost).items():
         slot, n_treated = work.get(cell, (_UNTREATED, 0))
         current_slots = []
         if n_treated:

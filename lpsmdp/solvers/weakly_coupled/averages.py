@@ -1,17 +1,18 @@
 """The few averages that describe a large fleet in the long run. Every metric is linear in them.
 
-They are the units found in each group and condition; per unit time, the units given each treatment and the
-inspections with any work; the shortfall; the share of time in which demand is met; and last, the number 1.
-With a discount they are the level ones.
+In order, they are: the units found in each group and condition; the units given each treatment per unit time;
+the inspections with any work per unit time; the shortfall; the share of time in which demand is met; and the
+constant 1. Under a discount they are the level averages, which have the same present value.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from lpsmdp.fleet.maintenance.costs import SPEND, part_names
+from lpsmdp.fleet.maintenance.costs import EXACTLY_MET, SPEND, part_names
 from lpsmdp.fleet.maintenance.visits import cost_part_of
 from lpsmdp.fleet.state.wear import unit_transitions
 from lpsmdp.lp.tolerances import FEASIBILITY, SMALLEST_ROW
@@ -24,100 +25,131 @@ from lpsmdp.smdp.limits import Limit
 
 
 class FleetAverages:
-    """A linear function of the figures is an array over them. `start` is groups by conditions."""
+    """The positions of the averages in a vector, and each metric as a vector of coefficients over them."""
 
     def __init__(self, space: FleetSpace, start: Ints) -> None:
         scenario = space.scenario
         self.space = space
-        self.scenario, self.groups, self.slots = scenario, space.groups, space.slots
-        self.interval, width = scenario.inspection_interval, len(scenario.conditions)
+        self.scenario = scenario
+        self.groups = space.groups
+        self.slots = space.slots
+        self.interval = scenario.inspection_interval
         self.units = np.array([group.units for group in self.groups])
-        self.start: Ints = start.reshape(len(self.groups), width)
-        #: What money is worth an interval later.
-        self.worth = math.exp(-force_of_interest(scenario.discount) * self.interval)
-        step = np.array([self.interval])
-        self.chances = np.array(
-            [
-                unit_transitions(g.rates, step)[0] if g.transition_matrix is None else g.transition_matrix
-                for g in self.groups
-            ]
-        )
+        #: Groups by conditions: the units at the start, and one unit's production rate.
+        self.start: Ints = start.reshape(len(self.groups), space.n_conditions)
+        self.output = np.array([group.output for group in self.groups])
+        #: Over one interval: the discount factor, and for each group a unit's transition matrix.
+        self.discount_factor = math.exp(-force_of_interest(scenario.discount) * self.interval)
+        self.wear = np.array([self._wear_of(g) for g in range(len(self.groups))])
+        self.slot_of = {(slot.group, slot.step): i for i, slot in enumerate(self.slots)}
+
+        # The positions of the averages.
         self.found = np.arange(self.start.size).reshape(self.start.shape)
         self.treated = self.start.size + np.arange(len(self.slots))
-        self.slot_of = {(slot.group, slot.step): i for i, slot in enumerate(self.slots)}
-        self.size = self.start.size + len(self.slots) + 4
-        self.visits, self.shortfall, self.met, self.one = range(self.size - 4, self.size)
-        most = [np.repeat(self.units, width), self.units[[slot.group for slot in self.slots]] / self.interval]
-        #: The range of each figure.
-        self.highest = np.r_[*most, 1 / self.interval, scenario.demand, 1.0, 1.0]
-        self.lowest = self.unit(self.one) + self.unit(self.met) * (scenario.demand == 0)
-        self.scale = np.where(self.highest > 0, self.highest, 1.0)
-        self._price()
+        self.visits = self.start.size + len(self.slots)
+        self.shortfall = self.visits + 1
+        self.met = self.visits + 2
+        self.one = self.visits + 3
+        self.size = self.one + 1
 
-    def unit(self, which: int | Ints, weights: Floats | float = 1.0) -> Floats:
+        # The range of each average.
+        most_found = np.repeat(self.units, space.n_conditions)
+        most_treated = self.units[[slot.group for slot in self.slots]] / self.interval
+        self.highest = np.r_[most_found, most_treated, 1 / self.interval, scenario.demand, 1.0, 1.0]
+        self.lowest = self.function(self.one) + self.function(self.met, float(scenario.demand == 0))
+        self.scale = np.where(self.highest > 0, self.highest, 1.0)
+
+        self._working = np.ones(self.start.shape, dtype=bool)
+        self._working[:, -1] = False
+        operating = np.array([group.operating for group in self.groups])
+        parts = self._cost_parts(operating)
+        self.parts = {name: parts[name] for name in part_names(scenario, bool(operating[:, -1].any()))}
+        self.metrics = self._metrics(parts)
+        self.cost = self.metrics["cost"]
+
+    def _wear_of(self, g: int) -> Floats:
+        group = self.groups[g]
+        if group.transition_matrix is not None:
+            return group.transition_matrix
+        return unit_transitions(group.rates, np.array([self.interval]))[0]
+
+    @cached_property
+    def lifetime(self) -> float:
+        """The mean number of inspections until an untreated unit fails, in the longest-lived group."""
+        working = self.wear[:, :-1, :-1]
+        identity = np.eye(working.shape[1])
+        return float(np.linalg.inv(identity - working).sum(axis=-1).max())
+
+    def function(self, positions: int | Ints, coefficients: Floats | float = 1.0) -> Floats:
+        """Return the linear function with these coefficients at these positions, and 0 elsewhere."""
         function = np.zeros(self.size)
-        function[which] = weights
+        function[positions] = coefficients
         return function
 
-    def as_left(self, amount: Floats) -> Floats:
-        """The sum of an amount by group and condition, over the units as the work leaves them."""
+    def after_work(self, amount: Floats) -> Floats:
+        """Return the sum of an amount, by group and condition, over the units as the work leaves them."""
         gains = [amount[s.group, s.step.target] - amount[s.group, s.step.source] for s in self.slots]
-        return self.unit(self.found, amount) + self.unit(self.treated, self.interval * np.array(gains))
+        return self.function(self.found, amount) + self.function(
+            self.treated, self.interval * np.array(gains)
+        )
 
-    def _price(self) -> None:
-        scenario, costs, one, visits = (
-            self.scenario,
-            self.scenario.costs,
-            self.unit(self.one),
-            self.unit(self.visits),
-        )
-        working = np.broadcast_to(np.arange(self.found.shape[1]) < self.found.shape[1] - 1, self.found.shape)
-        self.output, operating = (
-            np.array([getattr(g, key) for g in self.groups]) for key in ("output", "operating")
-        )
-        production, shortfall = self.as_left(self.output), self.unit(self.shortfall)
+    def shortfall_of(self, production: Floats) -> Floats:
+        """Return what each production rate lacks of the demand: 0 where that is met."""
+        lacking = self.scenario.demand - production
+        return lacking * (lacking > EXACTLY_MET * self.scenario.demand)
+
+    def _cost_parts(self, operating: Floats) -> dict[str, Floats]:
+        scenario = self.scenario
+        costs = scenario.costs
+        one = self.function(self.one)
+        visits = self.function(self.visits)
+        shortfall = self.function(self.shortfall)
+        excess = self.after_work(self.output) - scenario.demand * one + shortfall
         parts = {
-            "inspection": self.unit(self.found, working * costs.inspection / self.interval),
+            "inspection": self.function(self.found, self._working * costs.inspection / self.interval),
             "wait": costs.wait * (one / self.interval - visits),
             "setup": setup_of(scenario) * visits,
-            "operating": self.as_left(operating * working),
-            "downtime": self.as_left(operating * ~working),
-            "outage": (costs.outage or 0.0) * (one - self.unit(self.met)),
+            "operating": self.after_work(operating * self._working),
+            "downtime": self.after_work(operating * ~self._working),
+            "outage": (costs.outage or 0.0) * (one - self.function(self.met)),
             "lost_production": costs.lost_production * shortfall,
-            "excess_production": -costs.excess_production * (production - scenario.demand * one + shortfall),
+            "excess_production": -costs.excess_production * excess,
         }
         for name in ("renewal", "repair"):
-            parts[name] = self.unit(
-                self.treated, np.array([s.cost * (cost_part_of(s.step) == name) for s in self.slots])
-            )
-        self.parts = {name: parts[name] for name in part_names(scenario, bool(operating[:, -1].any()))}
-        self.metrics: dict[str, Floats] = {
+            prices = [slot.cost * (cost_part_of(slot.step) == name) for slot in self.slots]
+            parts[name] = self.function(self.treated, np.array(prices))
+        return parts
+
+    def _metrics(self, parts: dict[str, Floats]) -> dict[str, Floats]:
+        return {
             "cost": np.sum(list(parts.values()), axis=0),
             "spend": np.sum([parts[name] for name in SPEND if name in parts], axis=0),
-            "availability": self.as_left(working / scenario.units),
-            "demand_met": self.unit(self.met),
-            "production": production,
-            "shortfall": shortfall,
-            "visits": visits,
+            "availability": self.after_work(self._working / self.scenario.units),
+            "demand_met": self.function(self.met),
+            "production": self.after_work(self.output),
+            "shortfall": self.function(self.shortfall),
+            "visits": self.function(self.visits),
         }
 
-    def capping(self, share: float = 1.0) -> dict[str, Floats]:
-        """What is not negative if each inspection's work keeps to this share of the caps."""
-        cap, costs = caps(self.scenario), np.array([slot.cost for slot in self.slots])
-        return {
-            name: self.unit(self.visits, share * most) - self.unit(self.treated, each)
-            for name, most, each in (("units", cap.units, 1.0), ("spend", cap.money, costs))
-            if share * most < math.inf
-        }
+    def cap_rows(self, load: float = 1.0) -> dict[str, Floats]:
+        """Return functions that are not negative if every inspection's work keeps to `load` times the caps."""
+        cap = caps(self.scenario)
+        rows = {}
+        for name, most, use in (("units", cap.units, 1.0), ("spend", cap.money, self.space.slot_costs)):
+            if load * most < math.inf:
+                rows[name] = self.function(self.visits, load * most) - self.function(self.treated, use)
+        return rows
 
-    def supplying(self) -> dict[str, Floats]:
-        """What is not negative however production varies about its mean."""
-        if not (demand := self.scenario.demand):
+    def demand_rows(self) -> dict[str, Floats]:
+        """Return functions that are not negative, however production varies about its mean."""
+        demand = self.scenario.demand
+        if not demand:
             return {}
-        production, shortfall, met = (
-            self.metrics[name] for name in ("production", "shortfall", "demand_met")
-        )
-        wanted, most = self.unit(self.one, demand), max(demand, self.units @ self.output.max(axis=1))
+        production = self.metrics["production"]
+        shortfall = self.metrics["shortfall"]
+        met = self.metrics["demand_met"]
+        wanted = self.function(self.one, demand)
+        most = max(demand, self.units @ self.output.max(axis=1))
         return {
             "least_shortfall": shortfall - wanted + production,
             "most_shortfall": wanted - production * demand / most - shortfall,
@@ -127,14 +159,17 @@ class FleetAverages:
 
     def present_value(self, rate: float) -> float | None:
         """Return the present value of a level rate; None without a discount."""
-        return rate * self.interval / (1 - self.worth) if self.worth < 1 else None
+        if self.discount_factor == 1:
+            return None
+        return rate * self.interval / (1 - self.discount_factor)
 
     def named(self, values: Floats, functions: dict[str, Floats] | None = None) -> dict[str, float]:
+        """Return each function, by default each metric, at these values of the averages."""
         return {name: float(each @ values) + 0.0 for name, each in (functions or self.metrics).items()}
 
 
 @dataclass(frozen=True)
-class Stated:
+class StatedRow:
     """One side of a limit or of the analyst's own row, with the Pyomo component that states it."""
 
     limit: Limit
@@ -145,33 +180,49 @@ class Stated:
 
 @dataclass(frozen=True)
 class Rows:
-    """Limits and the analyst's rows, each on one side: `sign` times (`matrix` figures - `bound`) >= 0."""
+    """One-sided constraints on the averages x: `sign` times (`matrix` x - `bound`) >= 0."""
 
     names: tuple[str, ...]
     matrix: Floats
     sign: Floats
     bound: Floats
+    #: The yardstick of each row's slack.
     size: Floats
 
     @classmethod
-    def of(cls, figures: FleetAverages, stated: Sequence[Stated]) -> "Rows":
-        rows = [row.limit for row in stated]
-        matrix = np.array([row.function for row in stated]).reshape(-1, figures.size)
-        bound, reach = np.array([row.bound for row in rows]), np.abs(matrix) @ figures.scale
-        size = np.where(bound != 0, np.abs(bound), np.where(reach > 0, SMALLEST_ROW * reach, 1.0))
-        sign = np.array([1.0 if row.sense == "min" else -1.0 for row in rows])
-        return cls(tuple(row.metric for row in rows), matrix, sign, bound, size)
+    def of(cls, averages: FleetAverages, stated: Sequence[StatedRow] = ()) -> "Rows":
+        """Return these rows as arrays."""
+        limits = [row.limit for row in stated]
+        matrix = np.array([row.function for row in stated]).reshape(-1, averages.size)
+        bound = np.array([limit.bound for limit in limits])
+        reach = np.abs(matrix) @ averages.scale
+        size_if_zero = np.where(reach > 0, SMALLEST_ROW * reach, 1.0)
+        size = np.where(bound != 0, np.abs(bound), size_if_zero)
+        sign = np.array([1.0 if limit.sense == "min" else -1.0 for limit in limits])
+        return cls(tuple(limit.metric for limit in limits), matrix, sign, bound, size)
+
+    def __len__(self) -> int:
+        return len(self.names)
 
     def __add__(self, other: "Rows") -> "Rows":
-        arrays = (
-            np.concatenate([getattr(self, n), getattr(other, n)]) for n in ("matrix", "sign", "bound", "size")
+        return Rows(
+            self.names + other.names,
+            np.concatenate([self.matrix, other.matrix]),
+            np.concatenate([self.sign, other.sign]),
+            np.concatenate([self.bound, other.bound]),
+            np.concatenate([self.size, other.size]),
         )
-        return Rows(self.names + other.names, *arrays)
 
-    def room(self, values: Floats) -> Floats:
-        """What each row has to spare, as a share of its size. The last axis runs over the rows."""
+    def slack_functions(self, averages: FleetAverages) -> Floats:
+        """Return rows by averages: each row's `slack` as a linear function."""
+        functions = self.matrix - np.outer(self.bound, averages.function(averages.one))
+        return functions * (self.sign / self.size)[:, None]
+
+    def slack(self, values: Floats) -> Floats:
+        """Return what each row has to spare, as a share of its size."""
         return self.sign * (values @ self.matrix.T - self.bound) / self.size
 
-    def missed(self, values: Floats, doubt: Floats | float = 0.0) -> Floats:
-        short = doubt - self.room(values)
+    def violation(self, values: Floats, margin: Floats | float = 0.0) -> Floats:
+        """Return by how much each row's slack falls short of a margin; 0 within the tolerance."""
+        short = margin - self.slack(values)
         return np.where(short > FEASIBILITY, short, 0.0)

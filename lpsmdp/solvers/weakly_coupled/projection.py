@@ -14,7 +14,7 @@ from lpsmdp.smdp.monitor import Monitor
 from lpsmdp.solvers.notes import Note, Topic
 from lpsmdp.solvers.records import Forecast, SimulatedValue, SimulationPlan
 from lpsmdp.solvers.weakly_coupled.averages import FleetAverages
-from lpsmdp.solvers.weakly_coupled.fixed_interval import exact_averages
+from lpsmdp.solvers.weakly_coupled.independent import exact_averages
 from lpsmdp.solvers.weakly_coupled.trials import Runs, Trial, counts_per_run, long_run
 
 #: The counts that a simulation follows at once: at first, and at most, which takes some seconds.

@@ -7,6 +7,7 @@
 The block `samples` ties these to what a policy can do. Without groups, the indices have none.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,68 +22,87 @@ from lpsmdp.lp.pyomo.model import add_limits
 from lpsmdp.lp.pyomo.terms import coefficients, row_sides, unfixed
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.limits import Limit
-from lpsmdp.solvers.weakly_coupled.averages import Stated
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, StatedRow
 from lpsmdp.solvers.weakly_coupled.relaxation import Bound, LPRelaxation
 
-_FIGURES = ("found", "treated", "visits", "shortfall", "demand_met", "one")
+#: The Pyomo variables of the averages, in their order.
+_SCALARS = ("visits", "shortfall", "demand_met", "one")
+_AVERAGES = ("found", "treated", *_SCALARS)
 
 
 def _build(relaxation: LPRelaxation, limits: Sequence[Limit]) -> Any:
-    f, m = relaxation.figures, pyo.ConcreteModel("lpsmdp")
-    names, conditions = [(group.name,) if group.name else () for group in f.groups], f.scenario.conditions
-    positive = {"within": pyo.NonNegativeReals}
-    m.found = pyo.Var([(*name, c) if name else c for name in names for c in conditions], **positive)
-    m.treated = pyo.Var(
-        [(*names[s.group], conditions[s.step.source], s.step.work) for s in f.slots], **positive
-    )
-    m.visits, m.shortfall, m.demand_met, m.one = (
-        pyo.Var(bounds=(float(f.lowest[j]), float(f.highest[j]))) for j in range(f.visits, f.size)
-    )
-    m.samples = block = pyo.Block()
-    pairs, states = [], []
-    for name, sample in zip(names, relaxation.samples, strict=True):
-        counts, made = sample.counts.tolist(), sample.made
-        pairs += [
-            (*name, *counts[s], sample.maintenance.tasks[t])
-            for s, t in zip(made.state, made.task, strict=True)
-        ]
-        states += [(*name, *row) for row in counts]
-    block.frequency, block.after = pyo.Var(pairs, **positive), pyo.Var(states, **positive)
-    variables = _variables(m, relaxation)
-    for kind, rows in relaxation.blocks.items():
-        keys = [key if kind == "link" else (*names[key[0]], *key[1:]) or 0 for key in rows.keys]
-        block.add_component(kind, added := pyo.Constraint(pyo.Any))
-        for i, key in enumerate(keys):
-            body = row_sum(rows.matrix, i, variables)
-            added[key] = body == 0 if rows.equal else body >= 0
-    m.metrics = pyo.Set(initialize=list(f.metrics))
-    m.rate, functions = pyo.Expression(m.metrics), sparse.csr_array(np.array(list(f.metrics.values())))
-    for i, metric in enumerate(f.metrics):
-        m.rate[metric] = row_sum(functions, i, variables) + 0 * m.one
-    m.objective = pyo.Objective(expr=m.rate["cost"])
-    add_limits(m, limits)
-    return m
+    averages = relaxation.averages
+    model = pyo.ConcreteModel("lpsmdp")
+    # What each group puts before an index: nothing, if the scenario has no groups.
+    prefixes = [(group.name,) if group.name else () for group in averages.groups]
+    _add_averages(model, averages, prefixes)
+    _add_samples(model, relaxation, prefixes)
+    variables = _variables(model, relaxation)
+    model.metrics = pyo.Set(initialize=list(averages.metrics))
+    model.rate = pyo.Expression(model.metrics)
+    functions = sparse.csr_array(np.array(list(averages.metrics.values())))
+    for i, metric in enumerate(averages.metrics):
+        # The last term keeps a metric that is always 0 an expression.
+        model.rate[metric] = row_sum(functions, i, variables) + 0 * model.one
+    model.objective = pyo.Objective(expr=model.rate["cost"])
+    add_limits(model, limits)
+    return model
 
 
-def _variables(m: Any, relaxation: LPRelaxation) -> list[Any]:
-    """In the order of the relaxation's columns."""
-    variables = [variable for name in _FIGURES for variable in m.component(name).values()]
-    pairs, states = iter(m.samples.frequency.values()), iter(m.samples.after.values())
+def _add_averages(model: Any, averages: FleetAverages, prefixes: list[tuple]) -> None:
+    conditions = averages.scenario.conditions
+    found = [(*prefix, c) if prefix else c for prefix in prefixes for c in conditions]
+    treated = [(*prefixes[s.group], conditions[s.step.source], s.step.work) for s in averages.slots]
+    model.found = pyo.Var(found, within=pyo.NonNegativeReals)
+    model.treated = pyo.Var(treated, within=pyo.NonNegativeReals)
+    for j, name in enumerate(_SCALARS, averages.visits):
+        model.add_component(name, pyo.Var(bounds=(float(averages.lowest[j]), float(averages.highest[j]))))
+
+
+def _add_samples(model: Any, relaxation: LPRelaxation, prefixes: list[tuple]) -> None:
+    pairs = []
+    states = []
+    for prefix, sample in zip(prefixes, relaxation.samples, strict=True):
+        counts = sample.counts.tolist()
+        for state, task in zip(sample.pairs.state, sample.pairs.task, strict=True):
+            pairs.append((*prefix, *counts[state], sample.maintenance.tasks[task]))
+        states += [(*prefix, *state) for state in counts]
+    model.samples = pyo.Block()
+    model.samples.frequency = pyo.Var(pairs, within=pyo.NonNegativeReals)
+    model.samples.after = pyo.Var(states, within=pyo.NonNegativeReals)
+
+    variables = _variables(model, relaxation)
+    for name, block in relaxation.blocks.items():
+        constraint = pyo.Constraint(pyo.Any)
+        model.samples.add_component(name, constraint)
+        for i, key in enumerate(block.keys):
+            if name != "link":
+                key = (*prefixes[key[0]], *key[1:])
+            body = row_sum(block.matrix, i, variables)
+            constraint[key or 0] = body == 0 if block.equal else body >= 0
+
+
+def _variables(model: Any, relaxation: LPRelaxation) -> list[Any]:
+    """Return the model's variables in the order of the relaxation's columns."""
+    variables = [variable for name in _AVERAGES for variable in model.component(name).values()]
+    pairs = iter(model.samples.frequency.values())
+    states = iter(model.samples.after.values())
     for sample in relaxation.samples:
-        variables += [next(pairs) for _ in range(sample.n_pairs)] + [
-            next(states) for _ in range(sample.n_states)
-        ]
+        variables += [next(pairs) for _ in range(sample.n_pairs)]
+        variables += [next(states) for _ in range(sample.n_states)]
     return variables
 
 
 class BoundModel:
+    """The Pyomo model of a relaxation. The analyst may add rows on the averages, and change nothing else."""
+
     def __init__(self, relaxation: LPRelaxation, limits: Sequence[Limit]) -> None:
         self.relaxation = relaxation
         self.model = _build(relaxation, limits)
-        self._own = self._own_rows(self.model)
+        self._as_built = self._sample_rows(self.model)
 
-    def _own_rows(self, model: Any) -> sparse.csr_array | None:
-        """The samples' rows with their sides, or None if they are not all there."""
+    def _sample_rows(self, model: Any) -> sparse.csr_array | None:
+        """Return the samples' rows, each followed by its sides and whether it is active. None if any is gone."""
         try:
             variables = _variables(model, self.relaxation)
             rows = [row for name in self.relaxation.blocks for row in model.samples.component(name).values()]
@@ -90,82 +110,82 @@ class BoundModel:
             return None
         with unfixed(variables):
             matrix, constants = coefficients([(row.name, row.body) for row in rows], variables, [])
-        sides = np.nan_to_num([(*row_sides(row), row.active) for row in rows]) - np.outer(
-            constants, [1, 1, 0]
-        )
+        sides = np.nan_to_num([(*row_sides(row), row.active) for row in rows])
+        sides -= np.outer(constants, [1, 1, 0])
         return sparse.hstack([matrix, sparse.csr_array(sides)], format="csr")
 
     def _is_intact(self, model: Any) -> bool:
-        rows, own = self._own_rows(model), self._own
-        return rows is not None and own is not None and rows.shape == own.shape and not (rows != own).nnz
+        rows = self._sample_rows(model)
+        if rows is None or self._as_built is None:
+            return False
+        return rows.shape == self._as_built.shape and not (rows != self._as_built).nnz
 
     def replace_model(self, model: Any) -> None:
+        """Go on with a copy of the model. Raises InputError for any other."""
         if not self._is_intact(model):
             raise InputError(
                 "lp.model can be replaced only by a copy of itself; for another, call build_lp again"
             )
         self.model = model
 
-    def read(self) -> list[Stated]:
-        """Every active row and bound of the analyst's, as a function of the figures."""
-        m, f = self.model, self.relaxation.figures
-        check_components(m)
-        if not self._is_intact(m):
+    def read(self) -> list[StatedRow]:
+        """Return every active row and variable bound of the analyst's, as a function of the averages."""
+        check_components(self.model)
+        if not self._is_intact(self.model):
             raise InputError("samples was changed, so the optimum would no longer be a bound; restore it")
-        variables = _variables(m, self.relaxation)
-        for variable in variables[f.size :]:
+        variables = _variables(self.model, self.relaxation)
+        n_averages = self.relaxation.averages.size
+        for variable in variables[n_averages:]:
             if variable.fixed or range_of(variable) != (0, np.inf) or variable.is_integer():
-                raise _not_a_figure(variable.name)
-        ours = {id(m.samples.component(name)) for name in self.relaxation.blocks}
-        rows = [
-            r
-            for r in m.component_data_objects(pyo.Constraint, active=True)
-            if id(r.parent_component()) not in ours
-        ]
-        objectives, figures, others = (
-            list(m.component_data_objects(pyo.Objective, active=True)),
-            variables[: f.size],
-            list[Any](),
-        )
-        with unfixed(figures):
+                raise _not_an_average(variable.name)
+        return self._read_rows(variables[:n_averages]) + self._read_bounds(variables[:n_averages])
+
+    def _read_rows(self, variables: list[Any]) -> list[StatedRow]:
+        model = self.model
+        averages = self.relaxation.averages
+        built_in = {id(model.samples.component(name)) for name in self.relaxation.blocks}
+        active = model.component_data_objects(pyo.Constraint, active=True)
+        rows = [row for row in active if id(row.parent_component()) not in built_in]
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        other_variables: list[Any] = []
+        with unfixed(variables):
             listed = [(each.name, each.expr) for each in objectives] + [(row.name, row.body) for row in rows]
-            matrix, constants = coefficients(listed, figures, others)
-        if others:
-            raise _not_a_figure(others[0].name)
-        functions = matrix.toarray() + np.outer(constants, f.unit(f.one))
-        if (
-            len(objectives) != 1
-            or objectives[0].sense != pyo.minimize
-            or (functions[0] != f.metrics["cost"]).any()
-        ):
+            matrix, constants = coefficients(listed, variables, other_variables)
+        if other_variables:
+            raise _not_an_average(other_variables[0].name)
+        functions = matrix.toarray() + np.outer(constants, averages.function(averages.one))
+        minimises_one = len(objectives) == 1 and objectives[0].sense == pyo.minimize
+        if not minimises_one or (functions[0] != averages.cost).any():
             raise InputError(
                 "the objective was changed, but a large fleet has a bound only on its cost; restore it"
             )
-        stated = [
-            each
-            for row, function in zip(rows, functions[1:], strict=True)
-            for each in self._sides(row, function)
-        ]
-        for j, variable in enumerate(figures):
+        return list(itertools.chain.from_iterable(map(self._sides_of_row, rows, functions[1:])))
+
+    def _sides_of_row(self, row: Any, function: Floats) -> list[StatedRow]:
+        if row.parent_component() is self.model.component("limit"):
+            metric = row.index()[0]
+            if np.array_equal(function, self.relaxation.averages.metrics.get(metric, [])):
+                return _each_side(metric, row_sides(row), function, row, is_limit=True)
+        return _each_side(row.name, row_sides(row), function, row, is_limit=False)
+
+    def _read_bounds(self, variables: list[Any]) -> list[StatedRow]:
+        averages = self.relaxation.averages
+        stated = []
+        for j, variable in enumerate(variables):
             if has_integer_domain(variable):
                 raise InputError(f"{variable.name} is an average, and no whole number; restore its domain")
             low, high = range_of(variable)
-            sides = (low if low > f.lowest[j] else -np.inf, high if high < f.highest[j] else np.inf)
-            stated += _each_side(variable.name, sides, f.unit(j), variable, False)
+            if low <= averages.lowest[j]:
+                low = -np.inf
+            if high >= averages.highest[j]:
+                high = np.inf
+            stated += _each_side(variable.name, (low, high), averages.function(j), variable, is_limit=False)
         return stated
 
-    def _sides(self, row: Any, function: Floats) -> list[Stated]:
-        metric = row.index()[0] if row.parent_component() is self.model.component("limit") else None
-        is_limit = np.array_equal(function, self.relaxation.figures.metrics.get(metric or "", []))
-        return _each_side(
-            metric if metric and is_limit else row.name, row_sides(row), function, row, is_limit
-        )
-
-    def load(self, bound: Bound, stated: Sequence[Stated]) -> None:
-        """The variables get this LP's optimum, and any suffix `dual` the prices of the analyst's rows."""
-        for variable, value in zip(
-            _variables(self.model, self.relaxation), bound.point.tolist(), strict=True
-        ):
+    def load(self, bound: Bound, stated: Sequence[StatedRow]) -> None:
+        """Put the LP's optimum into the variables, and the prices of the rows into any suffix `dual`."""
+        variables = _variables(self.model, self.relaxation)
+        for variable, value in zip(variables, bound.point.tolist(), strict=True):
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
         for suffix in self.model.component_objects(pyo.Suffix, active=True):
@@ -177,18 +197,16 @@ class BoundModel:
 
 def _each_side(
     name: str, sides: tuple[float, float], function: Floats, source: Any, is_limit: bool
-) -> list[Stated]:
-    both = zip(("min", "max"), sides, strict=True)
+) -> list[StatedRow]:
     return [
-        Stated(Limit(name, sense, float(side)), function, is_limit, source)
-        for sense, side in both
+        StatedRow(Limit(name, sense, float(side)), function, is_limit, source)
+        for sense, side in zip(("min", "max"), sides, strict=True)
         if np.isfinite(side)
     ]
 
 
-def _not_a_figure(name: str) -> InputError:
+def _not_an_average(name: str) -> InputError:
     return InputError(
-        f"{name} cannot be constrained on a fleet this large, since no rule could be held to that; write "
-        f"rows on "
-        "rate, found and treated"
+        f"{name} cannot be constrained on a fleet this large, since no rule could be held to that; "
+        "write rows on rate, found and treated"
     )

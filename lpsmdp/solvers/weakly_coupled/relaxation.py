@@ -1,7 +1,7 @@
 """A linear program that every policy of a large fleet satisfies, so that its optimum is a lower bound.
 
 Draw a few units of each group at random. Whatever is done to the fleet, the sample's counts and programmes
-have long-run frequencies that balance under the sample's own kernel, and its averages are the group's in
+have an occupation measure that balances under the sample's own kernel, and its averages are the group's in
 proportion. The fleet has work at least as often as any sample has, and keeps to its caps on average too.
 A sample may stay failed. With samples of one unit this is the classical network LP; larger ones see that
 a set-up is shared.
@@ -26,14 +26,17 @@ from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.scenario.programmes import count_pairs
 from lpsmdp.scenario.resolved import setup_of, shape
 from lpsmdp.scenario.schema import Scenario
-from lpsmdp.smdp.arrays import Floats
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
 from lpsmdp.smdp.monitor import Monitor
+from lpsmdp.solvers.weakly_coupled.allocation import allocate
 from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows
-from lpsmdp.solvers.weakly_coupled.fixed_interval import FixedIntervalPlanner
+from lpsmdp.solvers.weakly_coupled.fixed_interval import UnitMDP
 
-#: The pairs of all samples together, which take some seconds, and the states of any one.
-PAIRS, _STATES = 30_000, 500
-#: More units have chances so small that the solver takes many times as long.
+#: The state-action pairs of all samples together, which take some seconds.
+PAIRS = 30_000
+#: The states of any one sample.
+_STATES = 500
+#: More units have probabilities so small that the solver takes many times as long.
 _UNITS = 16
 _MOST_EXPLAINED = 4
 #: The simplex method gets so many iterations times nonzeros, which is some tens of seconds. After that the
@@ -42,60 +45,151 @@ _MOST_WORK = 5e9
 _SMALLER = 0.1
 #: The bound does not rest on HiGHS's tolerances, and a sample's rare states can defeat the tightest ones.
 _EASY: dict[str, Any] = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
-_SETTINGS = (
+_HIGHS_ATTEMPTS = (
     _EASY,
     _EASY | {"presolve": "off"},
     _EASY | {"solver": "ipm"},
     dict.fromkeys(_EASY, 1e-5) | {"solver": "ipm"},
 )
 #: Among so many units, a set-up under this share of the cost leaves nothing for larger samples to gain.
-_MANY, _SLIGHT = 10_000, 2e-4
-
-
-def _of_group(scenario: Scenario, g: int, units: int) -> Scenario:
-    if not scenario.groups:
-        return scenario.model_copy(update={"units": units})
-    name, group = list(scenario.groups.items())[g]
-    return scenario.model_copy(
-        update={"units": units, "groups": {name: group.model_copy(update={"units": units})}}
-    )
+_MANY_UNITS = 10_000
+_SLIGHT_SETUP = 2e-4
 
 
 class _TooHardError(Exception):
     """The simplex method used up the work that it was allowed."""
 
 
-class Sample:
-    """As many units of one group as have at most `pairs` pairs, and at least one."""
+def _one_group(scenario: Scenario, g: int, units: int) -> Scenario:
+    """Return the scenario of so many units of one group."""
+    if not scenario.groups:
+        return scenario.model_copy(update={"units": units})
+    name, group = list(scenario.groups.items())[g]
+    groups = {name: group.model_copy(update={"units": units})}
+    return scenario.model_copy(update={"units": units, "groups": groups})
 
-    def __init__(self, figures: FleetAverages, g: int, pairs: float) -> None:
-        whole, self.units = int(figures.units[g]), 1
-        while self.units < min(whole, _UNITS):
-            larger = _of_group(figures.scenario, g, self.units + 1)
-            if shape(larger).states > _STATES or count_pairs(larger, shape(larger)) > pairs:
+
+@dataclass(frozen=True)
+class _SampleRows:
+    """Rows of one sample: the coefficients of the averages and of its own variables, and each row's key."""
+
+    of_averages: sparse.csr_array
+    of_sample: sparse.csr_array
+    keys: list[tuple]
+    equal: bool = True
+
+
+class Sample:
+    """As many units of one group as have at most `most_pairs` state-action pairs, and at least one.
+
+    Its variables are the share of inspections with each pair, and then the share that leaves each state.
+    """
+
+    def __init__(self, averages: FleetAverages, g: int, most_pairs: float) -> None:
+        self._averages = averages
+        self._group = g
+        group_size = int(averages.units[g])
+        self.units = 1
+        while self.units < min(group_size, _UNITS):
+            larger = _one_group(averages.scenario, g, self.units + 1)
+            if shape(larger).states > _STATES or count_pairs(larger, shape(larger)) > most_pairs:
                 break
             self.units += 1
-        scenario = _of_group(figures.scenario, g, self.units)
+        scenario = _one_group(averages.scenario, g, self.units)
         self.maintenance = PeriodicMaintenance(FleetSpace(scenario), Fleet(scenario), may_rest=True)
-        self.made, self.counts = self.maintenance.open_pairs(), self.maintenance.fleet.counts
-        ways = [math.prod(map(math.comb, figures.start[g].tolist(), row)) for row in self.counts.tolist()]
-        #: The chance that the sample starts in each state.
-        self.start = np.array([count / math.comb(whole, self.units) for count in ways])
-        self.n_pairs, self.n_states = len(self.made.state), len(self.counts)
+        self.pairs = self.maintenance.open_pairs()
+        self.counts = self.maintenance.fleet.counts
+        self.n_pairs = len(self.pairs.state)
+        self.n_states = len(self.counts)
+
+    def _start_distribution(self) -> Floats:
+        """Return the hypergeometric probability that the sample starts in each state."""
+        start = self._averages.start[self._group].tolist()
+        ways = [math.prod(map(math.comb, start, state)) for state in self.counts.tolist()]
+        return np.array([count / math.comb(sum(start), self.units) for count in ways])
+
+    def _of_averages(self, positions: Ints | list[int], coefficients: Floats | float) -> sparse.csr_array:
+        """Return a row for each position, with its coefficient there."""
+        n_rows = len(positions)
+        entries = (np.broadcast_to(coefficients, n_rows), (np.arange(n_rows), positions))
+        return sparse.csr_array(entries, (n_rows, self._averages.size))
+
+    def _of_pairs(self, coefficients: Floats) -> sparse.csr_array:
+        return sparse.csr_array(np.pad(coefficients * 1.0, ((0, 0), (0, self.n_states))))
+
+    def _incidence(self, state_of_pair: Ints) -> sparse.csr_array:
+        entries = (np.ones(self.n_pairs), (state_of_pair, np.arange(self.n_pairs)))
+        return sparse.csr_array(entries, (self.n_states, self.n_pairs))
+
+    def rows(self) -> dict[str, _SampleRows]:
+        """Return the sample's rows, by their name in Pyomo."""
+        return self._flow_rows() | self._linking_rows()
+
+    def _flow_rows(self) -> dict[str, _SampleRows]:
+        averages = self._averages
+        states = [tuple(state) for state in self.counts.tolist()]
+        restart = (1 - averages.discount_factor) * self._start_distribution()
+        inflow = averages.discount_factor * self.maintenance.idle.matrix().T
+        balance = sparse.hstack([self._incidence(self.pairs.state), -inflow], format="csr")
+        after = sparse.hstack([self._incidence(self.pairs.after), -sparse.eye_array(self.n_states)])
+        total = self._of_pairs(np.ones((1, self.n_pairs)))
+        return {
+            # The first state's row follows from the rest.
+            "balance": _SampleRows(
+                self._of_averages([averages.one] * (self.n_states - 1), -restart[1:]), balance[1:], states[1:]
+            ),
+            "sum_after": _SampleRows(sparse.csr_array((self.n_states, averages.size)), after, states),
+            "whole": _SampleRows(self._of_averages([averages.one], -1.0), total, [()]),
+        }
+
+    def _linking_rows(self) -> dict[str, _SampleRows]:
+        """Return the rows that tie the fleet's averages to the sample."""
+        averages = self._averages
+        conditions = averages.scenario.conditions
+        scale = averages.units[self._group] / self.units
+        own_slots = averages.treated[[slot.group == self._group for slot in averages.slots]]
+        return {
+            "sum_found": _SampleRows(
+                self._of_averages(averages.found[self._group], -1.0),
+                self._of_pairs(scale * self.counts[self.pairs.state].T),
+                [(condition,) for condition in conditions],
+            ),
+            "sum_treated": _SampleRows(
+                self._of_averages(own_slots, -averages.interval),
+                self._of_pairs(scale * self.maintenance.treated[self.pairs.task].T),
+                [(conditions[slot.step.source], slot.step.work) for slot in self.maintenance.space.slots],
+            ),
+            "shared_setup": _SampleRows(
+                self._of_averages([averages.visits], averages.interval),
+                self._of_pairs(-1.0 * (self.pairs.task > 0)[None]),
+                [()],
+                equal=False,
+            ),
+        }
 
 
 @dataclass(frozen=True)
 class Block:
-    """Rows `matrix` [figures, samples' variables] >= 0, or = 0."""
+    """Rows `matrix` [averages, samples' variables] >= 0, or = 0 if they are `equal`."""
 
     matrix: sparse.csr_array
     equal: bool
-    #: What each row is of, for its index in Pyomo.
+    #: Each row's index in Pyomo.
     keys: list[tuple]
+
+    @classmethod
+    def of_samples(cls, by_sample: list[_SampleRows]) -> "Block":
+        """Return the same kind of rows of every sample. Their keys begin with the group."""
+        of_averages = sparse.vstack([rows.of_averages for rows in by_sample])
+        of_samples = sparse.block_diag([rows.of_sample for rows in by_sample])
+        keys = [(g, *key) for g, rows in enumerate(by_sample) for key in rows.keys]
+        return cls(sparse.hstack([of_averages, of_samples], format="csr"), by_sample[0].equal, keys)
 
 
 @dataclass(frozen=True)
 class Bound:
+    """A lower bound on the cost of every policy within the rows."""
+
     value: float
     #: d(value) / d(bound) of each row.
     prices: Floats
@@ -106,182 +200,140 @@ class Bound:
 
 
 class LPRelaxation:
-    """Each sample's variables are the share of inspections with each pair, and that leaving each state."""
+    """The LP over the fleet's averages and the variables of a sample of each group."""
 
-    def __init__(self, figures: FleetAverages, pairs: float = PAIRS) -> None:
-        self.figures, count = figures, len(figures.groups)
-        usual = FixedIntervalPlanner(figures, 1).design(Rows.of(figures, []), np.zeros(0), math.inf).cost
-        if (
-            setup_of(figures.scenario) / figures.interval < _SLIGHT * abs(usual)
-            and figures.scenario.units > _MANY
-        ):
+    def __init__(self, averages: FleetAverages, pairs: float = PAIRS) -> None:
+        self.averages = averages
+        if _setup_is_negligible(averages):
             pairs = 0
         self._pairs = pairs
-        self.samples = [Sample(figures, g, pairs / count) for g in range(count)]
+        n_groups = len(averages.groups)
+        self.samples = [Sample(averages, g, pairs / n_groups) for g in range(n_groups)]
         sizes = [size for sample in self.samples for size in (sample.n_pairs, sample.n_states)]
         #: Where each set of variables that sums to 1 begins.
-        self.firsts = figures.size + np.cumsum([0, *sizes[:-1]])
-        self.scale = np.r_[figures.scale, np.ones(sum(sizes))]
-        parts = [self._rows(g) for g in range(count)]
-        self.blocks = {
-            name: Block(
-                sparse.hstack(
-                    [
-                        sparse.vstack([p[name][0] for p in parts]),
-                        sparse.block_diag([p[name][1] for p in parts]),
-                    ],
-                    format="csr",
-                ),
-                name != "shared_setup",
-                [(g, *key) for g, p in enumerate(parts) for key in p[name][2]],
-            )
-            for name in parts[0]
-        }
-        links = {f"cap_on_{name}": row for name, row in figures.capping().items()} | figures.supplying()
-        links["work_in_a_visit"] = figures.unit(figures.treated) - figures.unit(figures.visits)
-        self.blocks["link"] = Block(
-            self.widened(np.array(list(links.values()))), False, [(n,) for n in links]
-        )
+        self._simplex_starts = averages.size + np.cumsum([0, *sizes[:-1]])
+        self._scale = np.r_[averages.scale, np.ones(sum(sizes))]
 
-    def widened(self, functions: Floats) -> sparse.csr_array:
+        by_sample = [sample.rows() for sample in self.samples]
+        self.blocks = {name: Block.of_samples([rows[name] for rows in by_sample]) for name in by_sample[0]}
+        links = {f"cap_on_{name}": row for name, row in averages.cap_rows().items()} | averages.demand_rows()
+        links["work_in_a_visit"] = averages.function(averages.treated) - averages.function(averages.visits)
+        link_matrix = self._widened(np.array(list(links.values())))
+        self.blocks["link"] = Block(link_matrix, False, [(name,) for name in links])
+
+    def _widened(self, functions: Floats) -> sparse.csr_array:
+        """Return functions of the averages as rows over all the variables."""
         matrix = sparse.csr_array(functions)
-        matrix.resize((len(functions), len(self.scale)))
+        matrix.resize((len(functions), len(self._scale)))
         return matrix
 
-    def _rows(self, g: int) -> dict[str, tuple[sparse.csr_array, sparse.csr_array, list[tuple]]]:
-        """By name: coefficients of the figures, those of the sample's variables, and each row's key."""
-        f, sample = self.figures, self.samples[g]
-        made, n, each = sample.made, sample.n_states, f.units[g] / sample.units
-        states, pairs = [tuple(row) for row in sample.counts.tolist()], np.arange(sample.n_pairs)
-        leaving, arriving = (
-            sparse.csr_array((np.ones(len(pairs)), (state, pairs)), (n, len(pairs)))
-            for state in (made.state, made.after)
-        )
-        own = f.treated[[slot.group == g for slot in f.slots]]
-
-        def of_figures(columns: Floats | list[int], weights: Floats | float) -> sparse.csr_array:
-            entries = np.broadcast_to(weights, len(columns)), (np.arange(len(columns)), columns)
-            return sparse.csr_array(entries, (len(columns), f.size))
-
-        def of_pairs(amounts: Floats) -> sparse.csr_array:
-            return sparse.csr_array(np.pad(amounts * 1.0, ((0, 0), (0, n))))
-
-        return {
-            # The first state's row follows from the rest.
-            "balance": (
-                of_figures([f.one] * (n - 1), -(1 - f.worth) * sample.start[1:]),
-                sparse.hstack([leaving, -f.worth * sample.maintenance.idle.matrix().T], format="csr")[1:],
-                states[1:],
-            ),
-            "sum_after": (
-                sparse.csr_array((n, f.size)),
-                sparse.hstack([arriving, -sparse.eye_array(n)]),
-                states,
-            ),
-            "whole": (of_figures([f.one], -1.0), of_pairs(np.ones((1, len(pairs)))), [()]),
-            "sum_found": (
-                of_figures(f.found[g], -1.0),
-                of_pairs(each * sample.counts[made.state].T),
-                [(c,) for c in f.scenario.conditions],
-            ),
-            "sum_treated": (
-                of_figures(own, -f.interval),
-                of_pairs(each * sample.maintenance.treated[made.task].T),
-                [(f.scenario.conditions[s.step.source], s.step.work) for s in sample.maintenance.space.slots],
-            ),
-            "shared_setup": (
-                of_figures([f.visits], f.interval),
-                of_pairs(-1.0 * (made.task > 0)[None]),
-                [()],
-            ),
-        }
-
-    def _solve(
-        self,
-        cost: Floats,
-        rows: Rows,
-        backend: Backend,
-        monitor: Monitor,
-        elastic: bool = False,
-        most_work: float = math.inf,
-    ) -> Bound | None:
-        """Minimise `cost`, or if `elastic` the share by which rows are missed. None if they cannot hold."""
-        f, scaling = self.figures, sparse.diags_array(self.scale)
+    def _scaled_rows(self, rows: Rows) -> tuple[sparse.csr_array, Mask]:
+        """Return the matrix and which rows are equations. The last column is the violation of `rows`."""
+        scaling = sparse.diags_array(self._scale)
         own = sparse.vstack([block.matrix for block in self.blocks.values()], format="csr") @ scaling
         own = sparse.diags_array(1 / abs(own).max(axis=1).toarray().ravel()) @ own
-        functions = rows.matrix - np.outer(rows.bound, f.unit(f.one))
-        side = self.widened(functions * (rows.sign / rows.size)[:, None]) @ scaling
-        matrix = sparse.block_array([[own, None], [side, np.ones((len(rows.names), 1))]], format="csr")
-        equal = np.r_[
-            *(np.full(len(b.keys), b.equal) for b in self.blocks.values()), np.zeros(len(rows.names), bool)
-        ]
-        size = 1.0 if elastic else float(np.abs(cost * f.scale).max()) or 1.0
-        scaled = np.r_[cost * f.scale / size, np.zeros(len(self.scale) - f.size), float(elastic)]
-        lower, upper = np.zeros(len(scaled)), np.full(len(scaled), np.inf)
-        lower[: f.size], upper[: f.size], upper[-1] = (
-            f.lowest / f.scale,
-            f.highest / f.scale,
-            np.inf if elastic else 0,
-        )
-        linear = ArrayLP(
-            ROW_SCALE * scaled,
-            ROW_SCALE * matrix,
-            np.zeros(len(equal)),
-            np.where(equal, 0.0, np.inf),
-            lower,
-            upper,
-        )
-        limit = {"simplex_iteration_limit": int(most_work / matrix.nnz)} if most_work < math.inf else {}
-        for options in [each | limit for each in _SETTINGS] if backend.name == "highs" else [{}]:
-            answer = solve_linear(linear, backend.with_defaults(options), time_limit=monitor.remaining)
-            if answer.status == "iteration_limit" and limit:
-                raise _TooHardError
-            if answer.status not in ("failed", "iteration_limit"):
-                break
+        stated = self._widened(rows.slack_functions(self.averages)) @ scaling
+        matrix = sparse.block_array([[own, None], [stated, np.ones((len(rows), 1))]], format="csr")
+        equal = [np.full(len(block.keys), block.equal) for block in self.blocks.values()]
+        return matrix, np.concatenate([*equal, np.zeros(len(rows), dtype=bool)])
+
+    def _solve(
+        self, cost: Floats | None, rows: Rows, backend: Backend, monitor: Monitor, most_work: float = math.inf
+    ) -> Bound | None:
+        """Return the least cost, or without one the least violation of the rows. None if they cannot hold."""
+        averages = self.averages
+        n = averages.size
+        matrix, equal = self._scaled_rows(rows)
+        objective = np.zeros(matrix.shape[1])
+        lower = np.zeros(len(objective))
+        upper = np.full(len(objective), np.inf)
+        lower[:n] = averages.lowest / averages.scale
+        upper[:n] = averages.highest / averages.scale
+        if cost is None:
+            cost_scale = 1.0
+            objective[-1] = 1.0
+        else:
+            cost_scale = float(np.abs(cost * averages.scale).max()) or 1.0
+            objective[:n] = cost * averages.scale / cost_scale
+            upper[-1] = 0.0
+        row_upper = np.where(equal, 0.0, np.inf)
+        lp = ArrayLP(ROW_SCALE * objective, ROW_SCALE * matrix, np.zeros(len(equal)), row_upper, lower, upper)
+        answer = _answer(lp, backend, monitor, most_work / matrix.nnz)
         if answer.status == "infeasible":
             return None
+
+        # However inexact the duals, no point whose samples' shares sum to 1 costs less than this.
         duals = _duals(answer, equal)
-        # Whatever the duals are worth, no point with the samples' shares summing to 1 costs less than this.
-        reduced = (scaled - duals @ matrix)[:-1]
-        least = np.minimum(reduced[: f.size] * lower[: f.size], reduced[: f.size] * upper[: f.size]).sum()
-        least += np.minimum.reduceat(reduced, self.firsts).sum()
+        reduced = (objective - duals @ matrix)[:-1]
+        least = np.minimum(reduced[:n] * lower[:n], reduced[:n] * upper[:n]).sum()
+        least += np.minimum.reduceat(reduced, self._simplex_starts).sum()
+        prices = duals[len(duals) - len(rows) :] * rows.sign / rows.size * cost_scale
         assert answer.values is not None
-        prices = duals[own.shape[0] :] * rows.sign / rows.size * size
-        return Bound(float(least * size), prices + 0.0, answer.values[:-1] * self.scale)
+        return Bound(float(least * cost_scale), prices + 0.0, answer.values[:-1] * self._scale)
 
     def bound_soon(self, rows: Rows, backend: Backend, monitor: Monitor) -> Bound:
-        """As `bound`, but from smaller samples if the simplex method crawls."""
+        """Return what `bound` does, but from smaller samples if the simplex method is very slow."""
         if all(sample.units == 1 for sample in self.samples):
             return self.bound(rows, backend, monitor)
         try:
             return self.bound(rows, backend, Monitor(monitor.remaining / 2), _MOST_WORK)
         except (_TooHardError, TimeLimitError):
-            smaller = LPRelaxation(self.figures, _SMALLER * self._pairs)
+            smaller = LPRelaxation(self.averages, _SMALLER * self._pairs)
             return replace(smaller.bound(rows, backend, monitor), from_smaller_samples=True)
 
     def bound(self, rows: Rows, backend: Backend, monitor: Monitor, most_work: float = math.inf) -> Bound:
-        """Raises InfeasibleError if that proves the rows out of reach."""
-        f = self.figures
-        if found := self._solve(f.metrics["cost"], rows, backend, monitor, most_work=most_work):
-            return found
-        proof = self._solve(np.zeros(f.size), rows, backend, monitor, elastic=True)
+        """Return the lower bound. Raises InfeasibleError if the LP proves the rows out of reach."""
+        bound = self._solve(self.averages.cost, rows, backend, monitor, most_work)
+        if bound:
+            return bound
+        proof = self._solve(None, rows, backend, monitor)
         if proof is None or proof.value <= FEASIBILITY:
             raise NotCertifiedError(
                 "the limits could be neither met nor proved out of reach; loosen them slightly"
             )
-        conflicts, involved = [], np.flatnonzero(proof.prices)
+        raise infeasible(self._conflicts(rows, np.flatnonzero(proof.prices), backend, monitor))
+
+    def _conflicts(self, rows: Rows, involved: Ints, backend: Backend, monitor: Monitor) -> list[Conflict]:
+        """Return these rows, and if they are few, a bound on what each can reach alone."""
+        conflicts = []
         for i in involved.tolist():
             monitor.report("finding the limits in conflict")
-            sign, few = rows.sign[i], len(involved) <= _MOST_EXPLAINED
-            alone = self._solve(-sign * rows.matrix[i], Rows.of(f, []), backend, monitor) if few else None
-            best = float(-sign * alone.value) + 0.0 if alone else None
+            sign = rows.sign[i]
+            best = None
+            if len(involved) <= _MOST_EXPLAINED:
+                alone = self._solve(-sign * rows.matrix[i], Rows.of(self.averages), backend, monitor)
+                if alone:
+                    best = float(-sign * alone.value) + 0.0
             conflicts.append(
                 Conflict(rows.names[i], "min" if sign > 0 else "max", float(rows.bound[i]), best)
             )
-        raise infeasible(conflicts)
+        return conflicts
 
 
-def _duals(answer: Answer, equal: Floats) -> Floats:
+def _setup_is_negligible(averages: FleetAverages) -> bool:
+    if averages.scenario.units <= _MANY_UNITS:
+        return False
+    usual_cost = allocate(UnitMDP(averages, 1), Rows.of(averages), load=math.inf).cost
+    return setup_of(averages.scenario) / averages.interval < _SLIGHT_SETUP * abs(usual_cost)
+
+
+def _answer(lp: ArrayLP, backend: Backend, monitor: Monitor, most_iterations: float) -> Answer:
+    """Return the solver's answer. HiGHS is tried again with other options if it fails."""
+    if backend.name != "highs":
+        return solve_linear(lp, backend.with_defaults({}), time_limit=monitor.remaining)
+    limit = {}
+    if most_iterations < math.inf:
+        limit["simplex_iteration_limit"] = int(most_iterations)
+    for options in _HIGHS_ATTEMPTS:
+        answer = solve_linear(lp, backend.with_defaults(options | limit), time_limit=monitor.remaining)
+        if answer.status == "iteration_limit" and limit:
+            raise _TooHardError
+        if answer.status not in ("failed", "iteration_limit"):
+            break
+    return answer
+
+
+def _duals(answer: Answer, equal: Mask) -> Floats:
     if answer.status == "time_limit":
         raise TimeLimitError("time ran out before a bound was found; allow more time")
     if answer.status != "optimal" or answer.duals is None:

@@ -16,8 +16,10 @@ from lpsmdp.scenario.resolved import setup_of
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.limits import Limit
 from lpsmdp.smdp.monitor import Monitor
-from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows, Stated
-from lpsmdp.solvers.weakly_coupled.fixed_interval import Design, FixedIntervalPlanner
+from lpsmdp.solvers.weakly_coupled.allocation import Allocation, allocate
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows, StatedRow
+from lpsmdp.solvers.weakly_coupled.fixed_interval import UnitMDP
+from lpsmdp.solvers.weakly_coupled.independent import independent_averages
 from lpsmdp.solvers.weakly_coupled.trials import P, Trial, counts_per_run, lifetime, long_run
 
 #: The cells that a short simulation follows at once; a final one has so many times the runs.
@@ -50,17 +52,17 @@ class _Way:
 class Search:
     def __init__(self, figures: FleetAverages, rows: Rows, monitor: Monitor) -> None:
         self._figures, self._rows, self._monitor, self._cost = figures, rows, monitor, figures.metrics["cost"]
-        self._calendars: dict[int, FixedIntervalPlanner] = {}
-        self._designs: dict[_Way, Design] = {}
+        self._calendars: dict[int, UnitMDP] = {}
+        self._designs: dict[_Way, Allocation] = {}
         self._tried: dict[FixedIntervalPolicy, Trial] = {}
         self._final: dict[Policy, Trial] = {}
 
     def _rank(self, trial: Trial, errors: float = _SAFE) -> tuple[float, float]:
         return float(trial.missed(self._rows, errors).sum()), float(self._cost @ trial.figures)
 
-    def _calendar(self, every: int) -> FixedIntervalPlanner:
+    def _calendar(self, every: int) -> UnitMDP:
         if every not in self._calendars:
-            self._calendars[every] = FixedIntervalPlanner(self._figures, every)
+            self._calendars[every] = UnitMDP(self._figures, every)
         return self._calendars[every]
 
     def _runs(self, policy: Policy, levels: int = 1) -> int:
@@ -68,7 +70,7 @@ class Search:
 
     def _trial(self, rule: FixedIntervalPolicy) -> Trial:
         if rule not in self._tried:
-            exact = self._calendar(rule.every).exactly(rule)
+            exact = independent_averages(self._calendar(rule.every), rule)
             self._tried[rule] = (
                 self._at_levels(rule, [float(rule.level)])[0] if exact is None else Trial(rule, exact[None])
             )
@@ -95,7 +97,7 @@ class Search:
         if policy not in self._final:
             exact = None
             if isinstance(policy, FixedIntervalPolicy):
-                exact = self._calendar(policy.every).exactly(policy)
+                exact = independent_averages(self._calendar(policy.every), policy)
             self._monitor.report("simulating the rule chosen")
             if exact is None:
                 runs = _FINAL * self._runs(policy)
@@ -104,14 +106,14 @@ class Search:
                 self._final[policy] = Trial(policy, exact[None])
         return self._final[policy]
 
-    def _design(self, way: _Way, eased: Floats) -> Design:
+    def _design(self, way: _Way, eased: Floats) -> Allocation:
         f, rows = self._figures, self._rows
         if way.margin is not None:
-            rows += Rows.of(f, [Stated(Limit("production", "min", way.margin), f.metrics["production"])])
+            rows += Rows.of(f, [StatedRow(Limit("production", "min", way.margin), f.metrics["production"])])
             eased = np.r_[eased, 0.0]
-        return self._calendar(way.every).design(rows, eased, way.load)
+        return allocate(self._calendar(way.every), rows, eased, way.load)
 
-    def _planned(self, way: _Way) -> Design:
+    def _planned(self, way: _Way) -> Allocation:
         if way not in self._designs:
             self._designs[way] = self._design(way, np.zeros(len(self._rows.names)))
         return self._designs[way]
@@ -120,13 +122,13 @@ class Search:
         """Worst first; and under caps, by what putting a job off costs, in all and for its price."""
         yield rule
         f = self._figures
-        if f.capping() and rule.jobs:
-            urgency = self._calendar(rule.every).urgency(rule, self._cost)
+        if f.cap_rows() and rule.jobs:
+            urgency = self._calendar(rule.every).deferral_costs(rule, self._cost)
             price = np.array(
                 [job.step.cost * f.groups[rule.parts[job.part].group].price for job in rule.jobs]
             )
             for index in (urgency, urgency / np.maximum(price, 1e-9 * price.max() or 1.0))[
-                : 1 + ("spend" in f.capping())
+                : 1 + ("spend" in f.cap_rows())
             ]:
                 yield replace(rule, jobs=tuple(rule.jobs[i] for i in np.argsort(-index, kind="stable")))
 
@@ -140,7 +142,7 @@ class Search:
             if self._rank(trial) == best or not (best := min(best, self._rank(trial)))[0]:
                 break
             missed = trial.missed(self._rows, _SAFE + 1)
-            eased = np.where(missed > 0, np.maximum(eased, self._rows.room(design.figures)) + missed, eased)
+            eased = np.where(missed > 0, np.maximum(eased, self._rows.slack(design.averages)) + missed, eased)
             design = self._design(way, eased)
         return best
 
@@ -160,8 +162,8 @@ class Search:
         return sorted(ways, key=lambda way: self._planned(way).cost)
 
     def _margins(self, way: _Way) -> list[_Way]:
-        f, planned = self._figures, self._planned(way).figures
-        mean, square = (f.as_left(f.output**power) @ planned for power in (1, 2))
+        f, planned = self._figures, self._planned(way).averages
+        mean, square = (f.after_work(f.output**power) @ planned for power in (1, 2))
         spread = max(math.sqrt(max(square - mean**2 / f.scenario.units, 0.0)), f.output.max() / 2)
         most = float(f.units @ f.output.max(axis=1))
         floors = dict.fromkeys(min(f.scenario.demand + z * spread, most) for z in _MARGINS)
@@ -191,7 +193,11 @@ class Search:
         matters = setup * best.figures[f.visits] > _WORTHWHILE * abs(self._cost @ best.figures)
         if not (matters and rule.jobs):
             return
-        urgency = np.maximum(self._calendar(1).urgency(rule, self._planned(way).priced), 0.0) * 100 / setup
+        urgency = (
+            np.maximum(self._calendar(1).deferral_costs(rule, self._planned(way).lagrangian), 0.0)
+            * 100
+            / setup
+        )
         points = [float(f"{value:.2g}") for value in urgency]
         rule = replace(
             rule, jobs=tuple(replace(job, points=p) for job, p in zip(rule.jobs, points, strict=True))
@@ -210,13 +216,13 @@ class Search:
         ways = list(dict.fromkeys([*ways[:_CALENDARS], _Way(1)]))
         with suppress(TimeLimitError):
             way = min(ways, key=self._outcome)
-            if f.capping():
+            if f.cap_rows():
                 others = itertools.product({way.every, 1}, _LOADS)
                 way = min([way, *(_Way(*other) for other in others)], key=self._outcome)
             if f.scenario.demand:
                 others_ = (self._margins(replace(way, every=every)) for every in {way.every, 1})
                 way = min([way, *itertools.chain(*others_)], key=self._outcome)
-            if "spend" in f.capping():
+            if "spend" in f.cap_rows():
                 self._by_backlog(way)
             if not self._monitor.expired:
                 self._by_points(way)

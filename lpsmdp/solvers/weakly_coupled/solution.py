@@ -26,7 +26,7 @@ from lpsmdp.solvers.records import (
     ThresholdCheck,
 )
 from lpsmdp.solvers.weakly_coupled.alternatives import first_programme
-from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows, Stated
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows, StatedRow
 from lpsmdp.solvers.weakly_coupled.relaxation import Bound
 from lpsmdp.solvers.weakly_coupled.search import Search
 from lpsmdp.solvers.weakly_coupled.trials import Trial
@@ -42,7 +42,7 @@ class BoundedSolution(Solution):
         self,
         solver: Solver,
         averages: FleetAverages,
-        stated: Sequence[Stated],
+        stated: Sequence[StatedRow],
         bound: Bound,
         best: Trial[FixedIntervalPolicy],
         thresholds: ThresholdCheck | None,
@@ -80,7 +80,7 @@ class BoundedSolution(Solution):
         )
 
     def _limit_results(self) -> Iterator[LimitResult]:
-        room = self._rows.room(self.bound.point[: self._averages.size])
+        room = self._rows.slack(self.bound.point[: self._averages.size])
         for row, price, spare in zip(self.stated, self.bound.prices.tolist(), room, strict=True):
             if row.is_limit:
                 limit = row.limit

@@ -10,7 +10,6 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from lpsmdp.errors import InfeasibleError, InputError, NotCertifiedError, TimeLimitError, listing
@@ -22,8 +21,9 @@ from lpsmdp.solvers.base import PyomoModel, Solution, Solver
 from lpsmdp.solvers.problem import Problem
 from lpsmdp.solvers.records import Forecast, PolicyValue, Regret, SimulatedValue, SimulationPlan
 from lpsmdp.solvers.weakly_coupled import projection
-from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows, Stated
-from lpsmdp.solvers.weakly_coupled.fixed_interval import FixedIntervalPlanner
+from lpsmdp.solvers.weakly_coupled.allocation import allocate
+from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows, StatedRow
+from lpsmdp.solvers.weakly_coupled.fixed_interval import UnitMDP
 from lpsmdp.solvers.weakly_coupled.relaxation import PAIRS, Bound, LPRelaxation
 from lpsmdp.solvers.weakly_coupled.search import Search
 from lpsmdp.solvers.weakly_coupled.solution import METHOD, BoundedSolution, threshold_check
@@ -67,8 +67,8 @@ class WeaklyCoupledSolver(Solver):
             )
         return FleetAverages(model.space, model.start)
 
-    def _limits(self) -> list[Stated]:
-        return [Stated(limit, self.averages.metrics[limit.metric], True) for limit in self.problem.limits]
+    def _limits(self) -> list[StatedRow]:
+        return [StatedRow(limit, self.averages.metrics[limit.metric], True) for limit in self.problem.limits]
 
     def _search(self) -> Search:
         return Search(self.averages, Rows.of(self.averages, self._limits()), self.monitor)
@@ -80,7 +80,7 @@ class WeaklyCoupledSolver(Solver):
         return self.solve_under(relaxation, self._limits(), may_shrink=True)
 
     def solve_under(
-        self, relaxation: LPRelaxation, stated: Sequence[Stated], may_shrink: bool
+        self, relaxation: LPRelaxation, stated: Sequence[StatedRow], may_shrink: bool
     ) -> BoundedSolution:
         """Return the bound and the best rule found within these rows. The bound's samples `may_shrink`."""
         rows = Rows.of(self.averages, stated)
@@ -110,8 +110,8 @@ class WeaklyCoupledSolver(Solver):
         if not self.problem.limits:
             return ()
         averages = self.averages
-        unconstrained = FixedIntervalPlanner(averages, 1).design(Rows.of(averages, []), np.zeros(0), 1.0)
-        return self.problem.period_hints(averages.named(unconstrained.figures))
+        unconstrained = allocate(UnitMDP(averages, 1), Rows.of(averages))
+        return self.problem.period_hints(averages.named(unconstrained.averages))
 
     def _no_rule(self, bound: Bound) -> NotCertifiedError:
         if self.monitor.expired:

@@ -71,12 +71,12 @@ class Trial(Generic[P]):
 
     def missed(self, rows: Rows, errors: float) -> Floats:
         """By what share of its size each row is out, if the estimate is so many standard errors too kind."""
-        return rows.missed(self.figures, errors * self.error(rows.matrix) / rows.size)
+        return rows.violation(self.figures, errors * self.error(rows.matrix) / rows.size)
 
 
 def lifetime(figures: FleetAverages) -> float:
     """In inspections, of the longest-lived group."""
-    working = figures.chances[:, :-1, :-1]
+    working = figures.wear[:, :-1, :-1]
     return float(np.linalg.solve(np.eye(working.shape[1]) - working, np.ones((*working.shape[:2], 1))).max())
 
 
@@ -130,7 +130,7 @@ def long_run(
     figures: FleetAverages, policy: P, count: int, seed: int, stretches: int, monitor: Monitor
 ) -> Trial[P]:
     """So many runs, of at least two stretches and at most so many."""
-    runs, worth, cost = Runs(figures, policy, count, seed), figures.worth, figures.metrics["cost"]
+    runs, worth, cost = Runs(figures, policy, count, seed), figures.discount_factor, figures.metrics["cost"]
     length = policy.cycle * max(
         4, math.ceil(np.clip(_LIFETIMES * lifetime(figures), _SHORTEST, _LONGEST) / policy.cycle)
     )
