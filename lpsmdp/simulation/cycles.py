@@ -17,24 +17,35 @@ from lpsmdp.simulation.units import Run
 from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.monitor import Monitor
 
-_PILOT_STEPS, _PILOT_DECISIONS = 20_000, 200
-_FEWEST_CYCLES, _USABLE_CYCLES = 500, 30
-#: The most steps for the cost, and for the sake of any other metric: minutes, and some seconds.
-_MOST_STEPS, _PATIENCE = 40_000_000, 1_500_000
+#: The fewest steps of the pilot run, so that it has forgotten the start.
+_PILOT_STEPS = 20_000
+#: Its fewest decisions, since one decision of a large fleet takes many steps.
+_PILOT_DECISIONS = 200
+#: The fewest cycles at which a run stops of its own accord, so that their spread is known.
+_FEWEST_CYCLES = 500
+#: With fewer cycles than this there is no standard error at all.
+_USABLE_CYCLES = 30
+#: The most steps for the sake of the cost, which take minutes.
+_MOST_STEPS = 40_000_000
+#: The most steps for the sake of any other metric, which take some seconds.
+_MOST_STEPS_FOR_OTHERS = 1_500_000
 #: A cost near zero, where earnings cancel charges, is judged against this share of the spend instead.
-_OF_SPEND = 0.1
-#: Cycles are run with this much to spare, so that the next look is usually the last.
-_SPARE = 1.15
+_SHARE_OF_SPEND = 0.1
+#: A run is made this many times as long as seems needed, so that the next look is usually the last.
+_MARGIN = 1.15
+#: A run grows by at most this factor between looks, since a short one judges its need poorly.
+_MOST_GROWTH = 4.0
 #: The most skewness that an estimate may have. A count of 100 rare events has this much.
-_SKEWNESS = 0.1
+_MOST_SKEWNESS = 0.1
 #: Decisions of which one alone would move an estimate by this many standard errors may together be expected
 #: to move it by no more than that either.
 _HEAVY = 0.25
 #: An estimate this many standard errors from the exact figure has missed something.
-ASTRAY = 5.0
-#: Cycles whose spread is under this share of their amounts are all alike, and a figure from them is right if
-#: it is as near to the exact one as expected output is integrated.
-_ALIKE, _AGREES = 1e-13, 1e-6
+MOST_STANDARD_ERRORS = 5.0
+#: A metric whose standard error is under this share of it is constant, and varies only by round-off.
+_ROUND_OFF = 1e-13
+#: A constant metric is right if it is within this share of the exact one: expected output is an integral.
+_CONSTANT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -56,81 +67,103 @@ class Estimates:
     reliable: Mask
     cycles: int
     #: How many times as long the run must be for each to become reliable, as far as it can tell.
-    lacking: Floats
+    growth_needed: Floats
 
 
 def _estimates(run: Run, marks: list[tuple[float, ...]], expected: Expected) -> Estimates:
-    count = len(run.totals)
-    cycles = np.diff(np.array(marks).reshape(-1, count + 1), axis=0)
-    if len(cycles) < _USABLE_CYCLES:
-        rates = np.array(list(run.totals.values())) / run.clock
+    """Return the ratio estimates. `marks` has the run's clock and totals at the start of each cycle."""
+    n_metrics = len(run.totals)
+    cycles = np.diff(np.array(marks).reshape(-1, n_metrics + 1), axis=0)
+    n_cycles = len(cycles)
+    if n_cycles < _USABLE_CYCLES:
         return Estimates(
-            rates, np.full(count, np.inf), np.zeros(count, bool), len(cycles), np.full(count, 4.0)
+            rates=np.array(list(run.totals.values())) / run.clock,
+            errors=np.full(n_metrics, np.inf),
+            reliable=np.zeros(n_metrics, bool),
+            cycles=n_cycles,
+            growth_needed=np.full(n_metrics, _MOST_GROWTH),
         )
-    time, amounts = cycles[:, :1], cycles[:, 1:]
+    time = cycles[:, :1]
+    amounts = cycles[:, 1:]
     rates = amounts.sum(axis=0) / time.sum()
-    spread = amounts - rates * time
-    size = np.sqrt((spread**2).sum(axis=0))
-    errors = size / time.sum() * math.sqrt(len(cycles) / (len(cycles) - 1))
-    off, alike = np.abs(rates - expected.rates), errors <= _ALIKE * np.abs(rates)
-    skewness = np.abs(((spread / np.where(alike, 1.0, size)) ** 3).sum(axis=0))
-    heavy = (
-        np.where(expected.departures > _HEAVY * size[:, None], expected.departures, 0.0) @ expected.occupation
-    )
-    missed = (heavy > _HEAVY * errors) | (off > ASTRAY * errors)
-    lacking = np.maximum((skewness / _SKEWNESS) ** 2, np.where(missed, 2.0, 0.0))
-    agrees = alike & (off <= _AGREES * np.abs(expected.rates))
-    lacking = np.where(agrees, 0.0, np.where(alike, np.inf, lacking))
-    return Estimates(
-        rates, np.where(agrees, np.maximum(errors, off), errors), lacking <= 1, len(cycles), lacking
-    )
+    residuals = amounts - rates * time
+    norms = np.sqrt((residuals**2).sum(axis=0))
+    errors = norms / time.sum() * math.sqrt(n_cycles / (n_cycles - 1))
+    distance = np.abs(rates - expected.rates)
+    constant = errors <= _ROUND_OFF * np.abs(rates)
+
+    skewness = np.abs(((residuals / np.where(constant, 1.0, norms)) ** 3).sum(axis=0))
+    heavy_departures = np.where(expected.departures > _HEAVY * norms[:, None], expected.departures, 0.0)
+    missed_events = heavy_departures @ expected.occupation > _HEAVY * errors
+    missed_events |= distance > MOST_STANDARD_ERRORS * errors
+    growth_needed = np.maximum((skewness / _MOST_SKEWNESS) ** 2, np.where(missed_events, 2.0, 0.0))
+
+    rightly_constant = constant & (distance <= _CONSTANT_TOLERANCE * np.abs(expected.rates))
+    growth_needed[constant] = np.inf
+    growth_needed[rightly_constant] = 0.0
+    errors = np.where(rightly_constant, np.maximum(errors, distance), errors)
+    return Estimates(rates, errors, growth_needed <= 1, n_cycles, growth_needed)
 
 
-def _home(run: Run) -> list[int]:
-    seen: Counter[State] = Counter()
-    while run.steps < _PILOT_STEPS or seen.total() < _PILOT_DECISIONS:
+def _commonest_state(run: Run) -> list[int]:
+    """Make a pilot run, and return the state in which it took most decisions."""
+    visits: Counter[State] = Counter()
+    while run.steps < _PILOT_STEPS or visits.total() < _PILOT_DECISIONS:
         if run.starts_cycle:
-            seen[tuple(run.counts)] += 1
+            visits[tuple(run.counts)] += 1
         run.decide()
-    return list(seen.most_common(1)[0][0])
+    state, _ = visits.most_common(1)[0]
+    return list(state)
 
 
-def _longer(found: Estimates, steps: int, precision: float) -> float:
-    """How many times as long the run should be: 1 or less to stop."""
-    goal = precision * max(abs(found.rates[0]), _OF_SPEND * found.rates[1])
-    precise = (found.errors[0] / goal) ** 2 if goal and math.isfinite(found.errors[0]) else 0.0
-    for_cost = max(found.lacking[0], _FEWEST_CYCLES / (found.cycles + 1))
+def _growth(estimates: Estimates, steps: int, precision: float) -> float:
+    """Return how many times as long the run should be: 1 or less to stop."""
+    cost, spend = estimates.rates[:2]
+    needed = estimates.growth_needed
     # A run that cannot become reliable within its limit is not drawn out, but a rare cost gets a fair try.
-    if steps * max(found.lacking[0], _USABLE_CYCLES / (found.cycles + 1)) > _MOST_STEPS:
-        return 2.0 if steps < _PATIENCE else 0.0
-    others = found.lacking[steps * found.lacking <= _PATIENCE]
-    return max(precise, for_cost, others.max(initial=0.0))
+    if steps * max(needed[0], _USABLE_CYCLES / (estimates.cycles + 1)) > _MOST_STEPS:
+        return 2.0 if steps < _MOST_STEPS_FOR_OTHERS else 0.0
+    target_error = precision * max(abs(cost), _SHARE_OF_SPEND * spend)
+    for_precision = 0.0
+    if target_error and math.isfinite(estimates.errors[0]):
+        for_precision = (estimates.errors[0] / target_error) ** 2
+    for_cost = max(needed[0], _FEWEST_CYCLES / (estimates.cycles + 1))
+    for_others = needed[steps * needed <= _MOST_STEPS_FOR_OTHERS].max(initial=0.0)
+    return max(for_precision, for_cost, for_others)
 
 
 def run_cycles(run: Run, expected: Expected, precision: float, monitor: Monitor) -> Estimates:
-    """Run until the cost's standard error is within `precision` of it, and every figure is reliable or
-    cannot soon be made so. `run.decisions` ends up counting the decisions since the first cycle began.
+    """Return the estimates of a run that goes on until the cost's standard error is within `precision` of it.
+
+    It also goes on until every figure is reliable, or cannot soon be made so. `run.decisions` ends up
+    counting the decisions since the first cycle began.
     """
-    home, last, wanted = None if run.discounted else _home(run), -1, _FEWEST_CYCLES
+    regeneration_state = None if run.discounted else _commonest_state(run)
+    # A cycle ends only after a new history has begun or, without a discount, after some wear.
+    progress_at_mark = -1
+    cycles_wanted = _FEWEST_CYCLES
     marks: list[tuple[float, ...]] = []
     while True:
-        pause = min(_MOST_STEPS, max(_PATIENCE, 5 * run.steps))
-        while len(marks) <= wanted and run.steps < pause and not monitor.expired:
+        next_look = min(_MOST_STEPS, max(_MOST_STEPS_FOR_OTHERS, 5 * run.steps))
+        while len(marks) <= cycles_wanted and run.steps < next_look and not monitor.expired:
             if run.discounted:
-                regenerates = run.histories > last
+                progress = run.histories
+                may_regenerate = True
             else:
-                regenerates = run.counts == home and run.changes > last and run.starts_cycle
-            if regenerates:
+                progress = run.wear_events
+                may_regenerate = run.counts == regeneration_state and run.starts_cycle
+            if may_regenerate and progress > progress_at_mark:
                 if not marks:
                     run.decisions.clear()
-                last = run.histories if run.discounted else run.changes
+                progress_at_mark = progress
                 marks.append((run.clock, *run.totals.values()))
             run.decide()
-        found = _estimates(run, marks, expected)
+        estimates = _estimates(run, marks, expected)
         monitor.report(
-            f"simulating: {found.cycles:,} cycles, cost {found.rates[0]:.6g} +- {found.errors[0]:.2g}"
+            f"simulating: {estimates.cycles:,} cycles, "
+            f"cost {estimates.rates[0]:.6g} +- {estimates.errors[0]:.2g}"
         )
-        factor = _longer(found, run.steps, precision)
-        if factor <= 1 or run.steps >= _MOST_STEPS or monitor.expired:
-            return found
-        wanted = max(_FEWEST_CYCLES, int(found.cycles * min(_SPARE * factor, 4)))
+        growth = _growth(estimates, run.steps, precision)
+        if growth <= 1 or run.steps >= _MOST_STEPS or monitor.expired:
+            return estimates
+        cycles_wanted = max(_FEWEST_CYCLES, int(estimates.cycles * min(_MARGIN * growth, _MOST_GROWTH)))

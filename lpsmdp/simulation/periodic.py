@@ -13,49 +13,64 @@ from lpsmdp.smdp.arrays import Floats
 
 
 def chances_of(group: UnitGroup, interval: float) -> Floats:
-    """Where a unit is after one interval."""
+    """Return one unit's transition matrix over one interval."""
     if group.transition_matrix is not None:
         return group.transition_matrix
-    chances = np.maximum(linalg.expm((group.rates - np.diag(group.rates.sum(axis=1))) * interval), 0.0)
-    return chances / chances.sum(axis=1, keepdims=True)
+    generator = group.rates - np.diag(group.rates.sum(axis=1))
+    matrix = np.maximum(linalg.expm(generator * interval), 0.0)
+    return matrix / matrix.sum(axis=1, keepdims=True)
 
 
 class PeriodicRun(Run):
+    """A run in which work takes no time, and units change only from one inspection to the next."""
+
     def _exits(self) -> list[list[float]]:
         interval = self._scenario.inspection_interval
         return [row for group in self._groups for row in np.triu(chances_of(group, interval), 1).tolist()]
 
-    def _next_change(self, leaving: float) -> float:
-        stays = self._random.expovariate(1.0) / -math.log1p(-leaving) if leaving < 1 else 0.0
-        return self._inspections + 1 + math.floor(stays)
+    def _next_change(self, exit_rate: float) -> float:
+        """Draw the first inspection that finds the unit changed. The wait for it is geometric."""
+        if exit_rate >= 1:
+            return self._inspections + 1
+        stay = self._random.expovariate(1.0) / -math.log1p(-exit_rate)
+        return self._inspections + 1 + math.floor(stay)
 
     def _treat(self, decision: Decision) -> None:
-        found = {cell: sorted(members) for cell, members in enumerate(self._members)}
+        # Units are taken as the inspection found them, so that none is treated twice.
+        untreated = [sorted(members) for members in self._members]
         for slot, count in decision.treatments:
+            cell = slot.group * self._n_conditions + slot.step.source
             for _ in range(count):
-                self._move(found[slot.group * self._width + slot.step.source].pop(), slot.step.target)
+                self._move(untreated[cell].pop(), slot.step.target)
             if slot.step.renews and self._scenario.spares:
-                self.counts[self._shelf] -= count
-        self.totals["visits"] += self._worth
-        self._spend(setup_of(self._scenario) + sum(slot.cost * count for slot, count in decision.treatments))
+                self.counts[self._stock] -= count
+        self.totals["visits"] += self._weight
+        bill = sum(slot.cost * count for slot, count in decision.treatments)
+        self._spend(setup_of(self._scenario) + bill)
 
-    def _act(self, decision: Decision, sure: bool) -> None:
-        events, interval = self._events, self._scenario.inspection_interval
-        times = int(events[0][0] - self._inspections) if sure and events and not self._orders else 1
+    def _act(self, decision: Decision, repeats: bool) -> None:
+        events = self._events
+        interval = self._scenario.inspection_interval
+        times = 1
+        if repeats and events and not self._orders:
+            times = int(events[0][0] - self._inspections)
         self._inspect(decision, times)
         if decision.treatments:
             self._treat(decision)
         if decision.order:
             self._order(decision.order)
-        time = self._repeated(times) * interval
-        self._sell(self._stand(time) * time)
-        self.totals["cost"] += self._running_cost() * time
+
+        time = self._annuity(times) * interval
+        surplus = self._accrue(time)
+        self._settle_output(surplus * time)
+        self.totals["cost"] += self._fleet_total(self._operating) * time
+
         self._inspections += times
-        self.now = self._began + self._inspections * interval
+        self.now = self._history_start + self._inspections * interval
         while events and events[0][0] <= self._inspections:
             due, unit = heapq.heappop(events)
-            if due == self._due[unit]:  # Otherwise it was treated since this was set.
+            if due == self._due[unit]:  # Otherwise the unit was treated since this was drawn.
                 self._wear(unit)
                 self.steps += 1
         if self._orders:
-            self._tick()
+            self._advance_orders()

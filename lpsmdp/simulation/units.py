@@ -1,9 +1,10 @@
-"""One run of a fleet under a policy: each unit has its own clock, and each order its own way."""
+"""One run of a fleet under a policy, event by event. Each unit has its own clock, and so has each order."""
 
 import bisect
 import heapq
 import itertools
 import math
+import operator
 import random
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -13,11 +14,11 @@ from lpsmdp.scenario.schema import Scenario
 from lpsmdp.simulation.choices import Choices, Decision, State
 
 #: Output within this share of demand meets it, whatever the order in which it was summed.
-_EXACTLY_MET = 1e-12
-#: A payment this near to the start of a budget period is in it.
-_ON_THE_DAY = 1e-9
-#: Once money counts for less than this, a coin ends the history or doubles its weight, which biases nothing.
-_FADED = 0.05
+_DEMAND_TOLERANCE = 1e-12
+#: A payment this near to the start of a budget period, as a share of the period, is in it.
+_PERIOD_TOLERANCE = 1e-9
+#: Below this weight a fair coin ends the history or doubles its weight (Russian roulette), which is unbiased.
+_LEAST_WEIGHT = 0.05
 
 
 class Run(ABC):
@@ -28,57 +29,74 @@ class Run(ABC):
     """
 
     def __init__(self, scenario: Scenario, choices: Choices, seed: int, period: float, start: State) -> None:
-        self._scenario, self._choices, self._period, self.start = scenario, choices, period, start
-        self._random, self._groups, self._width = (
-            random.Random(seed),
-            unit_groups(scenario),
-            len(scenario.conditions),
-        )
-        self._force = math.log(1 + (scenario.discount or 0.0)) or (scenario.discount or 0.0)
+        self._scenario = scenario
+        self._choices = choices
+        self._period = period
+        self._random = random.Random(seed)
+        self._groups = unit_groups(scenario)
+        self._n_conditions = len(scenario.conditions)
+        discount = scenario.discount or 0.0
+        # A discount too small to change 1 + discount is its own force of interest.
+        self._force = math.log(1 + discount) or discount
         self._output = [float(amount) for group in self._groups for amount in group.output]
         self._operating = [float(amount) for group in self._groups for amount in group.operating]
-        self._shelf, self._stages = len(self._output), lead_stages(scenario)
-        self._failed = slice(self._width - 1, self._shelf, self._width)
-        self._places = len(stock_columns(scenario))
-        self._cumulative = [list(itertools.accumulate(row)) for row in self._exits()]
-        #: The time, its present value, the steps simulated, and the times that a unit has worn.
-        self.now, self.clock, self.steps, self.changes = 0.0, 0.0, 0, 0
-        self.discounted, self.histories = self._force > 0, 0
+        #: The place in `counts` of the spares on hand, which is also the number of cells.
+        self._stock = len(self._output)
+        self._stages = lead_stages(scenario)
+        self._failed_cells = slice(self._n_conditions - 1, self._stock, self._n_conditions)
+        self._n_stock_columns = len(stock_columns(scenario))
+        self._cumulative_exits = [list(itertools.accumulate(row)) for row in self._exits()]
+        self.start = start
+        self.discounted = self._force > 0
+        self.now = 0.0
+        #: The present value of the time so far.
+        self.clock = 0.0
+        #: The steps simulated, as a measure of effort.
+        self.steps = 0
+        #: The times that a unit has moved to a worse condition.
+        self.wear_events = 0
+        self.histories = 0
         self.totals = dict.fromkeys(metrics_of(scenario), 0.0)
+        #: How often each decision was taken, by its key.
         self.decisions: dict[int, float] = defaultdict(float)
         self.spend_by_period: dict[int, float] = defaultdict(float)
         #: The budget periods in which a history ended.
-        self.cut_short: set[int] = set()
+        self.unfinished_periods: set[int] = set()
         self.restart()
 
     @abstractmethod
     def _exits(self) -> list[list[float]]:
-        """For each cell, how likely a unit is to go to each other condition."""
+        """Return, for each cell, a unit's rate or probability of going to each other condition."""
 
     @abstractmethod
-    def _next_change(self, leaving: float) -> float:
-        """When a unit next changes, if those chances sum to `leaving`."""
+    def _next_change(self, exit_rate: float) -> float:
+        """Draw when a unit next changes, if its exits sum to `exit_rate`."""
 
     @abstractmethod
-    def _act(self, decision: Decision, sure: bool) -> None:
-        """Carry it out and run to the next decision. Waits that are `sure` to repeat may go together."""
+    def _act(self, decision: Decision, repeats: bool) -> None:
+        """Carry out a decision and run to the next. A wait that `repeats` may be taken many times at once."""
 
     def restart(self) -> None:
+        """Begin a new history from `start`, in a new budget period. The totals are kept."""
         #: The inspections of periodic work since the start. Visits have no such clock, and leave it at 0.
         self._inspections = 0
         if self.now:
-            self.cut_short.add(self.period_now)
+            self.unfinished_periods.add(self.period_now)
             self.now = (self.period_now + 1) * self._period
-        self._began, self._boost, self.histories = self.now, 1.0, self.histories + 1
+        self._history_start = self.now
+        self._roulette_weight = 1.0
+        self.histories += 1
         self.counts = list(self.start)
-        self._cell = [cell for cell, count in enumerate(self.counts[: self._shelf]) for _ in range(count)]
-        self._members: list[set[int]] = [set() for _ in range(self._shelf)]
-        self._due, self._events = [0.0] * len(self._cell), list[tuple[float, int]]()
-        #: Each order under way: the ticks that it still needs, and its size.
-        self._orders = [(ticks, n) for ticks, n in enumerate(self.counts[self._shelf :]) if ticks and n]
+        self._cell = [cell for cell, count in enumerate(self.counts[: self._stock]) for _ in range(count)]
+        self._members: list[set[int]] = [set() for _ in range(self._stock)]
+        self._due = [0.0] * len(self._cell)
+        #: A heap of (time, unit). An entry is stale if its time is no longer the unit's `_due`.
+        self._events: list[tuple[float, int]] = []
+        #: Each order under way: the stages that it still needs, and its size.
+        self._orders = [(left, size) for left, size in enumerate(self.counts[self._stock :]) if left and size]
         for unit, cell in enumerate(self._cell):
             self._members[cell].add(unit)
-            self._wind(unit)
+            self._schedule(unit)
 
     @property
     def starts_cycle(self) -> bool:
@@ -87,102 +105,127 @@ class Run(ABC):
 
     @property
     def period_now(self) -> int:
-        return int(self.now / self._period + _ON_THE_DAY)
+        return int(self.now / self._period + _PERIOD_TOLERANCE)
 
     @property
-    def _worth(self) -> float:
-        return self._boost * math.exp(self._force * (self._began - self.now)) if self._force else 1.0
+    def _weight(self) -> float:
+        """What an amount of 1, paid now, adds to the totals."""
+        if not self._force:
+            return 1.0
+        return self._roulette_weight * math.exp(self._force * (self._history_start - self.now))
 
-    def _repeated(self, times: int) -> float:
-        """What 1 is worth at each of so many inspections from now."""
+    def _annuity(self, times: int) -> float:
+        """Return the weight of 1 paid at each of so many inspections, from now."""
         decay = self._force * self._scenario.inspection_interval
-        return self._worth * math.expm1(-decay * times) / math.expm1(-decay) if decay else times
+        if not decay:
+            return times
+        return self._weight * math.expm1(-decay * times) / math.expm1(-decay)
 
-    def _wind(self, unit: int) -> None:
-        leaving = self._cumulative[self._cell[unit]][-1]
-        self._due[unit] = self._next_change(leaving) if leaving else math.inf
-        if leaving:
+    def _schedule(self, unit: int) -> None:
+        """Draw when the unit leaves its condition."""
+        exit_rate = self._cumulative_exits[self._cell[unit]][-1]
+        if exit_rate:
+            self._due[unit] = self._next_change(exit_rate)
             heapq.heappush(self._events, (self._due[unit], unit))
+        else:
+            self._due[unit] = math.inf
 
     def _move(self, unit: int, condition: int) -> None:
         source = self._cell[unit]
-        self._cell[unit] = target = source - source % self._width + condition
+        target = source - source % self._n_conditions + condition
+        self._cell[unit] = target
         self.counts[source] -= 1
         self.counts[target] += 1
         self._members[source].remove(unit)
         self._members[target].add(unit)
-        self._wind(unit)
+        self._schedule(unit)
 
     def _wear(self, unit: int) -> None:
-        row = self._cumulative[self._cell[unit]]
-        self._move(unit, bisect.bisect_right(row, self._random.random() * row[-1]))
-        self.changes += 1
+        """Move the unit to a worse condition, drawn in proportion to its exits."""
+        exits = self._cumulative_exits[self._cell[unit]]
+        self._move(unit, bisect.bisect_right(exits, self._random.random() * exits[-1]))
+        self.wear_events += 1
 
     def _count_orders(self) -> None:
-        for ticks in range(1, self._places):
-            self.counts[self._shelf + ticks] = sum(n for left, n in self._orders if left == ticks)
+        for stage in range(1, self._n_stock_columns):
+            self.counts[self._stock + stage] = sum(size for left, size in self._orders if left == stage)
 
     def _order(self, quantity: int) -> None:
         assert self._scenario.spares is not None
         self._orders.append((self._stages, quantity))
         self._count_orders()
-        self.totals["orders"] += self._worth
+        self.totals["orders"] += self._weight
         self._spend(self._scenario.spares.order)
 
-    def _tick(self) -> None:
-        self.counts[self._shelf] += sum(n for left, n in self._orders if left == 1)
-        self._orders = [(left - 1, n) for left, n in self._orders if left > 1]
+    def _advance_orders(self) -> None:
+        """Move every order on by one stage. Those in their last stage arrive."""
+        self.counts[self._stock] += sum(size for left, size in self._orders if left == 1)
+        self._orders = [(left - 1, size) for left, size in self._orders if left > 1]
         self._count_orders()
 
     def _spend(self, amount: float) -> None:
-        self.totals["spend"] += (worth := amount * self._worth)
-        self.totals["cost"] += worth
+        present_value = amount * self._weight
+        self.totals["spend"] += present_value
+        self.totals["cost"] += present_value
         self.spend_by_period[self.period_now] += amount
 
-    def _stand(self, time: float) -> float:
-        """Count the fleet as it is for a time, given as its present value. Returns its output less demand."""
-        scenario, totals, counts = self._scenario, self.totals, self.counts
-        output, failed = (
-            sum(n * p for n, p in zip(counts, self._output, strict=False)),
-            sum(counts[self._failed]),
-        )
+    def _fleet_total(self, per_unit: list[float]) -> float:
+        """Return the sum over the units of an amount that is given by cell."""
+        return sum(map(operator.mul, self.counts, per_unit))
+
+    def _accrue(self, time: float) -> float:
+        """Count the fleet as it is for a time, given as its present value. Return its output less demand."""
+        scenario = self._scenario
+        totals = self.totals
+        output = self._fleet_total(self._output)
+        failed = sum(self.counts[self._failed_cells])
         self.clock += time
         self.steps += 1
         totals["production"] += output * time
         totals["availability"] += (1 - failed / scenario.units) * time
-        if output >= scenario.demand * (1 - _EXACTLY_MET):
+        if output >= scenario.demand * (1 - _DEMAND_TOLERANCE):
             totals["demand_met"] += time
         elif scenario.costs.outage:
             totals["cost"] += scenario.costs.outage * time
         if scenario.spares:
-            totals["stock"] += counts[self._shelf] * time
-            totals["cost"] += scenario.spares.holding * counts[self._shelf] * time
-            totals["awaiting_parts"] += time * (failed > counts[self._shelf])
+            stock = self.counts[self._stock]
+            totals["stock"] += stock * time
+            totals["cost"] += scenario.spares.holding * stock * time
+            if failed > stock:
+                totals["awaiting_parts"] += time
         return output - scenario.demand
 
-    def _running_cost(self) -> float:
-        return sum(n * cost for n, cost in zip(self.counts, self._operating, strict=False))
-
-    def _sell(self, surplus: float) -> None:
+    def _settle_output(self, surplus: float) -> None:
+        """Earn on output above demand, or pay for output short of it."""
         costs = self._scenario.costs
-        self.totals["cost"] -= surplus * (costs.excess_production if surplus > 0 else costs.lost_production)
-        self.totals["shortfall"] += max(-surplus, 0.0)
+        if surplus > 0:
+            self.totals["cost"] -= surplus * costs.excess_production
+        else:
+            self.totals["cost"] -= surplus * costs.lost_production
+            self.totals["shortfall"] -= surplus
 
     def _inspect(self, decision: Decision, times: int) -> None:
-        scenario, worth = self._scenario, self._repeated(times)
-        self.decisions[decision.key] += worth
-        charge = 0.0 if decision.visit or decision.treatments else scenario.costs.wait
-        working = scenario.units - sum(self.counts[self._failed])
-        self.totals["cost"] += worth * (scenario.costs.inspection * working + charge)
+        """Count a decision that is taken so many times in a row, and pay for those inspections."""
+        scenario = self._scenario
+        weight = self._annuity(times)
+        self.decisions[decision.key] += weight
+        working = scenario.units - sum(self.counts[self._failed_cells])
+        charge = scenario.costs.inspection * working
+        if not (decision.visit or decision.treatments):
+            charge += scenario.costs.wait
+        self.totals["cost"] += weight * charge
 
     def decide(self) -> None:
         """Inspect, act, and run to the next decision."""
-        options, chances = self._choices.at(tuple(self.counts), self._inspections)
-        decision = options[0] if len(options) == 1 else self._random.choices(options, cum_weights=chances)[0]
+        options, cumulative_probabilities = self._choices.at(tuple(self.counts), self._inspections)
+        if len(options) == 1:
+            decision = options[0]
+        else:
+            decision = self._random.choices(options, cum_weights=cumulative_probabilities)[0]
         waits = not (decision.visit or decision.treatments or decision.order)
         self._act(decision, waits and len(options) == 1 and self._choices.cycle == 1)
-        while self._force and self._worth < _FADED:
+        while self._force and self._weight < _LEAST_WEIGHT:
             if self._random.random() < 0.5:
                 self.restart()
             else:
-                self._boost *= 2
+                self._roulette_weight *= 2

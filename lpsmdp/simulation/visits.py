@@ -16,132 +16,165 @@ from lpsmdp.simulation.units import Run
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.tolerances import TINY
 
-#: The range of -log(chance) over which a duration is integrated, and the accuracy: far finer than any run.
-_QUANTILES, _INTEGRATED = (1e-12, 60), 1e-7
+#: The range of -log(probability) over which a duration is integrated. What lies outside is negligible.
+_QUANTILE_RANGE = (1e-12, 60)
+#: The relative accuracy of that integral, which is far finer than any run's.
+_INTEGRAL_TOLERANCE = 1e-7
 
 
 class VisitRun(Run):
+    """A run in which units wear at any time, also during a visit. The visit None stands for waiting."""
+
     def __init__(self, scenario: Scenario, choices: Choices, seed: int, period: float, start: State) -> None:
-        self._lasts: dict[str | None, Callable[[float], float]] = {
-            None: lambda _: scenario.inspection_interval
+        self._duration: dict[str | None, Callable[[float], float]] = {
+            name: quantile_function(action.duration) for name, action in scenario.actions.items()
         }
-        self._lasts |= {name: quantile_function(action.duration) for name, action in scenario.actions.items()}
+        self._duration[None] = lambda _: scenario.inspection_interval
         self._steps = {name: steps(scenario, name) for name in scenario.actions}
-        self._growth, self._surplus = cache(self._expected_growth), cache(self._expected_surplus)
+        self._continuous = scenario.accounting == "continuous"
+        self._cached_exponential = cache(self._expected_exponential)
+        self._cached_surplus = cache(self._expected_surplus)
         super().__init__(scenario, choices, seed, period, start)
 
     def _exits(self) -> list[list[float]]:
         return [row for group in self._groups for row in group.rates.tolist()]
 
-    def _next_change(self, leaving: float) -> float:
-        return self.now + self._random.expovariate(leaving)
+    def _next_change(self, exit_rate: float) -> float:
+        return self.now + self._random.expovariate(exit_rate)
 
     def restart(self) -> None:
         super().restart()
-        self._wind_orders()
+        self._schedule_orders()
 
-    def _wind_orders(self) -> None:
-        """Ticks matter only while an order is under way."""
+    def _schedule_orders(self) -> None:
+        """Draw when the orders next move on by a stage. That matters only while one is under way."""
         spares = self._scenario.spares
-        self._next_tick = (
-            self._next_change(self._stages / spares.lead_time) if spares and self._orders else math.inf
+        if spares and self._orders:
+            self._next_stage = self._next_change(self._stages / spares.lead_time)
+        else:
+            self._next_stage = math.inf
+
+    def _surplus_generators(self) -> Floats:
+        """Return, by group, a matrix whose exponential has a unit's discounted surplus in its last column."""
+        size = self._n_conditions
+        generators = np.zeros((len(self._groups), size + 1, size + 1))
+        for generator, group in zip(generators, self._groups, strict=True):
+            generator[:size, :size] = group.rates - np.diag(group.rates.sum(axis=1) + self._force)
+            generator[:size, size] = group.output - self._scenario.demand / self._scenario.units
+        return generators
+
+    def _expected_exponential(self, visit: str | None) -> Floats:
+        """Return, by group, the mean of that last column over the visit's duration."""
+        generators = self._surplus_generators()
+        duration = self._duration[visit]
+
+        def integrand(minus_log_probability: float) -> Floats:
+            probability = math.exp(-minus_log_probability)
+            return linalg.expm(generators * duration(probability))[:, :, -1] * probability
+
+        mean, _ = integrate.quad_vec(
+            integrand, *_QUANTILE_RANGE, epsrel=_INTEGRAL_TOLERANCE, epsabs=TINY, limit=200
         )
+        return mean
 
-    def _blocks(self) -> Floats:
-        """For each group, a matrix whose exponential has a unit's discounted surplus in its last column."""
-        k, blocks = self._width, np.zeros((len(self._groups), self._width + 1, self._width + 1))
-        for block, group in zip(blocks, self._groups, strict=True):
-            block[:k, :k] = group.rates - np.diag(group.rates.sum(axis=1) + self._force)
-            block[:k, k] = group.output - self._scenario.demand / self._scenario.units
-        return blocks
-
-    def _expected_growth(self, visit: str | None) -> Floats:
-        blocks, lasts = self._blocks(), self._lasts[visit]
-
-        def integrand(z: float) -> Floats:
-            return linalg.expm(blocks * lasts(math.exp(-z)))[:, :, -1] * math.exp(-z)
-
-        return integrate.quad_vec(integrand, *_QUANTILES, epsrel=_INTEGRATED, epsabs=TINY, limit=200)[0]
-
-    def _expected_surplus(self, visit: str | None, longer: float) -> list[float]:
-        """Per unit in each cell, expected output less its share of demand until the next decision.
+    def _expected_surplus(self, visit: str | None, extra_time: float) -> list[float]:
+        """Return, for a unit in each cell, expected output less its share of demand until the next decision.
 
         The paper's accounting charges on this expectation, so no sample path can supply it.
         """
-        return (
-            (linalg.expm(self._blocks() * longer) @ self._growth(visit)[:, :, None])[:, :-1, 0]
-            .ravel()
-            .tolist()
-        )
+        over_extra_time = linalg.expm(self._surplus_generators() * extra_time)
+        last_columns = over_extra_time @ self._cached_exponential(visit)[:, :, None]
+        return last_columns[:, :-1, 0].ravel().tolist()
 
-    def _run_until(self, end: float, continuous: bool) -> None:
-        events, running, force = self._events, self._running_cost(), self._force
-        inspected: dict[int, int] = {}
+    def _run_until(self, end: float) -> None:
+        """Let units wear and orders advance until `end`, and accrue the metrics on the way."""
+        events = self._events
+        force = self._force
+        continuous = self._continuous
+        operating_cost = self._fleet_total(self._operating)
+        cell_at_inspection: dict[int, int] = {}
         while True:
-            due, unit = events[0] if events else (math.inf, -1)
-            until = min(due, self._next_tick, end)
-            span = (
-                -self._worth * math.expm1(force * (self.now - until)) / force if force else until - self.now
-            )
-            surplus = self._stand(span)
-            self.totals["cost"] += running * span
+            due = events[0][0] if events else math.inf
+            until = min(due, self._next_stage, end)
+            span = until - self.now
+            if force:
+                span = -self._weight * math.expm1(-force * span) / force
+            surplus = self._accrue(span)
+            self.totals["cost"] += operating_cost * span
             if continuous:
-                self._sell(surplus * span)
+                self._settle_output(surplus * span)
             self.now = until
-            if until == self._next_tick:
-                self._tick()
-                self._wind_orders()
-            elif due > end:
+            if until == self._next_stage:
+                self._advance_orders()
+                self._schedule_orders()
+                continue
+            if due > end:
                 return
-            elif heapq.heappop(events)[0] == self._due[unit]:  # Otherwise it was treated since this was set.
-                source = self._cell[unit]
-                charged = source if continuous else inspected.setdefault(unit, source)
-                self._wear(unit)
-                if continuous or (self._cell[unit] + 1) % self._width == 0:
-                    running += self._operating[self._cell[unit]] - self._operating[charged]
+            _, unit = heapq.heappop(events)
+            if due != self._due[unit]:  # The unit was treated since this was drawn.
+                continue
+            charged_cell = self._cell[unit]
+            if not continuous:
+                # Interval accounting charges a unit as it was inspected, until it fails.
+                charged_cell = cell_at_inspection.setdefault(unit, charged_cell)
+            self._wear(unit)
+            if continuous or (self._cell[unit] + 1) % self._n_conditions == 0:
+                operating_cost += self._operating[self._cell[unit]] - self._operating[charged_cell]
 
     def _quiet_intervals(self) -> int:
-        """How many inspections in a row will find the fleet as it is."""
-        due = min(self._events[0][0] if self._events else math.inf, self._next_tick)
-        return max(1, int((due - self.now) / self._scenario.inspection_interval)) if due < math.inf else 1
+        """Return how many inspections in a row will find the fleet as it is."""
+        due = self._next_stage
+        if self._events:
+            due = min(self._events[0][0], due)
+        if due == math.inf:
+            return 1
+        return max(1, int((due - self.now) / self._scenario.inspection_interval))
 
-    def _act(self, decision: Decision, sure: bool) -> None:
-        scenario, visit, longer = self._scenario, decision.visit, 0.0
-        times = self._quiet_intervals() if sure else 1
+    def _extra_time(self, visit: str) -> float:
+        """Return the time that a visit takes for the units that it is sent to treat."""
+        action = self._scenario.actions[visit]
+        workload = 0
+        for step in self._steps[visit]:
+            workload += sum(self.counts[step.source : self._stock : self._n_conditions])
+        return (action.per_unit or 0.0) * min(workload, action.capacity or workload)
+
+    def _act(self, decision: Decision, repeats: bool) -> None:
+        visit = decision.visit
+        times = self._quiet_intervals() if repeats else 1
         self._inspect(decision, times)
         if decision.order:
             self._order(decision.order)
-            self._wind_orders()
+            self._schedule_orders()
+        extra_time = 0.0
         if visit:
-            action, sources = scenario.actions[visit], [step.source for step in self._steps[visit]]
-            workload = sum(sum(self.counts[source : self._shelf : self._width]) for source in sources)
-            longer = (action.per_unit or 0.0) * min(workload, action.capacity or workload)
-            self.totals["visits"] += self._worth
-            self._spend(setup_of(scenario, visit))
-        if not (continuous := scenario.accounting == "continuous"):
-            expected = self._surplus(visit, longer)
-            self._sell(
-                self._repeated(times) * sum(n * s for n, s in zip(self.counts, expected, strict=False))
-            )
-        self._run_until(
-            self.now + times * self._lasts[visit](self._random.random() or 0.5) + longer, continuous
-        )
+            extra_time = self._extra_time(visit)
+            self.totals["visits"] += self._weight
+            self._spend(setup_of(self._scenario, visit))
+        if not self._continuous:
+            surplus = self._fleet_total(self._cached_surplus(visit, extra_time))
+            self._settle_output(self._annuity(times) * surplus)
+        probability = self._random.random() or 0.5  # A quantile at exactly 0 may be infinite.
+        self._run_until(self.now + times * self._duration[visit](probability) + extra_time)
         if visit:
             self._treat(visit)
 
     def _treat(self, visit: str) -> None:
+        """Treat the units as the visit's end finds them, worst first, while capacity and spares last."""
         queue = [
             (unit, step, group.price)
             for step in self._steps[visit]
-            for g, group in enumerate(self._groups)
-            for unit in sorted(self._members[g * self._width + step.source])
+            for i, group in enumerate(self._groups)
+            for unit in sorted(self._members[i * self._n_conditions + step.source])
         ]
-        room, bill = self._scenario.actions[visit].capacity or len(queue), 0.0
+        room = self._scenario.actions[visit].capacity or len(queue)
+        bill = 0.0
         for unit, step, price in queue:
             takes_spare = step.renews and self._scenario.spares is not None
-            if room and not (takes_spare and self.counts[self._shelf] == 0):
-                self._move(unit, step.target)
-                room, bill = room - 1, bill + price * step.cost
-                if takes_spare:
-                    self.counts[self._shelf] -= 1
+            if not room or (takes_spare and self.counts[self._stock] == 0):
+                continue
+            self._move(unit, step.target)
+            room -= 1
+            bill += price * step.cost
+            if takes_spare:
+                self.counts[self._stock] -= 1
         self._spend(bill)
