@@ -91,7 +91,7 @@ class ExactRivals(Rivals):
         return treatments.chosen
 
     def simple_rules(self) -> SimpleRules | None:
-        """Return each family's best rule: proved on a small fleet or if asked, else by a short search later."""
+        """Return each family's best rule: proved on a small fleet or if asked, else from a short search."""
         threshold = self._verdict.best
         if self._model.scenario.spares and threshold is None:
             return None  # The rules order as the best threshold does.
@@ -130,7 +130,7 @@ class ExactRivals(Rivals):
         return self._priced(replace(ordering, base=self._tabular(best)), best.cost)
 
     def with_best_orders(self, maintenance: Sequence[Policy]) -> PricedPolicy | None:
-        """Return the best policy that maintains, in each state, as one of these deterministic policies does."""
+        """Return the best policy that maintains, in each state, as one of these deterministic ones does."""
         process = self._process
         allowed = np.zeros(process.n_pairs, dtype=bool)
         for policy in maintenance:

@@ -1,7 +1,7 @@
-"""The cheapest rule in some boxes, with most of them ruled out by a bound.
+"""The cheapest rule in some rule sets, by branch and bound. Each node of the search is a rule set.
 
-No rule in a box costs less than the best policy over the box's pairs. That is bounded from below by any
-relative values, so rough ones do, and only rules that may be the best are evaluated exactly.
+No rule in a set costs less than the best policy over the set's state-action pairs. That is bounded from below
+by any relative values, so rough ones do, and only rules that may be the best are evaluated exactly.
 """
 
 import heapq
@@ -25,11 +25,11 @@ from lpsmdp.smdp.monitor import Monitor
 from lpsmdp.solvers.rules.reduced_stock_bounds import ReducedStockBounds
 from lpsmdp.solvers.rules.rule_sets import RuleSet
 
-#: Rounds of rough policy iteration that a bound is given, before the box is split or evaluated instead.
+#: Rounds of rough policy iteration that a bound is given, before the set is split or evaluated instead.
 _ROUNDS = 10
-#: With more rows than this, looking for one that a whole box breaks costs more than it saves.
+#: With more rows than this, looking for one that a whole set breaks costs more than it saves.
 _MOST_ROWS = 4
-#: A change in the cost of under so many tolerances, half a percent, will not reorder the boxes much.
+#: A change in the cost of under so many tolerances, half a percent, will not reorder the sets much.
 _STEADY = 5e4
 
 
@@ -45,105 +45,123 @@ class Priced:
 
 @dataclass(frozen=True)
 class _Node:
-    box: RuleSet
+    """A rule set, a lower bound on its rules' costs, and where policy iteration on it starts."""
+
+    rules: RuleSet
     bound: float
     start: BestPolicy | Estimate
-    #: Whether `start` is an estimate for this box, and not for the one that it came from.
-    own: bool = False
+    #: Whether `start` is an estimate for this set, and not for its parent.
+    refined: bool = False
 
 
 class RuleComparison:
-    """Other policies against a solution, under the same rows and bars."""
+    """Prices other policies against a solution, under the same rows and with the same actions forbidden."""
 
     def __init__(self, process: FleetSMDP, solution: LPSolution, monitor: Monitor) -> None:
-        self.process, self.solution, self.program, self.monitor = process, solution, solution.program, monitor
-        program = self.program
+        program = solution.program
+        self.process = process
+        self.solution = solution
+        self.program = program
+        self.monitor = monitor
         self.tolerance = program.tolerance(solution.occupation, solution.extra)
-        # At the very edge prices can be so large that their round-off would pass for a bound.
-        at_edge = solution.uses_tolerance or zero_rows(program).any()
-        prices = program.sign_feasible_prices(solution.priced.prices * (not at_edge))
-        self._cost = program.cost - program.rows.T @ prices
-        self._shelves = ReducedStockBounds(process)
-        self._constant = program.priced_constant(prices, np.zeros(0))
+        prices = solution.priced.prices
+        if solution.uses_tolerance or zero_rows(program).any():
+            # At the edge of feasibility, prices can be so large that their round-off would pass for a bound.
+            prices = np.zeros_like(prices)
+        prices = program.sign_feasible_prices(prices)
+        self._lagrangian_cost = program.cost - program.rows.T @ prices
+        self._lagrangian_constant = program.priced_constant(prices, np.zeros(0))
+        self._stock_bounds = ReducedStockBounds(process)
 
     def gap(self, cost: float) -> float:
-        """What a policy costs above the solution; 0 if that is within what the certificate allows."""
+        """Return what a policy costs above the solution; 0 if that is within what the certificate allows."""
         gap = cost - self.solution.objective
         return gap if abs(gap) > self.tolerance else 0.0
 
     def at_prices(self, occupation: Floats) -> float:
-        """A policy's cost with what it uses of the rows priced in."""
-        return float(self._cost @ occupation + self._constant)
+        """Return a policy's cost with what it uses of the rows priced in."""
+        return float(self._lagrangian_cost @ occupation + self._lagrangian_constant)
 
     def covers(self, pairs: Mask) -> bool:
+        """Return whether these pairs leave every state an action."""
         return bool(np.logical_or.reduceat(pairs, self.process.first).all())
 
     def best_within(self, pairs: Mask, start: Start = None) -> Priced | None:
-        """The best policy over these pairs that meets the rows, if any does."""
+        """Return the best policy over these pairs that meets the rows, if any does."""
         program = replace(self.program, allowed=pairs & self.program.allowed)
         if not self.covers(program.allowed):
             return None
         if np.count_nonzero(program.allowed) == self.process.n_states:
-            occupation = self.process.chain(program.allowed * 1.0).occupation()
-            within = program.within(program.rows @ occupation).all()
-            return (
-                Priced(float(program.cost @ occupation), occupation, program.allowed * 1.0)
-                if within
-                else None
-            )
-        free = optimize(
-            self.process,
-            program.cost,
-            program.allowed,
-            self.monitor,
-            self.solution.priced.optimum if start is None else start,
-        )
+            only_policy = program.allowed.astype(float)
+            occupation = self.process.chain(only_policy).occupation()
+            if not program.within(program.rows @ occupation).all():
+                return None
+            return Priced(float(program.cost @ occupation), occupation, only_policy)
+        if start is None:
+            start = self.solution.priced.optimum
+        unconstrained = optimize(self.process, program.cost, program.allowed, self.monitor, start)
         try:
-            found = certified_optimum(program, free, self.monitor)
+            optimum = certified_optimum(program, unconstrained, self.monitor)
         except InfeasibilityProof:
             return None
-        if found.status != "optimal":
+        if optimum.status != "optimal":
             raise TimeLimitError("time ran out")
-        return Priced(found.objective, found.occupation, found.policy)
+        return Priced(optimum.objective, optimum.occupation, optimum.policy)
 
-    def _level(self, estimate: Estimate) -> float:
-        return float(estimate.gain[self.process.start]) + self._constant
+    def _root(self, rules: RuleSet) -> _Node:
+        return _Node(rules, -math.inf, self.solution.priced.optimum)
+
+    def _allowed(self, rules: RuleSet) -> Mask:
+        return rules.pairs(self.process) & self.program.allowed
+
+    def _estimated_cost(self, estimate: Estimate) -> float:
+        return float(estimate.gain[self.process.start]) + self._lagrangian_constant
 
     def _refined(self, node: _Node, allowed: Mask, cutoff: float) -> _Node:
-        """Go on until the bound passes the cutoff, or it is plain that it will not."""
-        before, rounds = math.inf, self._shelves.estimates(node.box, self._cost, allowed, node.start)
+        """Return the node after iterating until its bound passes the cutoff, or plainly will not."""
+        previous_cost = math.inf
+        rounds = self._stock_bounds.estimates(node.rules, self._lagrangian_cost, allowed, node.start)
         for estimate in itertools.islice(rounds, _ROUNDS):
-            node = _Node(node.box, max(node.bound, estimate.bound + self._constant), estimate, True)
-            level = self._level(estimate)
-            # Without a cutoff the level only ranks the boxes, which takes it to have stopped falling.
-            steady = cutoff < math.inf or estimate.settled or abs(before - level) <= _STEADY * self.tolerance
-            if node.bound > cutoff or (level <= cutoff and steady) or self.monitor.expired:
+            bound = max(node.bound, estimate.bound + self._lagrangian_constant)
+            node = _Node(node.rules, bound, estimate, refined=True)
+            cost = self._estimated_cost(estimate)
+            # Without a cutoff the cost only ranks the sets, which takes it to have stopped falling.
+            steady = estimate.settled or abs(previous_cost - cost) <= _STEADY * self.tolerance
+            stays_open = cost <= cutoff and (steady or cutoff < math.inf)
+            if bound > cutoff or stays_open or self.monitor.expired:
                 break
-            before = level
+            previous_cost = cost
         return node
 
-    def _breaks_a_row(self, allowed: Mask, start: Estimate) -> bool:
-        program = self.program
-        for i in range(len(program.names) if len(program.names) <= _MOST_ROWS else 0):
-            for sign, side in ((-1, program.lower[i]), (1, program.upper[i])):
-                row, most = (
-                    sign * program.rows[[i]].toarray()[0],
-                    sign * side + FEASIBILITY * program.row_size[i],
-                )
-                rounds = estimates(self.process, row, allowed, start.choice)
-                for estimate in itertools.islice(rounds, _ROUNDS if math.isfinite(side) else 0):
-                    if estimate.bound > most:
-                        return True
-                    if estimate.gain[self.process.start] <= most:
-                        break
+    def _always_exceeds(self, amount: Floats, most: float, allowed: Mask, start: Estimate) -> bool:
+        """Return whether a few rounds show that every policy accrues `amount` at a rate above `most`."""
+        for estimate in itertools.islice(estimates(self.process, amount, allowed, start.choice), _ROUNDS):
+            if estimate.bound > most:
+                return True
+            if estimate.gain[self.process.start] <= most:
+                break
         return False
 
-    def bound_above(self, box: RuleSet, best: float) -> float | None:
-        """A bound on the whole box, if one is soon found that rules it out."""
-        if not self.covers(allowed := box.pairs(self.process) & self.program.allowed):
+    def _breaks_a_row(self, allowed: Mask, start: Estimate) -> bool:
+        """Return whether some row is shown to be broken by every policy over these pairs."""
+        program = self.program
+        if len(program.names) > _MOST_ROWS:
+            return False
+        for i in range(len(program.names)):
+            row = program.rows[[i]].toarray()[0]
+            for sign, side in ((-1, program.lower[i]), (1, program.upper[i])):
+                most = sign * side + FEASIBILITY * program.row_size[i]
+                if math.isfinite(side) and self._always_exceeds(sign * row, most, allowed, start):
+                    return True
+        return False
+
+    def bound_above(self, rules: RuleSet, best: float) -> float | None:
+        """Return a bound on the whole set, if one is soon found that is above the cost `best`."""
+        allowed = self._allowed(rules)
+        if not self.covers(allowed):
             return math.inf
         cutoff = best + self.tolerance
-        node = self._refined(_Node(box, -math.inf, self.solution.priced.optimum), allowed, cutoff)
+        node = self._refined(self._root(rules), allowed, cutoff)
         return node.bound if node.bound > cutoff else None
 
     def search(
@@ -153,50 +171,56 @@ class RuleComparison:
         what: str,
         best: float = math.inf,
     ) -> dict[RuleSet, float]:
-        """`evaluate` every rule that may cost no more than the best, and return the bounds of the rest.
+        """Call `evaluate` on every rule that may cost no more than the best. Return the bounds of the rest.
 
-        It gives infinity for a rule that breaks a row. Raises TimeLimitError if time runs out.
+        `evaluate` gives infinity for a rule that breaks a row. Raises TimeLimitError if time runs out.
         """
-        serial, ruled_out = itertools.count(), {}
-        heap = [
-            (-math.inf, next(serial), _Node(box, -math.inf, self.solution.priced.optimum)) for box in roots
-        ]
+        tie_breaker = itertools.count()
+        ruled_out = {}
+        heap = [(-math.inf, next(tie_breaker), self._root(rules)) for rules in roots]
         while heap:
             if self.monitor.expired:
                 raise TimeLimitError("time ran out")
             self.monitor.report(f"{what}: {len(heap)} sets of rules open")
-            level, _, node = heapq.heappop(heap)
-            cutoff, fresh = best + self.tolerance, not node.own
+            estimated_cost, _, node = heapq.heappop(heap)
+            cutoff = best + self.tolerance
+            is_new = not node.refined
             if node.bound <= cutoff:
-                if not self.covers(allowed := node.box.pairs(self.process) & self.program.allowed):
+                allowed = self._allowed(node.rules)
+                if not self.covers(allowed):
                     node = replace(node, bound=math.inf)
-                elif fresh or level > cutoff:
+                elif is_new or estimated_cost > cutoff:
                     node = self._refined(node, allowed, cutoff)
             if node.bound > cutoff or node.bound == math.inf:
-                ruled_out[node.box] = node.bound
+                ruled_out[node.rules] = node.bound
                 continue
             assert isinstance(node.start, Estimate)
-            if fresh:
-                heapq.heappush(heap, (self._level(node.start), next(serial), node))
-            elif self._breaks_a_row(allowed, node.start):
-                ruled_out[node.box] = math.inf
-            elif parts := node.box.split(self.process):
-                for box in parts:
-                    heapq.heappush(heap, (level, next(serial), _Node(box, node.bound, node.start)))
-            else:
-                best = min(best, evaluate(node.box, node.start))
+            if is_new:
+                heapq.heappush(heap, (self._estimated_cost(node.start), next(tie_breaker), node))
+                continue
+            if self._breaks_a_row(allowed, node.start):
+                ruled_out[node.rules] = math.inf
+                continue
+            subsets = node.rules.split(self.process)
+            for subset in subsets:
+                child = _Node(subset, node.bound, node.start)
+                heapq.heappush(heap, (estimated_cost, next(tie_breaker), child))
+            if not subsets:
+                best = min(best, evaluate(node.rules, node.start))
         return ruled_out
 
     def cheapest(self, roots: Iterable[RuleSet], what: str) -> tuple[RuleSet, Priced] | None:
-        """The cheapest rule that meets the rows. Raises NotCertifiedError if that is not known."""
-        found: list[tuple[RuleSet, Priced]] = []
+        """Return the cheapest rule that meets the rows. Raises NotCertifiedError if that is not known."""
+        incumbent: tuple[RuleSet, Priced] | None = None
 
-        def evaluate(box: RuleSet, start: Start) -> float:
-            if (priced := self.best_within(box.pairs(self.process), start)) is None:
+        def evaluate(rule: RuleSet, start: Start) -> float:
+            nonlocal incumbent
+            priced = self.best_within(rule.pairs(self.process), start)
+            if priced is None:
                 return math.inf
-            if not found or priced.cost < found[0][1].cost:
-                found[:] = [(box, priced)]
+            if incumbent is None or priced.cost < incumbent[1].cost:
+                incumbent = (rule, priced)
             return priced.cost
 
         self.search(roots, evaluate, what)
-        return found[0] if found else None
+        return incumbent

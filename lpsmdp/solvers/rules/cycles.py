@@ -13,69 +13,101 @@ from lpsmdp.fleet.state.components import batch_width
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.monitor import Monitor
 
+#: The most entries of an array of states by start states: about half a gigabyte.
 _MOST_OCCUPANCIES = 7e7
+#: The most start states, since each level solves a dense system of that size.
 _MOST_RESTARTS = 1000
+#: With more start states for each unit than this, evaluating the levels one by one is as quick.
+_RESTARTS_PER_UNIT = 10
 
 
 def effort(process: FleetSMDP, work: str) -> float:
-    """The numbers that `Cycles` has to find; infinite where it does not apply or is no gain."""
+    """Return how many occupancies `Cycles` has to find; infinity where it does not apply or is no gain."""
     if not isinstance(process.maintenance, VisitMaintenance) or process.fleet.supply:
         return np.inf
     restarts = len(process.maintenance.visits[work].restarts)
-    cheap = restarts <= min(10 * process.fleet.units, _MOST_RESTARTS)
-    return (
-        restarts * process.n_states if cheap and restarts * process.n_states <= _MOST_OCCUPANCIES else np.inf
-    )
+    if restarts > min(_RESTARTS_PER_UNIT * process.fleet.units, _MOST_RESTARTS):
+        return np.inf
+    occupancies = restarts * process.n_states
+    return occupancies if occupancies <= _MOST_OCCUPANCIES else np.inf
+
+
+def _stationary_distribution(chain: Floats) -> Floats:
+    """Return that of a small dense chain. Its diagonal is not used, which avoids cancellation."""
+    moves = chain - np.diag(np.diag(chain))
+    equations = np.diag(moves.sum(axis=1)) - moves
+    equations[:, 0] = 1.0
+    return np.linalg.solve(equations.T, np.eye(len(chain))[0])
 
 
 class Cycles:
-    """`rates` has, in row L - 1, the long-run rate of each row of `accrued`; NaN if time ran out."""
+    """The cycles of every threshold of one visit.
+
+    `rates` has, in row L - 1, the long-run rate of each row of `accrued`; NaN if time ran out.
+    """
 
     def __init__(self, process: FleetSMDP, accrued: Floats, work: str, monitor: Monitor) -> None:
-        maintenance, fleet = process.maintenance, process.fleet
+        maintenance = process.maintenance
         assert isinstance(maintenance, VisitMaintenance)
-        self._process, self._task = process, maintenance.tasks.index(work)
-        visit, idle, width = maintenance.visits[work], maintenance.idle, batch_width(process.n_states)
-        heads, lands = visit.restarts, visit.columns()
+        fleet = process.fleet
+        visit = maintenance.visits[work]
+        idle = maintenance.idle
+        self._process = process
+        self._task = maintenance.tasks.index(work)
+
+        # `landing` is states by start states: where the next cycle starts, if the crew goes now.
+        starts = visit.restarts
+        landing = visit.columns()
         if visit.restart:
-            heads = np.r_[heads, process.start]
-            lands = np.column_stack([lands * (1 - visit.restart.share)[:, None], visit.restart.share])
-        starts = np.zeros((process.n_states, len(heads)), order="F")
-        starts[heads, np.arange(len(heads))] = 1.0
-        self._heads, self._visits = heads, idle.occupancy(starts)
-        # Time and then each metric, of going now; and what waiting once more first adds to them, and to
-        # `lands`.
-        grids = [process.by_transition(amount)[[0, self._task]] for amount in (process.time, *accrued)]
-        amounts, chain = np.column_stack([going[heads] for _, going in grids]), lands[heads]
-        delay = np.column_stack([waiting + idle.drift_without_restart(going) for waiting, going in grids])
-        for j in range(0, len(heads), width):
-            lands[:, j : j + width] = idle.drift_without_restart(lands[:, j : j + width].copy())
-        lands[:, -1] += idle.restart.share if idle.restart else 0.0
-        order = np.argsort(fleet.failed, kind="stable")
-        ends = np.searchsorted(fleet.failed[order], np.arange(fleet.units + 1))
+            starts = np.r_[starts, process.start]
+            landing = np.column_stack([landing * (1 - visit.restart.share)[:, None], visit.restart.share])
+        sources = np.zeros((process.n_states, len(starts)), order="F")
+        sources[starts, np.arange(len(starts))] = 1.0
+        self._starts = starts
+        self._occupancy = idle.occupancy(sources)
+
+        # A cycle's time and then each metric, and the chain of start states, if the crew goes at once.
+        by_task = [process.by_transition(amount)[[0, self._task]] for amount in (process.time, *accrued)]
+        amounts = np.column_stack([going[starts] for _, going in by_task])
+        chain = landing[starts]
+
+        # What one more wait adds to both. To save memory, `landing` is overwritten with its change.
+        delay = np.column_stack([waiting + idle.drift_without_restart(going) for waiting, going in by_task])
+        width = batch_width(process.n_states)
+        for first in range(0, len(starts), width):
+            batch = slice(first, first + width)
+            landing[:, batch] = idle.drift_without_restart(landing[:, batch].copy())
+        if idle.restart:
+            landing[:, -1] += idle.restart.share
+
+        by_failures = np.argsort(fleet.failed, kind="stable")
+        ends = np.searchsorted(fleet.failed[by_failures], np.arange(fleet.units + 1))
         self.rates = np.full((fleet.units, len(accrued)), np.nan)
-        #: By level, the cycles per unit time that start from each head.
-        self._starts = np.full((fleet.units, len(heads)), np.nan)
+        #: By level, the cycles per unit time that begin in each start state.
+        self._cycle_rates = np.full((fleet.units, len(starts)), np.nan)
         for failed in range(fleet.units):
             if monitor.expired:
                 break
-            level = order[ends[failed] : ends[failed + 1]]
-            waits = self._visits[level].T
-            amounts, chain = amounts + waits @ delay[level], chain + waits @ lands[level]
-            moves = chain - np.diag(np.diag(chain))
-            equations = np.diag(moves.sum(axis=1)) - moves
-            equations[:, 0] = 1.0
-            shares = np.linalg.solve(equations.T, np.eye(len(heads))[0])
-            self._starts[failed] = shares / (shares @ amounts[:, 0])
-            self.rates[failed] = self._starts[failed] @ amounts[:, 1:]
+            states = by_failures[ends[failed] : ends[failed + 1]]
+            waits = self._occupancy[states].T
+            amounts = amounts + waits @ delay[states]
+            chain = chain + waits @ landing[states]
+            shares = _stationary_distribution(chain)
+            self._cycle_rates[failed] = shares / (shares @ amounts[:, 0])
+            self.rates[failed] = self._cycle_rates[failed] @ amounts[:, 1:]
 
     def occupation(self, level: int) -> Floats:
-        """The decisions per unit time of each pair under one threshold."""
-        process, starts, idle = self._process, self._starts[level - 1], self._process.maintenance.idle
-        waiting = process.fleet.failed < level
-        waits = (self._visits @ starts) * waiting
-        kept = waits * (1 - idle.restart.share) if idle.restart else waits
-        arrivals = np.bincount(self._heads, starts, len(waits)) + idle.kernel.change(kept, transposed=True)
-        by_work = [waits, *(np.zeros(len(waits)) for _ in process.transitions[1:])]
-        by_work[self._task] = arrivals * ~waiting
-        return np.maximum(process.by_pair(by_work), 0.0)
+        """Return the occupation measure of one threshold."""
+        process = self._process
+        idle = process.maintenance.idle
+        cycle_rates = self._cycle_rates[level - 1]
+        below_level = process.fleet.failed < level
+        waits = (self._occupancy @ cycle_rates) * below_level
+        continuing = waits
+        if idle.restart:
+            continuing = waits * (1 - idle.restart.share)
+        arrivals = np.bincount(self._starts, cycle_rates, len(waits))
+        arrivals = arrivals + idle.kernel.change(continuing, transposed=True)
+        by_task = [waits, *(np.zeros(len(waits)) for _ in process.transitions[1:])]
+        by_task[self._task] = arrivals * ~below_level
+        return np.maximum(process.by_pair(by_task), 0.0)

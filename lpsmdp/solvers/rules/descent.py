@@ -1,12 +1,13 @@
 """A good rule of a family, for a few exact evaluations and with no proof.
 
-A rule loses, against the optimum, its own frequencies times the reduced costs. With another policy's
-frequencies in their place that is a quick guess for every rule at once. The search starts from the best
+A rule loses, against the optimum, its own occupation measure times the reduced costs. With another policy's
+occupation measure in its place, that is a quick guess for every rule at once. The search starts from the best
 guess, and then moves to neighbours for as long as that helps.
 """
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,96 +17,136 @@ from lpsmdp.solvers.rules.families import Family
 from lpsmdp.solvers.rules.rule_sets import Part
 from lpsmdp.solvers.rules.search import Rule, RuleSearch
 
-#: Evaluations for each family: the fewest, the most, and between them this many states' worth.
-_FEWEST, _MOST, _STATES = 2, 18, 60_000
+#: The fewest evaluations for a family: the best guess and one neighbour.
+_FEWEST_EVALUATIONS = 2
+#: The most evaluations for a family, so that the search stays short beside the solve.
+_MOST_EVALUATIONS = 18
+#: Between those, the evaluations of a family cover about this many states in all.
+_STATE_BUDGET = 60_000
 #: States with a smaller share of the commonest one's decisions do not count in a guess.
 _RARE = 1e-7
+#: A guess samples at most this many of a family's scores, since each takes a sort of the states.
 _MOST_SCORES = 64
 #: Another action is tried for every so many evaluations.
-_FOR_EACH_ACTION = 4
-#: A rule: which of the family's scores, and the level at which to go.
-Point = tuple[int, float]
+_EVALUATIONS_PER_ACTION = 4
+
+
+class _Point(NamedTuple):
+    """A rule: the index of one of the family's scores, and the level of it at which the crew goes."""
+
+    score: int
+    level: float
+
+
+class _Move(NamedTuple):
+    """A step among the scores or among the levels. With neither, it is a new guess over all scores."""
+
+    scores: int = 0
+    levels: int = 0
+
+
+class _Rank(NamedTuple):
+    """Orders rules by how far they miss the rows, and then by cost."""
+
+    violation: float
+    cost: float
 
 
 class Descent(RuleSearch):
+    """A local search among a family's rules."""
+
     def __init__(self, comparison: RuleComparison, ordering: Part, likeliest: str | None) -> None:
         """`likeliest` is the action of the best threshold."""
         super().__init__(comparison, ordering)
-        self._solution, self._likeliest = comparison.solution, likeliest
-        self._evaluations = int(np.clip(_FEWEST + _STATES // self._process.n_states, _FEWEST, _MOST))
+        self._solution = comparison.solution
+        self._likeliest = likeliest
+        affordable = _FEWEST_EVALUATIONS + _STATE_BUDGET // self._process.n_states
+        self._evaluations = min(affordable, _MOST_EVALUATIONS)
 
     def best(self, family: Family) -> Rule | None:
-        self._best, visits = None, self._process.per_state(self._solution.occupation)
+        self._best = None
+        optimal_visits = self._process.per_state(self._solution.occupation)
         actions = sorted(self._actions(family), key=lambda name: name != self._likeliest)
-        tried = {}
-        for action in actions[: max(1, self._evaluations // _FOR_EACH_ACTION)]:
-            first = self._guess(family, action, visits, family.order)[1]
-            tried[action] = first, self._evaluated(family, action, first)
-        action = min(tried, key=lambda name: tried[name][1][0])
-        (best, (rank, own)), step = tried[action], (0, 0)
-        ranks, weights = {best: rank}, visits + own
+        n_actions = max(1, self._evaluations // _EVALUATIONS_PER_ACTION)
+        guesses = {}
+        outcomes = {}
+        for action in actions[:n_actions]:
+            guesses[action] = self._guess(family, action, optimal_visits, family.order)
+            outcomes[action] = self._evaluate(family, action, guesses[action])
+        action = min(outcomes, key=lambda name: outcomes[name][0])
+
+        incumbent = guesses[action]
+        rank, visits = outcomes[action]
+        ranks = {incumbent: rank}
+        weights = optimal_visits + visits
+        move = _Move()
         while len(ranks) < self._evaluations and not self._monitor.expired:
-            near = (
-                found for found in self._near(family, action, best, weights, step) if found[0] not in ranks
-            )
-            if (move := next(near, None)) is None:
+            neighbours = self._neighbours(family, action, incumbent, weights, move)
+            untried = next(((point, step) for point, step in neighbours if point not in ranks), None)
+            if untried is None:
                 break
-            point, step = move
-            ranks[point], own = self._evaluated(family, action, point)
-            if ranks[point] < ranks[best]:
-                best, weights = point, visits + own
+            point, move = untried
+            ranks[point], visits = self._evaluate(family, action, point)
+            if ranks[point] < ranks[incumbent]:
+                incumbent = point
+                weights = optimal_visits + visits
             else:
-                step = 0, 0
+                move = _Move()
         return self._best
 
-    def _evaluated(self, family: Family, action: str, point: Point) -> tuple[tuple[float, float], Floats]:
-        """By how much it misses the rows and what it costs, and its decisions in each state."""
-        goes = family.score(point[0]) >= point[1]
-        if (occupation := self._offer(family, point[0], goes, action, self._frequency)) is None:
-            return (math.inf, math.inf), np.zeros(len(goes))
-        missed = self._program.violation(occupation, np.zeros(0))
-        within = self._program.within(self._program.rows @ occupation).all()
-        return (0.0 if within else missed, float(self._program.cost @ occupation)), self._process.per_state(
-            occupation
-        )
+    def _evaluate(self, family: Family, action: str, point: _Point) -> tuple[_Rank, Floats]:
+        """Return a rule's rank, and its decisions per unit time in each state."""
+        program = self._program
+        goes = family.score(point.score) >= point.level
+        occupation = self._offer(family, point.score, goes, action, self._occupation)
+        if occupation is None:
+            return _Rank(math.inf, math.inf), np.zeros(len(goes))
+        violation = 0.0
+        if not program.within(program.rows @ occupation).all():
+            violation = program.violation(occupation, np.zeros(0))
+        return _Rank(violation, float(program.cost @ occupation)), self._process.per_state(occupation)
 
-    def _guess(self, family: Family, action: str, visits: Floats, scores: list[int]) -> tuple[float, Point]:
-        """The rule that would lose least at these visits, and that loss. Ties go to the earlier score."""
-        common, reduced = np.flatnonzero(visits > _RARE * visits.max()), self._solution.priced.optimum.reduced
+    def _reduced_costs(self, action: str, goes: bool) -> Floats:
+        """Return, by state, the reduced cost of going or of waiting. A forbidden pair gets the largest."""
+        reduced = self._solution.priced.optimum.reduced
         reduced = np.where(self._program.allowed, reduced, reduced.max())
-        waiting, going = (
-            (
-                visits
-                * self._process.per_state(reduced * self._pairs(action, *[np.full(len(visits), goes)] * 2))
-            )[common]
-            for goes in (False, True)
-        )
-        found = []
+        everywhere = np.full(self._process.n_states, goes)
+        return self._process.per_state(reduced * self._pairs(action, everywhere, everywhere))
+
+    def _guess(self, family: Family, action: str, visits: Floats, scores: list[int]) -> _Point:
+        """Return the rule that would lose least at these visits. Ties go to the earlier score."""
+        common = np.flatnonzero(visits > _RARE * visits.max())
+        waiting_loss = (visits * self._reduced_costs(action, goes=False))[common]
+        going_loss = (visits * self._reduced_costs(action, goes=True))[common]
+        least_losses = {}
         for i in scores[:: math.ceil(len(scores) / _MOST_SCORES)]:
             score = family.score(i)
-            levels, which = np.unique(score[common], return_inverse=True)
-            losses = waiting.sum() + np.r_[np.cumsum(np.bincount(which, going - waiting)[::-1])[::-1], 0.0]
+            levels, level_of_state = np.unique(score[common], return_inverse=True)
+            change_at_level = np.bincount(level_of_state, going_loss - waiting_loss)
+            change_from_level_up = np.cumsum(change_at_level[::-1])[::-1]
+            # One more level, above the rest, waits in every common state.
+            losses = waiting_loss.sum() + np.r_[change_from_level_up, 0.0]
             levels = np.r_[levels, score[score > levels[-1]].min(initial=math.inf)]
-            losses[levels <= score[0]] = math.inf
-            found.append((float(losses.min()), (i, float(levels[losses.argmin()]))))
-        return min(found, key=lambda each: each[0])
+            losses[levels <= score[0]] = math.inf  # These would visit a new fleet.
+            least_losses[_Point(i, float(levels[losses.argmin()]))] = float(losses.min())
+        return min(least_losses, key=least_losses.__getitem__)
 
-    def _near(
-        self, family: Family, action: str, point: Point, visits: Floats, step: tuple[int, int]
-    ) -> Iterator[tuple[Point, tuple[int, int]]]:
-        """Neighbours, each with its move in score and level. A move that has just helped is doubled."""
-        i, level = point
-        score = family.score(i)
-        levels = np.unique(
-            np.r_[score[visits > _RARE * visits.max()], score[score > level].min(initial=level), level]
-        )
+    def _neighbours(
+        self, family: Family, action: str, point: _Point, visits: Floats, last_move: _Move
+    ) -> Iterator[tuple[_Point, _Move]]:
+        """Yield a rule's neighbours, each with the move to it. A move that has just helped is doubled."""
+        score = family.score(point.score)
+        next_level = score[score > point.level].min(initial=point.level)
+        levels = np.unique(np.r_[score[visits > _RARE * visits.max()], next_level, point.level])
         levels = levels[levels > score[0]]
-        moves = [(2 * step[0], 2 * step[1])]
-        moves += [move for far in (1, 3) for move in ((0, -far), (0, far), (-far, 0), (far, 0))]
-        for across, up in moves:
-            if across and 0 <= i + across < family.size:
-                yield self._guess(family, action, visits, [i + across])[1], (across, up)
-            elif up and 0 <= (position := int(np.searchsorted(levels, level)) + up) < len(levels):
-                yield (i, float(levels[position])), (across, up)
-            elif not (across or up):
-                yield self._guess(family, action, visits, family.order)[1], (0, 0)
+        position = int(np.searchsorted(levels, point.level))
+        moves = [_Move(2 * last_move.scores, 2 * last_move.levels)]
+        for size in (1, 3):
+            moves += [_Move(levels=-size), _Move(levels=size), _Move(scores=-size), _Move(scores=size)]
+        for move in moves:
+            if move.scores and 0 <= point.score + move.scores < family.size:
+                yield self._guess(family, action, visits, [point.score + move.scores]), move
+            elif move.levels and 0 <= position + move.levels < len(levels):
+                yield _Point(point.score, float(levels[position + move.levels])), move
+            elif move == _Move():
+                yield self._guess(family, action, visits, family.order), move

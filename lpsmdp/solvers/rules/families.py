@@ -22,7 +22,7 @@ _LARGEST_WEIGHT = 10
 
 
 class Family(ABC):
-    """A list of scores over the states. In each state they are monotone, so the ends of a range bracket it."""
+    """A list of scores over the states. They are monotone in each state, so a range's ends bracket it."""
 
     name: str
     #: The order in which to try the scores, so that a rule is found in its simplest form.
@@ -142,7 +142,7 @@ def _share_of_worn(weights: tuple[int, int]) -> float:
 
 
 class _ConditionOrWorse(Family):
-    """So many units are in the i-th condition from the last, or worse. Other families take all wear as one."""
+    """So many units are in the i-th condition from the last, or worse. Other families pool all wear."""
 
     name = "condition_or_worse"
 
@@ -184,7 +184,7 @@ class _ProductionRate(Family):
 
 
 def families(process: FleetSMDP, fixed: Sequence[Step] = ()) -> Iterator[Family]:
-    """Yield the families that suit a fleet, plainest first. `fixed` is its best fixed treatment per condition."""
+    """Yield the families that suit a fleet, plainest first. `fixed` is its best treatment per condition."""
     conditions = process.space.n_conditions
     if fixed:
         yield _WhenDue(process, fixed)

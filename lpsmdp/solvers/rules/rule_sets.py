@@ -1,4 +1,4 @@
-"""Sets of rules, each as the pairs that any of its rules may use.
+"""Sets of rules, as nodes for branch and bound. A set stands for the state-action pairs that its rules use.
 
 A rule is a way to maintain and a way to order. Either may be left to the optimiser.
 """
@@ -19,15 +19,18 @@ from lpsmdp.smdp.arrays import Ints, Mask
 
 
 class Part(Protocol):
-    def pairs(self, process: FleetSMDP) -> Mask: ...
+    """A set of ways to maintain, or of ways to order."""
+
+    def pairs(self, process: FleetSMDP) -> Mask:
+        """Return the state-action pairs that any rule of the set uses."""
 
     def split(self, process: FleetSMDP) -> list["Part"]:
-        """Smaller sets that make up this one; none if it is a single rule."""
+        """Return smaller sets that make up this one; none if it is a single rule."""
 
 
 @dataclass(frozen=True)
 class Free:
-    """Whatever is best."""
+    """No restriction: this part of a rule is left to the optimiser."""
 
     def pairs(self, process: FleetSMDP) -> Mask:
         return np.ones(process.n_pairs, dtype=bool)
@@ -37,7 +40,7 @@ class Free:
 
 
 def go_or_wait(process: FleetSMDP, going: Ints, may: Mask, must: Mask) -> Mask:
-    """The pairs that take the task `going` where it `may` be taken, and wait where it need not."""
+    """Return the pairs that take the task `going` where it `may` be taken, and wait where it need not."""
     state = process.state
     return ((process.task == going[state]) & may[state]) | ((process.task == 0) & ~must[state])
 
@@ -52,14 +55,15 @@ class ThresholdLevels:
 
     def pairs(self, process: FleetSMDP) -> Mask:
         failed = process.fleet.failed
-        return go_or_wait(
-            process, process.tasks_called_for(self.work), failed >= self.low, failed >= self.high
-        )
+        going = process.tasks_called_for(self.work)
+        return go_or_wait(process, going, may=failed >= self.low, must=failed >= self.high)
 
     def split(self, process: FleetSMDP) -> list[Part]:
+        if self.low >= self.high:
+            return []
         # The best level is seldom high, so the cut is made low.
         cut = min((self.low + self.high) // 2, 3 * self.low)
-        return [replace(self, high=cut), replace(self, low=cut + 1)] if self.low < self.high else []
+        return [replace(self, high=cut), replace(self, low=cut + 1)]
 
 
 @dataclass(frozen=True)
@@ -78,14 +82,13 @@ class Fixed:
         return kind.ravel()[process.task] == kind.ravel()[task][process.state]
 
     def split(self, process: FleetSMDP) -> list[Part]:
-        steps = list(
-            dict.fromkeys(slot.step for slot in process.space.slots if slot.step.source < self.settled)
-        )
+        steps = dict.fromkeys(slot.step for slot in process.space.slots if slot.step.source < self.settled)
         if not steps:
             return []
         worst = max(step.source for step in steps)
-        options = [(), *((step,) for step in steps if step.source == worst)]
-        return [Fixed(self.chosen + option, worst) for option in options]
+        untreated = Fixed(self.chosen, worst)
+        treated = [Fixed((*self.chosen, step), worst) for step in steps if step.source == worst]
+        return [untreated, *treated]
 
 
 @dataclass(frozen=True)
@@ -97,29 +100,45 @@ class StockRules:
 
     @classmethod
     def every(cls, process: FleetSMDP) -> Part:
+        """Return the set of all (s, S) rules, or no restriction for a fleet without spares."""
         supply = process.fleet.supply
-        return cls(range(supply.max_stock), range(1, supply.max_stock + 1)) if supply else Free()
+        if not supply:
+            return Free()
+        return cls(range(supply.max_stock), range(1, supply.max_stock + 1))
 
     def pairs(self, process: FleetSMDP) -> Mask:
-        position, level = process.position, process.position + process.order
-        orders = (position <= self.reorder[-1]) & (level >= self.up_to[0]) & (level <= self.up_to[-1])
-        return np.where(process.order > 0, orders, position > self.reorder[0])
+        position = process.position
+        level = position + process.order
+        may_order = (position <= self.reorder[-1]) & (level >= self.up_to[0]) & (level <= self.up_to[-1])
+        return np.where(process.order > 0, may_order, position > self.reorder[0])
 
     def split(self, process: FleetSMDP) -> list[Part]:
-        s, top = self.reorder, self.up_to
-        if len(s) == len(top) == 1:
+        """Halve the longer of the two ranges."""
+        if len(self.reorder) == len(self.up_to) == 1:
             return []
-        if len(s) >= len(top):
-            halves = [(s[: len(s) // 2], top), (s[len(s) // 2 :], top)]
+        if len(self.reorder) >= len(self.up_to):
+            halves = [(half, self.up_to) for half in _halves(self.reorder)]
         else:
-            halves = [(s, top[: len(top) // 2]), (s, top[len(top) // 2 :])]
-        # Only s < S is a rule.
-        trimmed = [(range(a[0], min(a.stop, b[-1])), range(max(b[0], a[0] + 1), b.stop)) for a, b in halves]
-        return [StockRules(a, b) for a, b in trimmed if a and b]
+            halves = [(self.reorder, half) for half in _halves(self.up_to)]
+        subsets: list[Part] = []
+        for reorder, up_to in halves:
+            # Only s < S is a rule.
+            valid_reorder = range(reorder[0], min(reorder.stop, up_to[-1]))
+            valid_up_to = range(max(up_to[0], reorder[0] + 1), up_to.stop)
+            if valid_reorder and valid_up_to:
+                subsets.append(StockRules(valid_reorder, valid_up_to))
+        return subsets
+
+
+def _halves(values: range) -> tuple[range, range]:
+    middle = len(values) // 2
+    return values[:middle], values[middle:]
 
 
 @dataclass(frozen=True)
 class RuleSet:
+    """Every rule that maintains in one of these ways, and orders in one of those."""
+
     maintenance: Part
     ordering: Part
 
@@ -128,14 +147,17 @@ class RuleSet:
 
     def split(self, process: FleetSMDP) -> list["RuleSet"]:
         """Maintenance first: it moves the cost more, so its bounds rule out more."""
-        boxes = [replace(self, maintenance=part) for part in self.maintenance.split(process)]
-        return boxes or [replace(self, ordering=part) for part in self.ordering.split(process)]
+        subsets = [replace(self, maintenance=part) for part in self.maintenance.split(process)]
+        if subsets:
+            return subsets
+        return [replace(self, ordering=part) for part in self.ordering.split(process)]
 
     @property
     def stock_rule(self) -> tuple[int, ...]:
         """(s, S) of a single rule, or nothing if the fleet has no spares."""
-        part = self.ordering
-        return (part.reorder[0], part.up_to[0]) if isinstance(part, StockRules) else ()
+        if isinstance(self.ordering, StockRules):
+            return self.ordering.reorder[0], self.ordering.up_to[0]
+        return ()
 
     def policy(self, space: FleetSpace) -> Policy:
         """Return the policy of a set that holds a single rule."""

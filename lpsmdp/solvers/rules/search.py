@@ -1,7 +1,7 @@
 """The best rule of a family.
 
-A small fleet evaluates every distinct rule. A larger one searches boxes of scores and levels, bounding each
-by the best policy that agrees with all its rules wherever they agree with each other.
+A small fleet evaluates every distinct rule. A larger one uses branch and bound over ranges of scores and
+levels. Each set of rules is bounded by the best policy that agrees with them wherever they all agree.
 """
 
 import heapq
@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,142 +28,163 @@ _TIE = 1e-3
 
 @dataclass(frozen=True)
 class Rule:
+    """A rule that meets the rows, and its exact cost."""
+
     policy: Policy
     average_cost: float
+
+
+class _Node(NamedTuple):
+    """The rules with the scores `first` to `last` and a level in (low, high], and their parent's bound."""
+
+    bound: float
+    first: int
+    last: int
+    low: float
+    high: float
 
 
 class RuleSearch:
     """Finds a family's cheapest rule among those that meet the program's rows."""
 
     def __init__(self, comparison: RuleComparison, ordering: Part) -> None:
-        self._process, self._program, self._monitor = (
-            comparison.process,
-            comparison.program,
-            comparison.monitor,
-        )
-        self._prices, self._tie = comparison.solution.priced.prices, _TIE * comparison.tolerance
+        self._process = comparison.process
+        self._program = comparison.program
+        self._monitor = comparison.monitor
+        self._prices = comparison.solution.priced.prices
+        self._tie = _TIE * comparison.tolerance
         self._amounts = np.vstack([self._program.cost, self._program.rows.toarray()])
         self._ordering = ordering.pairs(self._process)
         self._best: Rule | None = None
-        self._own: dict[str, Ints] = {}
+        #: The task in each state, for a family that has its own in place of the scenario's actions.
+        self._fixed_tasks: Ints | None = None
 
     def best(self, family: Family) -> Rule | None:
+        """Return the family's cheapest rule, or None if none meets the rows."""
         self._best = None
-        process = self._process
-        search = self._try_all if process.n_states <= EXHAUSTIVE_STATES else self._branch_and_bound
         for action in self._actions(family):
-            search(family, action)
+            if self._process.n_states <= EXHAUSTIVE_STATES:
+                self._try_all(family, action)
+            else:
+                self._branch_and_bound(family, action)
         return self._best
 
     def _actions(self, family: Family) -> list[str]:
+        """Begin on a family, and return the actions that its rules may call for, the most thorough first."""
+        self._fixed_tasks = family.fixed_tasks
+        if family.fixed_tasks is not None:
+            return ["fixed treatments"]
         space = self._process.space
-        self._own = {} if family.fixed_tasks is None else {"fixed treatments": family.fixed_tasks}
-        return list(self._own) or sorted(
-            space.cures, key=lambda name: len(space.steps_of(name)), reverse=True
-        )
+        return sorted(space.cures, key=lambda name: len(space.steps_of(name)), reverse=True)
 
     @property
     def _cutoff(self) -> float:
         return self._best.average_cost - self._tie if self._best else math.inf
 
     def _pairs(self, action: str, may: Mask, must: Mask) -> Mask:
+        """Return the pairs of the rules that go where they `must`, and at most where they `may`."""
         process = self._process
-        dead = process.fleet.failed == process.fleet.units
-        going = self._own[action] if self._own else process.tasks_called_for(action)
-        return go_or_wait(process, going, may | dead, must | dead) & self._ordering
+        all_failed = process.fleet.failed == process.fleet.units
+        going = self._fixed_tasks
+        if going is None:
+            going = process.tasks_called_for(action)
+        return go_or_wait(process, going, may | all_failed, must | all_failed) & self._ordering
 
-    def _frequency(self, pairs: Mask) -> Floats:
-        return self._process.chain(pairs * 1.0).occupation()
+    def _occupation(self, pairs: Mask) -> Floats:
+        return self._process.chain(pairs.astype(float)).occupation()
 
     @cached_property
     def _equations(self) -> Floats:
         """A row per pair: those of a policy are its balance equations, with the time in the first column."""
         process = self._process
         outflow = -process.matrix().toarray()
-        own = np.arange(process.n_pairs), process.state
-        outflow[own] = 0.0
-        outflow[own] = -outflow.sum(axis=1)
+        diagonal = (np.arange(process.n_pairs), process.state)
+        outflow[diagonal] = 0.0
+        outflow[diagonal] = -outflow.sum(axis=1)
         outflow[:, 0] = process.time / process.time.max()
         return outflow
 
-    def _dense_frequency(self, pairs: Mask) -> Floats:
-        """The same, ten times sooner for a small fleet with one class."""
-        process, x = self._process, np.zeros(len(pairs))
-        x[pairs] = np.linalg.solve(
-            self._equations[pairs].T, np.eye(1, process.n_states)[0] / process.time.max()
-        )
-        return x
+    def _dense_occupation(self, pairs: Mask) -> Floats:
+        """Return what `_occupation` does, ten times sooner, for a small unichain fleet."""
+        process = self._process
+        right_side = np.eye(1, process.n_states)[0] / process.time.max()
+        occupation = np.zeros(len(pairs))
+        occupation[pairs] = np.linalg.solve(self._equations[pairs].T, right_side)
+        return occupation
 
     def _offer(
-        self, family: Family, i: int, goes: Mask, action: str, occupation: Callable[[Mask], Floats]
+        self, family: Family, i: int, goes: Mask, action: str, occupation_of: Callable[[Mask], Floats]
     ) -> Floats | None:
-        """Keep the rule if it is the best so far. Returns its frequencies, if it is a rule at all."""
-        program, pairs = self._program, self._pairs(action, goes, goes)
-        if goes[0] or not program.allowed[pairs].all():  # Visiting a new fleet is no rule about wear.
+        """Keep the rule if it is the best so far. Return its occupation measure, if it is a rule at all."""
+        pairs = self._pairs(action, goes, goes)
+        if goes[0] or not self._program.allowed[pairs].all():  # Visiting a new fleet is no rule about wear.
             return None
-        rates = self._amounts @ (found := occupation(pairs))
-        if rates[0] < self._cutoff and program.within(rates[1:]).all():
+        occupation = occupation_of(pairs)
+        rates = self._amounts @ occupation
+        if rates[0] < self._cutoff and self._program.within(rates[1:]).all():
             self._best = Rule(family.policy(i, goes, action), float(rates[0]))
-        return found
+        return occupation
 
     def _try_all(self, family: Family, action: str) -> None:
-        occupation = self._dense_frequency if self._process.unichain else self._frequency
-        seen = set()
+        occupation_of = self._dense_occupation if self._process.unichain else self._occupation
+        tried = set()
         for i in family.order:
             score = family.score(i)
-            for goes in score >= np.r_[np.unique(score), np.inf][:, None]:
-                if goes[: self._process.fleet.first_all_failed].tobytes() not in seen:
-                    seen.add(goes[: self._process.fleet.first_all_failed].tobytes())
-                    self._offer(family, i, goes, action, occupation)
+            levels = np.r_[np.unique(score), np.inf]
+            for goes in score >= levels[:, None]:
+                key = goes[: self._process.fleet.first_all_failed].tobytes()
+                if key not in tried:
+                    tried.add(key)
+                    self._offer(family, i, goes, action, occupation_of)
+
+    def _least_rate(self, amount: Floats, allowed: Mask) -> float:
+        """Return a lower bound on the rate of `amount` under any policy over these pairs."""
+        best = optimize(self._process, amount, allowed, self._monitor)
+        return float(best.gain[self._process.start] - best.gap)
 
     def _bound(self, allowed: Mask) -> float:
-        process, program = self._process, self._program
+        """Return a lower bound on the cost over these pairs; infinity if they cannot meet the rows."""
+        program = self._program
         allowed = allowed & program.allowed
-        if not np.logical_or.reduceat(allowed, process.first).all():
+        if not np.logical_or.reduceat(allowed, self._process.first).all():
             return math.inf
-
-        def least(amount: Floats) -> float:
-            best = optimize(process, amount, allowed, self._monitor)
-            return float(best.gain[process.start] - best.gap)
-
         bound = price(replace(program, allowed=allowed), self._prices, np.zeros(0), None, self._monitor).bound
-        for row, low, high, size in zip(
-            self._amounts[1:], program.lower, program.upper, program.row_size, strict=True
-        ):
-            for sign, side in ((-1, low), (1, high)):
-                if (
-                    bound < self._cutoff
-                    and np.isfinite(side)
-                    and least(sign * row) > sign * side + FEASIBILITY * size
-                ):
+        if bound >= self._cutoff:
+            return bound
+        for i, row in enumerate(self._amounts[1:]):
+            for sign, side in ((-1, program.lower[i]), (1, program.upper[i])):
+                most = sign * side + FEASIBILITY * program.row_size[i]
+                if np.isfinite(side) and self._least_rate(sign * row, allowed) > most:
                     return math.inf
         return bound
 
     def _branch_and_bound(self, family: Family, action: str) -> None:
-        process = self._process
-        # A box has the scores first..last and the levels in (low, high]; it carries its parent's bound.
-        boxes = [
-            (-math.inf, 0, family.size - 1, 0.0, float(max(family.score(0).max(), process.fleet.units)) + 1)
-        ]
-        while boxes and boxes[0][0] < self._cutoff and not self._monitor.expired:
-            _, first, last, low, high = heapq.heappop(boxes)
-            self._monitor.report(f"rules: {family.name}, {action}, {len(boxes)} boxes open")
-            one, other = family.score(first), family.score(last)
-            may, must = np.maximum(one, other) > low, np.minimum(one, other) >= high
+        above_every_score = float(max(family.score(0).max(), self._process.fleet.units)) + 1
+        heap = [_Node(-math.inf, 0, family.size - 1, 0.0, above_every_score)]
+        while heap and heap[0].bound < self._cutoff and not self._monitor.expired:
+            node = heapq.heappop(heap)
+            self._monitor.report(f"rules: {family.name}, {action}, {len(heap)} sets of rules open")
+            first_score = family.score(node.first)
+            last_score = family.score(node.last)
+            may = np.maximum(first_score, last_score) > node.low
+            must = np.minimum(first_score, last_score) >= node.high
             if (may == must).all():
-                simplest = next(i for i in family.order if first <= i <= last)
-                self._offer(family, simplest, must, action, self._frequency)
+                simplest = next(i for i in family.order if node.first <= i <= node.last)
+                self._offer(family, simplest, must, action, self._occupation)
                 continue
-            if (bound := self._bound(self._pairs(action, may, must))) >= self._cutoff:
-                continue
-            middle = (first + last) // 2
-            score = family.score(middle)
-            inside = (score > low) & (score < high)
-            if 2 * np.count_nonzero(inside) >= np.count_nonzero(may & ~must):
-                levels = np.unique(score[inside])
-                level = float(levels[len(levels) // 2])
-                parts = [(first, last, low, level), (first, last, level, high)]
-            else:
-                parts = [(first, middle, low, high), (middle + 1, last, low, high)]
-            for part in parts:
-                heapq.heappush(boxes, (bound, *part))
+            bound = self._bound(self._pairs(action, may, must))
+            if bound < self._cutoff:
+                for child in _children(family, node._replace(bound=bound), undecided=may & ~must):
+                    heapq.heappush(heap, child)
+
+
+def _children(family: Family, node: _Node, undecided: Mask) -> tuple[_Node, _Node]:
+    """Halve the levels if they account for most of the undecided states, and otherwise the scores."""
+    middle = (node.first + node.last) // 2
+    score = family.score(middle)
+    between_levels = (score > node.low) & (score < node.high)
+    if 2 * np.count_nonzero(between_levels) < np.count_nonzero(undecided):
+        return node._replace(last=middle), node._replace(first=middle + 1)
+    levels = np.unique(score[between_levels])
+    level = float(levels[len(levels) // 2])
+    return node._replace(high=level), node._replace(low=level)

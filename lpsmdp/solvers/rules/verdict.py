@@ -63,7 +63,7 @@ def check_thresholds(comparison: RuleComparison) -> Verdict:
         return Verdict(table, completed, notes, False)
     least = feasible["average_cost"].min()
     row = feasible[feasible["average_cost"] <= least + _TIE * comparison.tolerance].iloc[0]
-    best = thresholds.box(row["action"], int(row["level"]))
+    best = thresholds.rule(row["action"], int(row["level"]))
     cost = float(row["average_cost"])
     optimal = bool(cost - comparison.solution.objective <= comparison.tolerance)
     occupation = None
