@@ -8,110 +8,130 @@ from typing import Any
 from lpsmdp.scenario.duration_laws import mean_of, time_power
 from lpsmdp.scenario.schema import Scenario, make_scenario, provenance_of
 
+#: The parts of a dotted key.
 Key = tuple[str, ...]
 
 #: Past so many groups, an input is varied in all of them at once.
 _MOST_GROUPS = 4
 #: What the planner counts or decides, and so knows: such a key, or anything under it.
 _KNOWN = ("format", "units", "limits", "capacity", "max_stock", "stages")
+#: The user names the entries of these tables, so an entry may be called "units" and be no count.
+_NAMED_ENTRIES = ("groups", "actions", "treatments", "production", "operating")
+#: The same holds at any depth of these tables, whose keys are conditions.
+_BY_CONDITION = frozenset({"rates", "probabilities", "cost", "renewal"})
 
 
 @dataclass(frozen=True)
 class Input:
+    """An uncertain input: one key of the scenario, or several that move together."""
+
     name: str
     keys: tuple[Key, ...]
     #: None for several keys that move together.
     value: float | None = None
 
 
-def _numbers(tables: Mapping[str, Any], above: Key = ()) -> Iterator[tuple[Key, float]]:
-    for name, value in tables.items():
-        key = (*above, name)
-        named_by_user = above[-1:] in (
-            ("groups",),
-            ("actions",),
-            ("treatments",),
-            ("production",),
-            ("operating",),
-        )
-        if (
-            name in _KNOWN
-            and not named_by_user
-            and not {"rates", "probabilities", "cost", "renewal"} & set(above)
-        ):
-            continue
-        if len(key) > 3 and _is_duration(key) and (name == "distribution" or time_power(name) == 0):
-            continue  # A duration is one input, its scale. Its shape is taken as known.
-        if isinstance(value, Mapping):
-            yield from _numbers(value, key)
-        elif isinstance(value, int | float) and value and not ("probabilities" in key and key[-1] == key[-2]):
-            yield key, float(value)
-
-
 def _is_duration(key: Key) -> bool:
     return key[0] == "actions" and key[2:3] == ("duration",)
 
 
+def _is_known(key: Key) -> bool:
+    """Return whether a key, with anything under it, is taken as certain."""
+    *path, name = key
+    if len(key) > 3 and _is_duration(key) and (name == "distribution" or time_power(name) == 0):
+        return True  # A duration is one input, its scale. Its shape is taken as known.
+    if path and path[-1] in _NAMED_ENTRIES:
+        return False
+    return name in _KNOWN and _BY_CONDITION.isdisjoint(path)
+
+
+def _uncertain_numbers(tables: Mapping[str, Any], path: Key = ()) -> Iterator[tuple[Key, float]]:
+    """Yield each uncertain number that is not zero, with its key."""
+    for name, value in tables.items():
+        key = (*path, name)
+        if _is_known(key):
+            continue
+        if isinstance(value, Mapping):
+            yield from _uncertain_numbers(value, key)
+        elif isinstance(value, int | float) and value:
+            is_chance_of_staying = "probabilities" in key and key[-1] == key[-2]
+            if not is_chance_of_staying:
+                yield key, float(value)
+
+
+def _input_name(key: Key, pools_groups: bool) -> str:
+    """Return the name of the input that a key belongs to."""
+    if _is_duration(key):
+        key = key[:3]
+    elif pools_groups and key[0] == "groups":
+        key = ("groups", "*", *key[2:])
+    return ".".join(key)
+
+
 def inputs_of(scenario: Scenario) -> list[Input]:
-    """Every number that is not zero, and that is an estimate rather than a count or a choice."""
-    numbers, found = dict(_numbers(scenario.to_dict())), dict[str, list[Key]]()
-    # These two are tied to whole intervals.
+    """Return every number that is not zero, and that is an estimate rather than a count or a choice."""
+    numbers = dict(_uncertain_numbers(scenario.to_dict()))
+    # Probabilities and a periodic lead time are tied to whole intervals.
     if any("probabilities" in key for key in numbers) or (scenario.treatments and scenario.spares):
-        del numbers["inspection_interval",]
+        del numbers[("inspection_interval",)]
     if scenario.treatments:
         numbers.pop(("spares", "lead_time"), None)
-    pooled = len(scenario.groups or ()) > _MOST_GROUPS
+
+    pools_groups = len(scenario.groups or ()) > _MOST_GROUPS
+    keys_by_name: dict[str, list[Key]] = {}
     for key in numbers:
-        shown = (
-            key[:3]
-            if _is_duration(key)
-            else ("groups", "*", *key[2:])
-            if pooled and key[0] == "groups"
-            else key
-        )
-        found.setdefault(".".join(shown), []).append(key)
+        keys_by_name.setdefault(_input_name(key, pools_groups), []).append(key)
 
-    def value(keys: list[Key]) -> float | None:
+    inputs = []
+    for name, keys in keys_by_name.items():
+        value = None
         if _is_duration(keys[0]):
-            return mean_of(scenario.actions[keys[0][1]].duration)
-        return numbers[keys[0]] if len(keys) == 1 else None
+            value = mean_of(scenario.actions[keys[0][1]].duration)
+        elif len(keys) == 1:
+            value = numbers[keys[0]]
+        inputs.append(Input(name, tuple(keys), value))
+    return inputs
 
-    return [Input(name, tuple(keys), value(keys)) for name, keys in found.items()]
+
+def _broad_name(key: Key, failed_condition: str) -> str | None:
+    """Return the kind of input that a key belongs to, if it is one that a manager asks about."""
+    table = key[2] if key[0] == "groups" else key[0]
+    if table in ("rates", "probabilities"):
+        return "the pace of wear"
+    if key[-1] == "setup":
+        return "the set-up cost"
+    if key[:2] == ("costs", "renewal") or (key[0] in ("actions", "treatments") and key[2] == "cost"):
+        return "the cost of the work"
+    prices_output = key[0] == "costs" and key[1] in ("outage", "lost_production", "excess_production")
+    if prices_output or key[-2:] == ("operating", failed_condition):
+        return "the cost of downtime"
+    if key == ("spares", "lead_time"):
+        return "the lead time"
+    return None
 
 
 def broad_inputs(scenario: Scenario) -> list[Input]:
-    """A few kinds of input, each as one, named as a manager would."""
-
-    def kind(key: Key) -> str | None:
-        if key[0] in ("rates", "probabilities") or key[0::2][:2] in (
-            ("groups", "rates"),
-            ("groups", "probabilities"),
-        ):
-            return "the pace of wear"
-        if key[-1] == "setup":
-            return "the set-up cost"
-        if key[:2] == ("costs", "renewal") or (key[0] in ("actions", "treatments") and key[2] == "cost"):
-            return "the cost of the work"
-        down = key[-2:] == ("operating", scenario.conditions[-1])
-        if down or (key[0] == "costs" and key[1] in ("outage", "lost_production", "excess_production")):
-            return "the cost of downtime"
-        return "the lead time" if key == ("spares", "lead_time") else None
-
-    found: dict[str, list[Key]] = {}
-    for key in (key for each in inputs_of(scenario) for key in each.keys):
-        if name := kind(key):
-            found.setdefault(name, []).append(key)
-    return [Input(name, tuple(keys)) for name, keys in found.items()]
+    """Return a few kinds of input, each as one, named as a manager would."""
+    keys_by_name: dict[str, list[Key]] = {}
+    for narrow_input in inputs_of(scenario):
+        for key in narrow_input.keys:
+            name = _broad_name(key, scenario.conditions[-1])
+            if name:
+                keys_by_name.setdefault(name, []).append(key)
+    return [Input(name, tuple(keys)) for name, keys in keys_by_name.items()]
 
 
 def scaled(scenario: Scenario, keys: Sequence[Key], factor: float) -> Scenario:
-    """Raises InputError if that is no valid scenario."""
+    """Return the scenario with these keys multiplied by `factor`. Raises InputError if it is not valid."""
     tables = copy.deepcopy(scenario.to_dict())
     for key in keys:
         table = tables
         for name in key[:-1]:
             table = table[name]
-        table[key[-1]] *= 1 / factor if _is_duration(key) and time_power(key[-1]) < 0 else factor
+        if _is_duration(key) and time_power(key[-1]) < 0:
+            table[key[-1]] *= 1 / factor  # A longer duration has a lower rate.
+        else:
+            table[key[-1]] *= factor
         if "probabilities" in key:  # The chance of staying takes up the difference.
             table.pop(key[-2], None)
     return make_scenario(tables, {}, provenance_of(scenario).origin)

@@ -6,7 +6,7 @@ import queue
 import signal
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from lpsmdp.errors import InputError, listing
 
+#: The result at one point of a study, by column.
 Row = dict[str, Any]
 
 
@@ -22,6 +23,7 @@ def installed_version() -> str:
 
 
 def other_version(theirs: object) -> InputError:
+    """Return the error for a worker that has another version of lpsmdp."""
     return InputError(
         f"a worker has lpsmdp {theirs}, and this is version {installed_version()}; install the same on every "
         "worker"
@@ -36,6 +38,7 @@ def _prepare_worker() -> None:
 
 
 def _one_process() -> Any:
+    """Return a pool of one process, whose numerical libraries use one thread."""
     import loky
 
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -46,7 +49,8 @@ class _Processes(Executor):
     """Each process is a pool of its own, since one that dies takes all the work of its pool with it."""
 
     def __init__(self, count: int) -> None:
-        self._threads, self._stopped = ThreadPoolExecutor(count), False
+        self._threads = ThreadPoolExecutor(count)
+        self._stopped = False
         self._pools = [_one_process() for _ in range(count)]
         self._idle: queue.SimpleQueue[int] = queue.SimpleQueue()
         for slot in range(count):
@@ -56,6 +60,7 @@ class _Processes(Executor):
         return self._threads.submit(self._run, function, *args, **kwargs)
 
     def _run(self, function: Callable, *args: Any, **kwargs: Any) -> Any:
+        """Run a function in an idle process. A process that dies is replaced."""
         slot = self._idle.get()
         try:
             return self._pools[slot].submit(function, *args, **kwargs).result()
@@ -76,6 +81,7 @@ class _Processes(Executor):
 
 @contextmanager
 def local_processes(workers: int | None, points: int) -> Iterator[Executor]:
+    """Yield an executor of so many processes, by default one per core. An exception kills them."""
     import loky
 
     pool = _Processes(min(workers or loky.cpu_count(), points))
@@ -88,7 +94,7 @@ def local_processes(workers: int | None, points: int) -> Iterator[Executor]:
 
 
 def as_executor(given: Any, needed: str) -> Executor:
-    """An executor, or that of a Dask client whose workers all have this version and the module `needed`."""
+    """Return the executor, or a Dask client's if its workers have this version and the module `needed`."""
     if hasattr(given, "get_executor"):
 
         def probe() -> str:  # It is sent whole, so that it runs whatever the worker has.
@@ -96,10 +102,13 @@ def as_executor(given: Any, needed: str) -> Executor:
                 version = __import__("lpsmdp").__version__
             except ImportError:
                 return "missing"
-            return version if importlib.util.find_spec(needed) else f"{version}, of another build"
+            if importlib.util.find_spec(needed):
+                return version
+            return f"{version}, of another build"
 
-        if others := set(given.run(probe).values()) - {installed_version()}:
-            raise other_version(listing(sorted(others)))
+        other_versions = set(given.run(probe).values()) - {installed_version()}
+        if other_versions:
+            raise other_version(listing(sorted(other_versions)))
         return given.get_executor(pure=False)
     if not hasattr(given, "submit"):
         raise InputError(
@@ -127,10 +136,14 @@ class Workers:
         """Yield each task's key and row as it finishes. If it raises or its worker dies, the row says so."""
         if self.count is not None and self.count < 1:
             raise InputError(f"workers: {self.count} is too few; give 1 or more")
-        given = None if self.executor is None else as_executor(self.executor, function.__module__)
+        pool = None
+        if self.executor is not None:
+            pool = as_executor(self.executor, function.__module__)
         if not tasks:
             return
-        with nullcontext(given) if given else local_processes(self.count, len(tasks)) as pool:
+        with ExitStack() as stack:
+            if pool is None:
+                pool = stack.enter_context(local_processes(self.count, len(tasks)))
             futures = {pool.submit(_with_version, function, *task): key for key, task in tasks.items()}
             try:
                 for count, future in enumerate(as_completed(futures), 1):
@@ -143,6 +156,7 @@ class Workers:
 
 
 def _row_of(future: Future) -> Row:
+    """Return a finished task's row, or one that gives its error."""
     try:
         version, row = future.result()
     except Exception as error:
