@@ -38,6 +38,8 @@ from lpsmdp.solvers.records import (
 
 #: Under more rows, solving again for a remark would take far longer than the solve itself.
 _MOST_ROWS_TO_SOLVE_AGAIN = 4
+#: The least time that a small model's comparisons are given under a time limit.
+_SECONDS_FOR_CHECKS = 2.0
 
 
 class ExactSolution(Solution):
@@ -74,9 +76,9 @@ class ExactSolution(Solution):
 
     @cached_property
     def study_monitor(self) -> Monitor:
-        # The checks are quick at the full route's size, so a search that used all the time still gets them.
+        # The checks are quick at the full route's size, so they get a moment even after the deadline.
         if self._route == "full" and not self.solver.settings.rules:
-            return Monitor()
+            return Monitor(max(self.solver.monitor.remaining, _SECONDS_FOR_CHECKS))
         return self.solver.monitor
 
     def gap(self, cost: float) -> float:
