@@ -1,5 +1,6 @@
 """Simpler policies against an exact optimum of a fleet, each as a priced Policy."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -22,8 +23,12 @@ from lpsmdp.solvers.notes import Note, Notes, Topic
 from lpsmdp.solvers.records import FamilyRule, PricedPolicy, SimpleRules, ThresholdCheck
 from lpsmdp.solvers.rules.bounding import Priced, RuleComparison
 from lpsmdp.solvers.rules.families import EXHAUSTIVE_STATES
-from lpsmdp.solvers.rules.rule_sets import Fixed, Free, RuleSet, StockRules
+from lpsmdp.solvers.rules.fixed_treatments import FixedTreatments
+from lpsmdp.solvers.rules.rule_sets import Free, RuleSet, StockRules
 from lpsmdp.solvers.rules.verdict import Verdict, best_of_each_family, check_thresholds
+
+#: Unless rules are to be proved, the search for the best fixed rule is given up after so many splits.
+_MOST_SPLITS = 1000
 
 
 class ExactRivals(Rivals):
@@ -68,9 +73,11 @@ class ExactRivals(Rivals):
         if not self._model.scenario.treatments:
             return None
         ordering = StockRules.every(self._process)
-        roots = [RuleSet(Fixed((step,), step.source), ordering) for step in self._model.space.cures.values()]
+        maintenance = FixedTreatments.every(self._process, self._solution.occupation)
+        roots = [RuleSet(part, ordering) for part in maintenance]
+        most_splits = math.inf if self._prove_rules else _MOST_SPLITS
         try:
-            return self.comparison.cheapest(roots, "fixed treatments")
+            return self.comparison.cheapest(roots, "fixed treatments", most_splits)
         except NotCertifiedError as error:
             return error
 
@@ -87,7 +94,7 @@ class ExactRivals(Rivals):
         if not isinstance(self._fixed_rule, tuple):
             return ()
         treatments = self._fixed_rule[0].maintenance
-        assert isinstance(treatments, Fixed)
+        assert isinstance(treatments, FixedTreatments)
         return treatments.chosen
 
     def simple_rules(self) -> SimpleRules | None:

@@ -9,10 +9,11 @@ import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from lpsmdp.errors import TimeLimitError
+from lpsmdp.errors import NotCertifiedError, TimeLimitError
 from lpsmdp.fleet.process import FleetSMDP
 from lpsmdp.lp.certifying import certified_optimum
 from lpsmdp.lp.decomposition import InfeasibilityProof
@@ -31,6 +32,10 @@ _ROUNDS = 10
 _MOST_ROWS = 4
 #: A change in the cost of under so many tolerances, half a percent, will not reorder the sets much.
 _STEADY = 5e4
+#: A set whose bound is within this share of the tolerance of the best rule can at most tie with it.
+_TIE = 1e-3
+#: A search that has made so many splits also solves each set's LP: the optimum's prices bound it too loosely.
+_SPLITS_BEFORE_LP = 100
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,19 @@ class _Node:
     start: BestPolicy | Estimate
     #: Whether `start` is an estimate for this set, and not for its parent.
     refined: bool = False
+    depth: int = 0
+
+
+class _Rank(NamedTuple):
+    """The order in which nodes are taken.
+
+    Rules that differ only in states that they never reach cost the same. Among those the search goes deep, to
+    get a rule by which to discard the rest.
+    """
+
+    #: The estimated cost, in whole tolerances so that round-off does not decide.
+    cost: float
+    minus_depth: int
 
 
 class RuleComparison:
@@ -86,11 +104,16 @@ class RuleComparison:
         """Return whether these pairs leave every state an action."""
         return bool(np.logical_or.reduceat(pairs, self.process.first).all())
 
+    def _check_time(self) -> None:
+        if self.monitor.expired:
+            raise TimeLimitError("time ran out")
+
     def best_within(self, pairs: Mask, start: Start = None) -> Priced | None:
         """Return the best policy over these pairs that meets the rows, if any does."""
         program = replace(self.program, allowed=pairs & self.program.allowed)
         if not self.covers(program.allowed):
             return None
+        self._check_time()
         if np.count_nonzero(program.allowed) == self.process.n_states:
             only_policy = program.allowed.astype(float)
             occupation = self.process.chain(only_policy).occupation()
@@ -123,7 +146,7 @@ class RuleComparison:
         rounds = self._stock_bounds.estimates(node.rules, self._lagrangian_cost, allowed, node.start)
         for estimate in itertools.islice(rounds, _ROUNDS):
             bound = max(node.bound, estimate.bound + self._lagrangian_constant)
-            node = _Node(node.rules, bound, estimate, refined=True)
+            node = replace(node, bound=bound, start=estimate, refined=True)
             cost = self._estimated_cost(estimate)
             # Without a cutoff the cost only ranks the sets, which takes it to have stopped falling.
             steady = estimate.settled or abs(previous_cost - cost) <= _STEADY * self.tolerance
@@ -138,7 +161,7 @@ class RuleComparison:
         for estimate in itertools.islice(estimates(self.process, amount, allowed, start.choice), _ROUNDS):
             if estimate.bound > most:
                 return True
-            if estimate.gain[self.process.start] <= most:
+            if estimate.gain[self.process.start] <= most or self.monitor.expired:
                 break
         return False
 
@@ -148,6 +171,7 @@ class RuleComparison:
         if len(program.names) > _MOST_ROWS:
             return False
         for i in range(len(program.names)):
+            self._check_time()
             row = program.rows[[i]].toarray()[0]
             for sign, side in ((-1, program.lower[i]), (1, program.upper[i])):
                 most = sign * side + FEASIBILITY * program.row_size[i]
@@ -164,52 +188,74 @@ class RuleComparison:
         node = self._refined(self._root(rules), allowed, cutoff)
         return node.bound if node.bound > cutoff else None
 
+    def _rank(self, node: _Node) -> _Rank:
+        assert isinstance(node.start, Estimate)
+        cost = float(np.rint(self._estimated_cost(node.start) / self.tolerance))
+        return _Rank(cost, -node.depth)
+
+    def _bound_within_rows(self, node: _Node, allowed: Mask, by_lp: bool) -> float:
+        """Return a refined node's bound on the rules that meet the rows; infinity if none does."""
+        assert isinstance(node.start, Estimate)
+        if self._breaks_a_row(allowed, node.start):
+            return math.inf
+        if not (by_lp and self.program.names):
+            return node.bound
+        best = self.best_within(allowed, node.start)
+        return best.cost if best else math.inf
+
     def search(
         self,
         roots: Iterable[RuleSet],
         evaluate: Callable[[RuleSet, Start], float],
         what: str,
         best: float = math.inf,
+        with_ties: bool = True,
+        most_splits: float = math.inf,
     ) -> dict[RuleSet, float]:
-        """Call `evaluate` on every rule that may cost no more than the best. Return the bounds of the rest.
+        """Call `evaluate` on every rule that may beat the best, or tie if asked. Return the others' bounds.
 
-        `evaluate` gives infinity for a rule that breaks a row. Raises TimeLimitError if time runs out.
+        `evaluate` gives infinity for a rule that breaks a row. Raises TimeLimitError if time runs out, and
+        NotCertifiedError if `most_splits` are too few.
         """
+        margin = self.tolerance if with_ties else -_TIE * self.tolerance
         tie_breaker = itertools.count()
+        splits = 0
         ruled_out = {}
-        heap = [(-math.inf, next(tie_breaker), self._root(rules)) for rules in roots]
+        heap = [(_Rank(-math.inf, 0), next(tie_breaker), self._root(rules)) for rules in roots]
         while heap:
-            if self.monitor.expired:
-                raise TimeLimitError("time ran out")
+            self._check_time()
             self.monitor.report(f"{what}: {len(heap)} sets of rules open")
-            estimated_cost, _, node = heapq.heappop(heap)
-            cutoff = best + self.tolerance
+            rank, _, node = heapq.heappop(heap)
+            cutoff = best + margin
             is_new = not node.refined
             if node.bound <= cutoff:
                 allowed = self._allowed(node.rules)
                 if not self.covers(allowed):
                     node = replace(node, bound=math.inf)
-                elif is_new or estimated_cost > cutoff:
+                elif is_new or rank.cost * self.tolerance > cutoff:
                     node = self._refined(node, allowed, cutoff)
+            if node.bound <= cutoff and node.bound < math.inf and not is_new:
+                by_lp = not with_ties and splits >= _SPLITS_BEFORE_LP
+                node = replace(node, bound=self._bound_within_rows(node, allowed, by_lp))
+
             if node.bound > cutoff or node.bound == math.inf:
                 ruled_out[node.rules] = node.bound
-                continue
-            assert isinstance(node.start, Estimate)
-            if is_new:
-                heapq.heappush(heap, (self._estimated_cost(node.start), next(tie_breaker), node))
-                continue
-            if self._breaks_a_row(allowed, node.start):
-                ruled_out[node.rules] = math.inf
-                continue
-            subsets = node.rules.split(self.process)
-            for subset in subsets:
-                child = _Node(subset, node.bound, node.start)
-                heapq.heappush(heap, (estimated_cost, next(tie_breaker), child))
-            if not subsets:
+            elif is_new:
+                heapq.heappush(heap, (self._rank(node), next(tie_breaker), node))
+            elif subsets := node.rules.split(self.process):
+                splits += 1
+                if splits > most_splits:
+                    raise NotCertifiedError(f"{what}: too many rules are close to the best")
+                for subset in subsets:
+                    child = _Node(subset, node.bound, node.start, depth=node.depth + 1)
+                    heapq.heappush(heap, (_Rank(rank.cost, -child.depth), next(tie_breaker), child))
+            else:
                 best = min(best, evaluate(node.rules, node.start))
         return ruled_out
 
-    def cheapest(self, roots: Iterable[RuleSet], what: str) -> tuple[RuleSet, Priced] | None:
+    def cheapest(
+        self, roots: Iterable[RuleSet], what: str, most_splits: float = math.inf
+    ) -> tuple[RuleSet, Priced] | None:
         """Return the cheapest rule that meets the rows. Raises NotCertifiedError if that is not known."""
         incumbent: tuple[RuleSet, Priced] | None = None
 
@@ -222,5 +268,5 @@ class RuleComparison:
                 incumbent = (rule, priced)
             return priced.cost
 
-        self.search(roots, evaluate, what)
+        self.search(roots, evaluate, what, with_ties=False, most_splits=most_splits)
         return incumbent

@@ -71,6 +71,8 @@ class Descent(RuleSearch):
         guesses = {}
         outcomes = {}
         for action in actions[:n_actions]:
+            if self._monitor.expired:
+                return self._best
             guesses[action] = self._guess(family, action, optimal_visits, family.order)
             outcomes[action] = self._evaluate(family, action, guesses[action])
         action = min(outcomes, key=lambda name: outcomes[name][0])

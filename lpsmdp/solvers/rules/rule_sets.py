@@ -16,6 +16,7 @@ from lpsmdp.policy.ordering import OrderUpToPolicy
 from lpsmdp.policy.triggers import FixedTreatmentPolicy, ThresholdPolicy
 from lpsmdp.scenario.resolved import Step
 from lpsmdp.smdp.arrays import Ints, Mask
+from lpsmdp.solvers.rules.fixed_treatments import FixedTreatments
 
 
 class Part(Protocol):
@@ -24,7 +25,7 @@ class Part(Protocol):
     def pairs(self, process: FleetSMDP) -> Mask:
         """Return the state-action pairs that any rule of the set uses."""
 
-    def split(self, process: FleetSMDP) -> list["Part"]:
+    def split(self, process: FleetSMDP) -> Sequence["Part"]:
         """Return smaller sets that make up this one; none if it is a single rule."""
 
 
@@ -64,31 +65,6 @@ class ThresholdLevels:
         # The best level is seldom high, so the cut is made low.
         cut = min((self.low + self.high) // 2, 3 * self.low)
         return [replace(self, high=cut), replace(self, low=cut + 1)]
-
-
-@dataclass(frozen=True)
-class Fixed:
-    """A treatment for each condition, at every inspection. Conditions before `settled` are still open."""
-
-    chosen: tuple[Step, ...]
-    settled: int
-
-    def pairs(self, process: FleetSMDP) -> Mask:
-        space = process.space
-        # Work goes worst first, so what the worse conditions get does not depend on the rest.
-        known = np.array([slot.step.source >= self.settled for slot in space.slots])
-        _, kind = np.unique(process.maintenance.treated[:, known], axis=0, return_inverse=True)
-        task = process.maintenance.tasks_of(space.treat(self.chosen, space.all_states))
-        return kind.ravel()[process.task] == kind.ravel()[task][process.state]
-
-    def split(self, process: FleetSMDP) -> list[Part]:
-        steps = dict.fromkeys(slot.step for slot in process.space.slots if slot.step.source < self.settled)
-        if not steps:
-            return []
-        worst = max(step.source for step in steps)
-        untreated = Fixed(self.chosen, worst)
-        treated = [Fixed((*self.chosen, step), worst) for step in steps if step.source == worst]
-        return [untreated, *treated]
 
 
 @dataclass(frozen=True)
@@ -146,11 +122,12 @@ class RuleSet:
         return self.maintenance.pairs(process) & self.ordering.pairs(process)
 
     def split(self, process: FleetSMDP) -> list["RuleSet"]:
-        """Maintenance first: it moves the cost more, so its bounds rule out more."""
-        subsets = [replace(self, maintenance=part) for part in self.maintenance.split(process)]
-        if subsets:
-            return subsets
-        return [replace(self, ordering=part) for part in self.ordering.split(process)]
+        """Maintenance first: it moves the cost more, unless only rare conditions are left to settle."""
+        by_maintenance = [replace(self, maintenance=part) for part in self.maintenance.split(process)]
+        by_ordering = [replace(self, ordering=part) for part in self.ordering.split(process)]
+        if isinstance(self.maintenance, FixedTreatments) and self.maintenance.nearly_settled:
+            return by_ordering or by_maintenance
+        return by_maintenance or by_ordering
 
     @property
     def stock_rule(self) -> tuple[int, ...]:
@@ -164,7 +141,7 @@ class RuleSet:
         part = self.maintenance
         if isinstance(part, ThresholdLevels):
             return self.ordering_of(ThresholdPolicy(space, part.work, part.low))
-        assert isinstance(part, Fixed)
+        assert isinstance(part, FixedTreatments)
         return self.ordering_of(FixedTreatmentPolicy(space, treatments_by_condition(space, part.chosen)))
 
     def ordering_of(self, maintenance: Policy) -> Policy:

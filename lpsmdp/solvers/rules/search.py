@@ -132,6 +132,8 @@ class RuleSearch:
             score = family.score(i)
             levels = np.r_[np.unique(score), np.inf]
             for goes in score >= levels[:, None]:
+                if self._monitor.expired:
+                    return
                 key = goes[: self._process.fleet.first_all_failed].tobytes()
                 if key not in tried:
                     tried.add(key)
@@ -152,6 +154,8 @@ class RuleSearch:
         if bound >= self._cutoff:
             return bound
         for i, row in enumerate(self._amounts[1:]):
+            if self._monitor.expired:
+                break
             for sign, side in ((-1, program.lower[i]), (1, program.upper[i])):
                 most = sign * side + FEASIBILITY * program.row_size[i]
                 if np.isfinite(side) and self._least_rate(sign * row, allowed) > most:

@@ -142,8 +142,9 @@ class Thresholds:
 
     def _by_cycles(self, work: str, monitor: Monitor) -> None:
         cycles = Cycles(self._process, np.array(self._amounts), work, monitor)
-        self._rates[work] = cycles.rates
-        costs = self._feasible_costs(work)
+        reached = ~np.isnan(cycles.rates[:, 0])  # Time may have run out before the last level.
+        self._rates[work][reached] = cycles.rates[reached]
+        costs = np.where(reached, self._feasible_costs(work), np.inf)
         if costs.min() < math.inf:
             level = 1 + int(costs.argmin())
             self._occupations[self.rule(work, level)] = cycles.occupation(level)
@@ -172,8 +173,10 @@ class Thresholds:
         to_search = []
         with suppress(NotCertifiedError):  # The optimum stands, and the verdict says what was not checked.
             for work in sorted(self._rates, key=lambda name: effort(process, name)):
+                if monitor.expired:
+                    break
                 monitor.report(f"thresholds: {work}")
-                if self._has_cycles(work) and not monitor.expired:
+                if self._has_cycles(work):
                     if not self._rule_out(work):
                         self._by_cycles(work, monitor)
                 elif small and not process.fleet.supply:
@@ -196,7 +199,7 @@ class Thresholds:
         monitor = Monitor(self._seconds_left)
         with monitor.enforced(), suppress(TimeLimitError):
             for work in filter(self.can_complete, self._rates):
-                if self._has_cycles(work) and not self._evaluated(work).all():
+                if self._has_cycles(work) and not (self._evaluated(work).all() or monitor.expired):
                     self._by_cycles(work, monitor)
                 self._one_by_one(work, monitor)
         return self.frame()
