@@ -49,7 +49,7 @@ def checked_sense(solver: Solver, metric: str, sense: str | None, tolerance: flo
 
 
 def frontier_curve(solution: Solution, metric: str, sense: str, tolerance: float) -> FrontierCurve:
-    """Return the curve from the optimum. A vertex that matters less than `tolerance` of the cost is left out."""
+    """Return the curve from the optimum. Vertices worth under `tolerance` of the cost are left out."""
     if solution.status != "optimal":
         raise NotCertifiedError("time ran out before the first vertex was proved optimal; allow more time")
     corners, complete = solution.frontier(metric, _DIRECTIONS[sense], tolerance)

@@ -17,10 +17,13 @@ from lpsmdp.errors import InfeasibleError, InputError, LpsmdpError, NotCertified
 from lpsmdp.policy.ordering import OrderUpToPolicy
 from lpsmdp.scenario.schema import Scenario
 from lpsmdp.solvers.problem import Options, Problem
+from lpsmdp.solvers.records import FINISHED
 from lpsmdp.solvers.selection import open_solver
 from lpsmdp.solvers.settings import Settings
 
+#: A larger grid is more likely a slip in a range than meant.
 MOST_POINTS = 100_000
+#: Every table has these columns, after the keys and before the metrics.
 _COLUMNS = (
     "status",
     "average_cost",
@@ -125,6 +128,21 @@ def _table(problem: Problem, points: list[Row], rows: list[Row]) -> pd.DataFrame
     scenario = problem.model.require_scenario("")
     table.attrs = {"time_unit": scenario.time_unit, "currency": scenario.currency}
     return table
+
+
+def varied_keys(table: pd.DataFrame) -> list[str]:
+    """Return the keys that a sweep's table varies."""
+    return list(table.columns[: table.columns.get_loc("status")])
+
+
+def is_finished(table: pd.DataFrame) -> pd.Series:
+    """Return at which points the solver did all that its method can do."""
+    return table["status"].isin(FINISHED)
+
+
+def is_approximate(table: pd.DataFrame) -> pd.Series:
+    """Return at which points the solver finished, and still leaves a gap to its bound."""
+    return is_finished(table) & (table["status"] != "optimal")
 
 
 def solve_point(scenario: Scenario, changes: Row, options: Options, settings: Settings) -> Row:

@@ -77,8 +77,8 @@ def _unit_counts(space: FleetSpace, units: pd.DataFrame, source: str) -> dict[st
             key = f"groups.{group.name}.units" if group.name else "units"
             whose = f" of group {group.name}" if group.name else ""
             raise InputError(
-                f"the log knows the condition of {known:,} units{whose}, and the scenario has {group.units:,}; "
-                f"correct the log, or give --set {key}={known}",
+                f"the log knows the condition of {known:,} units{whose}, and the scenario has "
+                f"{group.units:,}; correct the log, or give --set {key}={known}",
                 source,
             )
         counts |= zip(group.columns, by_condition, strict=True)
@@ -115,7 +115,7 @@ def _groups(units: pd.DataFrame, names: list[str | None], source: str) -> list[i
 
 
 def work_done(space: FleetSpace, state: Ints, decision: Decisions) -> list[tuple[int, Step, int]]:
-    """Return the group, the step and the units of each job. A visit's are those if no unit changed meanwhile."""
+    """Return the group, the step and the units of each job, if no unit changes during a visit."""
     if space.slots:
         treated = decision.treated[0].tolist()
         return [(slot.group, slot.step, count) for slot, count in zip(space.slots, treated, strict=True)]

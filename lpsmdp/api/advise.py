@@ -63,7 +63,7 @@ class Advice(TodaysAdvice, Shown):
         return finite_only(summary)
 
     def _parts(self) -> Iterator[Any]:
-        from lpsmdp.report.studies import advice_parts
+        from lpsmdp.report.studies.advice import advice_parts
 
         return advice_parts(self, self._numbers)
 

@@ -80,7 +80,7 @@ class Evaluation(Shown):
         return finite_only(summary)
 
     def _parts(self) -> Iterator[Any]:
-        from lpsmdp.report.studies import evaluation_parts
+        from lpsmdp.report.studies.evaluation import evaluation_parts
 
         assert self._comparison is not None
         return evaluation_parts(self._comparison, findings_of(self.optimum))

@@ -90,7 +90,7 @@ class Frontier(Shown):
         write_files(files)
 
     def _parts(self) -> Iterator[Any]:
-        from lpsmdp.report.studies import frontier_parts
+        from lpsmdp.report.studies.frontier import frontier_parts
 
         return frontier_parts(findings_of(self.optimum), self.metric, self.vertices, self.complete)
 

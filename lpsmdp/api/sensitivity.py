@@ -101,7 +101,7 @@ class Sensitivity(Shown):
         write_files({Path(folder) / name: content for name, content in zip(FILES, contents, strict=False)})
 
     def _parts(self) -> Iterator[Any]:
-        from lpsmdp.report.studies import sensitivity_parts
+        from lpsmdp.report.studies.sensitivity import sensitivity_parts
 
         return sensitivity_parts(findings_of(self.result), self.inputs, self.uncertainty, self.notes)
 

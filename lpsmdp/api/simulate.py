@@ -62,7 +62,7 @@ class Simulation(Shown):
         return finite_only({"format": FORMAT} | given)
 
     def _parts(self) -> Iterator[Any]:
-        from lpsmdp.report.studies import simulation_parts
+        from lpsmdp.report.studies.simulation import simulation_parts
 
         value = SimulatedValue(
             self.metrics,

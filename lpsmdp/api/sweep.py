@@ -121,6 +121,6 @@ def plot_sweep(table: pd.DataFrame) -> "Figure":
     >>> lpsmdp.plot_sweep(table).axes[0].get_xlabel()
     'units'
     """
-    from lpsmdp.report.curves import sweep_figure
+    from lpsmdp.report.sweep_figure import sweep_figure
 
     return sweep_figure(table)

@@ -7,6 +7,7 @@ from lpsmdp.cli import options, record_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     group = parser.add_argument_group("today")
     group.add_argument(
         "--state", metavar="COUNTS", help="such as worn=4,failed=1; the other units are as-new"
@@ -28,11 +29,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Run the command, and return its exit status."""
     with options.progress_line() as progress:
         model = options.load_model(args)
         from lpsmdp.api.advise import advise
 
-        found = advise(
+        advice = advise(
             model,
             args.state,
             records=args.records,
@@ -42,5 +44,5 @@ def run(args: argparse.Namespace) -> int:
             progress=progress,
             **options.solve_options(args),
         )
-    options.show_result(found, args.json)
+    options.show_result(advice, args.json)
     return 0

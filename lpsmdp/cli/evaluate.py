@@ -8,6 +8,7 @@ from lpsmdp.io.output import check_targets, csv_text, json_text, write_files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     parser.add_argument(
         "--policy", type=Path, required=True, metavar="POLICY.csv", help="a file like solve's policy.csv"
     )
@@ -18,16 +19,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Run the command, and return its exit status."""
     from lpsmdp.api.evaluate import evaluate
+    from lpsmdp.solvers.records import FINISHED
 
-    targets = [args.out / "evaluation.json", args.out / "losses.csv"] if args.out else []
+    targets = []
+    if args.out:
+        targets = [args.out / "evaluation.json", args.out / "losses.csv"]
     check_targets(targets, [args.file, args.policy])
     model = options.load_model(args)
     with options.progress_line() as progress:
-        found = evaluate(
+        evaluation = evaluate(
             model, args.policy, progress=progress, **options.solve_options(args), **options.file_options(args)
         )
-    summary = json_text(found.to_dict())
-    write_files(dict(zip(targets, (summary, csv_text(found.losses)), strict=False)))
-    options.show_result(found, args.json)
-    return 0 if found.optimum.status in ("optimal", "bounded") else 4
+    if args.out:
+        contents = (json_text(evaluation.to_dict()), csv_text(evaluation.losses))
+        write_files(dict(zip(targets, contents, strict=True)))
+    options.show_result(evaluation, args.json)
+    return 0 if evaluation.optimum.status in FINISHED else 4

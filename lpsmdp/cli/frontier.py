@@ -8,6 +8,7 @@ from lpsmdp.io.output import check_targets
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     parser.add_argument("--metric", required=True, help="such as availability or spend")
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="where the curve and its policies go"
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Run the command, and return its exit status."""
     from lpsmdp.api.frontier import frontier
 
     check_targets(

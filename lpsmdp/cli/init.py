@@ -9,6 +9,7 @@ from lpsmdp.io.output import write_files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     parser.add_argument(
         "file", nargs="?", type=Path, metavar="FILE", help="where to write it (default: scenario.toml)"
     )
@@ -16,13 +17,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Run the command, and return its exit status."""
     source = example_path(args.example)
-    target = args.file or Path("scenario.toml" if source.suffix == ".toml" else source.name)
+    is_scenario = source.suffix == ".toml"
+    default_name = "scenario.toml" if is_scenario else source.name
+    target = args.file or Path(default_name)
     if target.exists():
         raise InputError("this already exists, and is left as it is; choose another name", target)
     write_files({target: source.read_bytes()})
-    print(
-        f"Wrote {target}."
-        + (f" Edit it, then run: lpsmdp solve {target}" if source.suffix == ".toml" else "")
-    )
+    message = f"Wrote {target}."
+    if is_scenario:
+        message += f" Edit it, then run: lpsmdp solve {target}"
+    print(message)
     return 0

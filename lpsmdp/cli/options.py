@@ -16,10 +16,14 @@ from lpsmdp.io.output import json_text
 from lpsmdp.io.quantities import TIME, Units
 from lpsmdp.io.text import plain
 
+#: Keys whose values are text, even where they look like numbers.
+TEXT_KEYS = ("name", "time_unit", "currency")
+#: Seconds between two lines of progress in a log: enough to show life, and too few lines to fill it.
 _PAUSE = 5.0
 
 
 def names(text: str) -> list[str]:
+    """Return the items of a list that commas separate."""
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
@@ -27,13 +31,15 @@ def _seconds(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        try:
-            return Units("second").read(text, TIME)
-        except ValueError:
-            raise argparse.ArgumentTypeError(f"{text!r} is not a time; write it like 60 or 5min") from None
+        pass  # It may have a unit.
+    try:
+        return Units("second").read(text, TIME)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time; write it like 60 or 5min") from None
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
+    """Add the model's file, and the options that change the model."""
     parser.add_argument(
         "file",
         nargs="?",
@@ -58,6 +64,7 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that settle what a spreadsheet leaves open."""
     group = parser.add_argument_group("reading files")
     group.add_argument("--encoding", help="the code page of a file that is not Unicode, such as cp1250")
     group.add_argument(
@@ -67,6 +74,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_limit_options(parser: argparse.ArgumentParser) -> None:
+    """Add the limits, and the options that say how to solve."""
     group = parser.add_argument_group("limits on long-run rates")
     group.add_argument("--budget", metavar="B", help="the same as --max spend=B, such as 2.5e6/year")
     group.add_argument(
@@ -94,6 +102,7 @@ def add_limit_options(parser: argparse.ArgumentParser) -> None:
 
 
 def assignment(flag: str, text: str, example: str) -> tuple[str, str]:
+    """Return the two sides of NAME=VALUE. `flag` and `example` are for the error message."""
     key, equals, value = text.partition("=")
     if not (equals and key.strip() and value.strip()):
         raise InputError(f"{flag} {text}: write it as NAME=VALUE, such as {flag} {example}")
@@ -101,7 +110,7 @@ def assignment(flag: str, text: str, example: str) -> tuple[str, str]:
 
 
 def typed(key: str, text: str) -> Any:
-    """A value as TOML reads it; a bare word is text."""
+    """Return a value as TOML reads it; a bare word is text."""
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except ValueError:
@@ -109,15 +118,18 @@ def typed(key: str, text: str) -> Any:
             value = float(text)
         except ValueError:
             value = text
-    return text if key in ("name", "time_unit", "currency") and not isinstance(value, str) else value
+    if key in TEXT_KEYS and not isinstance(value, str):
+        return text
+    return value
 
 
 def file_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords that say how to read a spreadsheet."""
     return {"encoding": args.encoding, "decimal": args.decimal, "sheet": args.sheet}
 
 
 def _import_pyomo_lightly() -> None:
-    """Pyomo imports parts of SciPy that nothing here uses, which is a third of a default run.
+    """Import Pyomo without the parts of SciPy that nothing here uses, which take a third of a default run.
 
     Placeholders stand in for them during that one import; SciPy still loads them on first use.
     """
@@ -133,6 +145,7 @@ def _import_pyomo_lightly() -> None:
 
 
 def load_model(args: argparse.Namespace) -> Any:
+    """Return the table, or the scenario with the changes of --set."""
     _import_pyomo_lightly()
     from lpsmdp.scenario.file import load_scenario
     from lpsmdp.solvers.models.load_model import is_table
@@ -150,31 +163,47 @@ def load_model(args: argparse.Namespace) -> Any:
 
 
 def solve_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `solve`."""
+    """Return the keywords of `solve`."""
+    limits = _limits(args)
+    set_keys = [text.partition("=")[0].strip() for text in args.set]
+    if args.discount is not None and "discount" in set_keys:
+        raise InputError("the discount is given twice, by --discount and by --set; keep one")
+    keys = ("actions", "start", "discount", "deterministic", "method", "time_limit", "solver")
+    return {"limits": limits} | {key: getattr(args, key) for key in keys}
+
+
+def _limits(args: argparse.Namespace) -> dict[str, dict[str, str]]:
+    """Return the limits of all the flags, by metric and sense."""
     stated = [("spend", "max", args.budget), ("availability", "min", args.availability)]
     for sense in ("min", "max"):
         pairs = (assignment(f"--{sense}", text, "visits=0.001") for text in getattr(args, sense))
         stated += [(metric, sense, value) for metric, value in pairs]
     limits: dict[str, dict[str, str]] = {}
     for metric, sense, value in stated:
-        if value is not None and limits.setdefault(metric, {}).setdefault(sense, value) != value:
+        if value is None:
+            continue
+        sides = limits.setdefault(metric, {})
+        if sides.get(sense, value) != value:
             raise InputError(f"the {sense} of {metric} is given twice; keep one")
-    if args.discount is not None and any(text.partition("=")[0].strip() == "discount" for text in args.set):
-        raise InputError("the discount is given twice, by --discount and by --set; keep one")
-    keys = ("actions", "start", "discount", "deterministic", "method", "time_limit", "solver")
-    return {"limits": limits} | {key: getattr(args, key) for key in keys}
+        sides[sense] = value
+    return limits
 
 
 def _occasional_lines(always: bool) -> Callable[[str], None]:
-    """Unless `always`, only for a run that is expected to be long, or has turned out so."""
+    """Return a function that prints a line of progress now and then.
+
+    Unless `always`, it prints only in a run that is expected to be long, or has turned out so.
+    """
     from lpsmdp.smdp.monitor import TIME_ESTIMATE_PREFIX
 
-    due, began = 0.0, time.monotonic()
+    began = time.monotonic()
+    due = 0.0
 
     def say(message: str) -> None:
         nonlocal due
         now = time.monotonic()
-        if now >= due and (always or TIME_ESTIMATE_PREFIX in message or now - began > 2 * _PAUSE):
+        is_long_run = TIME_ESTIMATE_PREFIX in message or now - began > 2 * _PAUSE
+        if now >= due and (always or is_long_run):
             print(plain(message), file=sys.stderr, flush=True)
             due = now + _PAUSE
 
@@ -183,7 +212,7 @@ def _occasional_lines(always: bool) -> Callable[[str], None]:
 
 @contextmanager
 def progress_line(log: bool = False) -> Iterator[Callable[[str], None]]:
-    """A spinner on standard error, if that is a terminal; else a line now and then in a long run."""
+    """Yield a function that shows progress on standard error: a spinner in a terminal, or a few lines."""
     if not sys.stderr.isatty():
         yield _occasional_lines(log)
         return
@@ -199,12 +228,14 @@ def progress_line(log: bool = False) -> Iterator[Callable[[str], None]]:
 
 
 def add_worker_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say where a study's points are solved."""
     parser.add_argument("--workers", type=int, metavar="N", help="local processes (default: one per core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
 
 
 @contextmanager
 def cluster(address: str | None) -> Iterator[Any]:
+    """Yield a client of the Dask scheduler at this address, or None without an address."""
     if address is None:
         yield None
         return
@@ -220,12 +251,12 @@ def cluster(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def show_result(found: Any, as_json: bool, *ending: str) -> None:
-    """As text, or as the one JSON object that it makes of itself."""
+def show_result(result: Any, as_json: bool, *ending: str) -> None:
+    """Print a result as one JSON object, or as text with the lines `ending` after it."""
     from lpsmdp.report.layout import show, text
     from lpsmdp.report.notebook import parts_of
 
     if as_json:
-        print(json_text(found.to_dict()), end="")
+        print(json_text(result.to_dict()), end="")
     else:
-        show([*parts_of(found), *map(text, ending)])
+        show([*parts_of(result), *map(text, ending)])

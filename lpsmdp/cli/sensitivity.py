@@ -8,6 +8,7 @@ from lpsmdp.io.output import check_targets
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     parser.add_argument(
         "--records", type=Path, metavar="LOG", help="fit the rates, and carry their doubt through"
     )
@@ -24,12 +25,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Run the command, and return its exit status."""
     with options.progress_line() as progress, options.cluster(args.scheduler) as executor:
         model = options.load_model(args)
         from lpsmdp.api.sensitivity import FILES, sensitivity
 
-        check_targets([args.out / name for name in FILES] if args.out else [], [args.file, args.records])
-        found = sensitivity(
+        if args.out:
+            check_targets([args.out / name for name in FILES], [args.file, args.records])
+        study = sensitivity(
             model,
             records=args.records,
             reading=record_options.given(args),
@@ -41,6 +44,6 @@ def run(args: argparse.Namespace) -> int:
             **options.solve_options(args),
         )
     if args.out:
-        found.save(args.out)
-    options.show_result(found, args.json)
+        study.save(args.out)
+    options.show_result(study, args.json)
     return 0

@@ -7,6 +7,7 @@ from lpsmdp.cli import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
     parser.add_argument(
         "--policy", type=Path, metavar="POLICY.csv", help="your own policy (default: the optimal one)"
     )
@@ -31,18 +32,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Run the command, and return its exit status."""
     from lpsmdp.api.simulate import simulate
 
     model = options.load_model(args)
-    settings = {key: getattr(args, key) for key in ("seed", "precision", "period")}
     with options.progress_line() as progress:
-        found = simulate(
+        simulation = simulate(
             model,
             args.policy,
             progress=progress,
-            **settings,
+            seed=args.seed,
+            precision=args.precision,
+            period=args.period,
             **options.solve_options(args),
             **options.file_options(args),
         )
-    options.show_result(found, args.json)
+    options.show_result(simulation, args.json)
     return 0

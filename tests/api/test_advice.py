@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from individuals import random_tables
 from support import seeds
 
@@ -51,30 +51,35 @@ class Dense:
         return None  # The cost depends on the start.
 
 
-def check_extra_costs(model, dense, cost, s, limits=None):
-    if (reduced := dense.reduced(cost)) is not None:
-        found = lpsmdp.advise(model, dense.names[s], limits)
-        extra = dict(found.alternatives.to_numpy()) | {found.action: 0.0}
-        expected = dict(zip(dense.pairs["action"][dense.state == s], reduced[dense.state == s], strict=True))
-        assert extra == pytest.approx(expected, abs=1e-6 * np.abs(cost).max())
-        assert found.at_prices == bool(limits) == any("shadow prices" in note for note in found.notes)
+def check_extra_costs(model, dense, reduced, scale, s, limits=None):
+    found = lpsmdp.advise(model, dense.names[s], limits)
+    extra = dict(found.alternatives.to_numpy()) | {found.action: 0.0}
+    expected = dict(zip(dense.pairs["action"][dense.state == s], reduced[dense.state == s], strict=True))
+    assert extra == pytest.approx(expected, abs=1e-6 * scale)
+    assert found.at_prices == bool(limits) == any("shadow prices" in note for note in found.notes)
 
 
 @given(seeds)
 def test_extra_costs_are_the_reduced_costs(seed):
     tables = random_tables(seed)
     dense = Dense(tables)
+    cost = dense.pairs["cost"].to_numpy()
+    reduced = dense.reduced(cost)
+    assume(reduced is not None)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(advice, "_SAMPLES", 10)
-        check_extra_costs(tables, dense, dense.pairs["cost"].to_numpy(), seed % len(dense.names))
+        check_extra_costs(tables, dense, reduced, np.abs(cost).max(), seed % len(dense.names))
 
 
 def test_under_a_limit_they_are_at_its_price(example, monkeypatch):
     monkeypatch.setattr(advice, "_SAMPLES", 10)
-    limits, dense = {"availability": {"min": 0.95}}, Dense(example)
+    limits = {"availability": {"min": 0.95}}
+    dense = Dense(example)
     result = lpsmdp.solve(example, limits)
     priced = (dense.pairs["cost"] - result.limits[0].shadow_price * dense.pairs["availability"]).to_numpy()
-    check_extra_costs(example, dense, priced, list(dense.names).index("3|1|2"), limits)
+    reduced = dense.reduced(priced)
+    assert reduced is not None
+    check_extra_costs(example, dense, reduced, np.abs(priced).max(), list(dense.names).index("3|1|2"), limits)
     tossed = result.randomized[example.conditions].iloc[0].to_dict()
     assert "tosses a coin here" in str(lpsmdp.advise(example, tossed, limits))
 

@@ -5,6 +5,7 @@ import pytest
 
 import lpsmdp
 from lpsmdp.analysis import sweep as sweeps
+from lpsmdp.api.sweep import JOURNAL
 
 
 def test_a_sweep_keeps_failures_as_rows(cli, example):
@@ -45,7 +46,7 @@ def test_an_interrupted_sweep_resumes_without_mixing_inputs(example, tmp_path, m
     with pytest.raises(KeyboardInterrupt):
         run(example, interrupt)
     assert not (tmp_path / "sweep.csv").exists()
-    with (tmp_path / sweeps.JOURNAL).open("a") as journal:
+    with (tmp_path / JOURNAL).open("a") as journal:
         journal.write('\n["cut sho')
     resumed = run(example)
     assert len(solved) == 2 and (resumed["status"] == "optimal").all()

@@ -1,0 +1,1 @@
+"""The words and tables of each study other than a solve: a module per study."""
