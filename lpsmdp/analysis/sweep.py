@@ -8,13 +8,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lpsmdp.analysis.findings import Findings, analyse
-from lpsmdp.analysis.journal import Journal, Row
-from lpsmdp.analysis.workers import Workers
+from lpsmdp.analysis.journal import Journal, journal_key
+from lpsmdp.analysis.workers import Row, Workers
 from lpsmdp.errors import InfeasibleError, InputError, LpsmdpError, NotCertifiedError, warn
+from lpsmdp.lp.tolerances import OPTIMALITY
 from lpsmdp.policy.ordering import OrderUpToPolicy
+from lpsmdp.scenario.changes import plain_copy
 from lpsmdp.scenario.schema import Scenario
 from lpsmdp.solvers.problem import Options, Problem
 from lpsmdp.solvers.records import FINISHED
@@ -35,6 +38,10 @@ _COLUMNS = (
     "threshold_level",
     "lower_bound",
 )
+#: Marks a row whose time limit ran out. With more luck it could be better, so it is not kept in the journal.
+_OUT_OF_TIME = "out of time"
+#: Two simulated costs are told apart if they differ by more than so many standard errors of the difference.
+_STANDARD_ERRORS = 2
 
 
 def grid_points(problem: Problem, vary: Mapping[str, Iterable[Any]]) -> list[Row]:
@@ -73,55 +80,82 @@ def _plain(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else value
 
 
-def sweep_table(
-    problem: Problem, settings: Settings, points: list[Row], journal_path: Path | None, workers: Workers
-) -> pd.DataFrame:
-    """Return a row per point. Rows that the journal has are kept, and new ones are added to it."""
-    scenario = problem.model.require_scenario("")
-    options = replace(problem.options, discount=None)  # The scenario has it now.
-    settings = replace(settings, progress=None)
-    journal = Journal(journal_path)
-    try:
-        keys = journal.keys(scenario.to_dict(), *_stated(options, settings), points)
-    except TypeError:  # A function cannot be compared with an earlier run's, so nothing is reused.
-        keys = [str(i) for i in range(len(points))]
-        journal = Journal(None)
-    rows = {key: journal.rows[key] for key in keys if key in journal.rows}
-    if journal_path and journal.rows:
+def warn_of_accounting(scenario: Scenario, points: list[Row]) -> None:
+    """Warn if inspection intervals are compared under the accounting that favours the longer ones."""
+    intervals = {str(point.get("inspection_interval")) for point in points}
+    accountings = [point.get("accounting", scenario.accounting) for point in points]
+    if len(intervals) > 1 and "interval" in accountings:
         warn(
-            f"{journal_path.parent}: {len(rows)} of {len(points)} points were already solved with the same "
-            "inputs, and are kept"
+            "interval accounting flatters long intervals: it charges shortfall on the expected output of a "
+            "whole interval, and each unit for the condition that it was inspected in. To compare "
+            "intervals, give --set accounting=continuous"
         )
-    tasks = {
-        key: (scenario, point, options, settings)
-        for key, point in zip(keys, points, strict=True)
-        if key not in rows
-    }
-    with closing(workers.run(solve_point, tasks, "sweep")) as finished:
-        for key, row in finished:
-            rows[key] = row
-            journal.add(key, row)
-    return _table(problem, points, [rows[key] for key in keys])
 
 
-def _stated(options: Options, settings: Settings) -> tuple[Row, Row]:
-    """Return the keywords that go into the journal's keys, and those that are left out for being defaults."""
-    defaults = vars(Options()) | vars(Settings())
-    given = vars(options) | vars(settings)
-    stated = {"limits": given.pop("limits"), "rules": given.pop("rules")}
-    for internal in ("discount", "progress", "solver_options"):
-        del given[internal]
-    at_default = {
-        name: value
-        for name, value in given.items()
-        if value is defaults[name] or (isinstance(value, str) and value == defaults[name])
-    }
-    return stated | {name: value for name, value in given.items() if name not in at_default}, at_default
+class PointSolver:
+    """Solves changed copies of a problem's scenario. Answers go into a journal, and are taken from it."""
+
+    def __init__(
+        self, problem: Problem, settings: Settings, journal_path: Path | None, workers: Workers
+    ) -> None:
+        self._scenario = problem.model.require_scenario("")
+        self._options = replace(problem.options, discount=None)  # The scenario has it now.
+        self._settings = replace(settings, progress=None)
+        self._workers = workers
+        self._journal_path = journal_path
+        try:
+            self._inputs = journal_key(self._scenario.to_dict(), vars(self._options), vars(self._settings))
+        except TypeError:  # A function cannot be compared with an earlier run's, so nothing is kept.
+            self._inputs = ""
+            self._journal_path = None
+        self._journal = Journal(self._journal_path)
+
+    def _key(self, point: Row) -> str:
+        return journal_key(self._inputs, repr(plain_copy(sorted(point.items()))))
+
+    def warn_of_resuming(self, points: list[Row]) -> None:
+        """Say how many of these points an earlier run's journal has."""
+        if not (self._journal_path and self._journal.rows):
+            return
+        n_kept = sum(self._key(point) in self._journal.rows for point in points)
+        if n_kept:
+            outcome = (
+                f"{n_kept} of {len(points)} points were already solved with the same inputs, and are kept"
+            )
+        else:
+            outcome = "its journal is of other inputs or another version of lpsmdp, so every point is solved"
+        warn(f"{self._journal_path.parent}: {outcome}")
+
+    def rows(self, points: list[Row], step: str = "sweep") -> list[Row]:
+        """Return the row of each point. `step` names the work in the lines of progress."""
+        keys = [self._key(point) for point in points]
+        rows = {key: self._journal.rows[key] for key in keys if key in self._journal.rows}
+        tasks = {
+            key: (self._scenario, point, self._options, self._settings)
+            for key, point in zip(keys, points, strict=True)
+            if key not in rows
+        }
+        resumes = self._journal_path is not None
+        with closing(self._workers.run(solve_point, tasks, step, resumes)) as finished:
+            for key, row in finished:
+                rows[key] = row
+                if has_answer(row) and not row.get(_OUT_OF_TIME):
+                    self._journal.add(key, row)
+        return [rows[key] for key in keys]
 
 
-def _table(problem: Problem, points: list[Row], rows: list[Row]) -> pd.DataFrame:
+def has_answer(row: Row) -> bool:
+    """Return whether a point's limits cannot be met, or it has a policy and a finished threshold search."""
+    if row["status"] == "infeasible":
+        return True
+    return row["status"] in FINISHED and not (row.get(_OUT_OF_TIME) and row["threshold_optimal"] is None)
+
+
+def sweep_table(problem: Problem, points: list[Row], rows: list[Row]) -> pd.DataFrame:
+    """Return the table behind sweep.csv."""
     columns = [*points[0], *_COLUMNS, *problem.metric_names[1:]]
-    others = dict.fromkeys(name for row in rows for name in row if name not in (*columns, "message"))
+    placed = {*columns, "message", _OUT_OF_TIME}
+    others = dict.fromkeys(name for row in rows for name in row if name not in placed)
     records = [point | row for point, row in zip(points, rows, strict=True)]
     table = pd.DataFrame(records, columns=[*columns, *others, "message"])
     table = table.astype({"threshold_level": "Int64", "threshold_optimal": "boolean"})
@@ -145,20 +179,48 @@ def is_approximate(table: pd.DataFrame) -> pd.Series:
     return is_finished(table) & (table["status"] != "optimal")
 
 
+def _standard_errors(table: pd.DataFrame, column: str) -> pd.Series:
+    """Return a column of standard errors, with 0 where the cost is exact."""
+    return table.reindex(columns=[column])[column].astype(float).fillna(0.0)
+
+
+def is_too_close_to_tell(table: pd.DataFrame) -> pd.Series:
+    """Return at which points a simulation could not show the best threshold to be the dearer policy."""
+    errors = _standard_errors(table, "standard_error") + _standard_errors(table, "threshold_standard_error")
+    is_undecided = table["threshold_optimal"].isna() | (table["gap"] == 0)
+    return (errors > 0) & table["threshold_cost"].notna() & is_undecided
+
+
+def cheapest_points(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the row with the least cost, and then those that tie with it or cannot be told from it."""
+    rows = table[table["average_cost"].notna()].sort_values("average_cost", kind="stable")
+    if rows.empty:
+        return rows
+    costs = rows["average_cost"]
+    errors = _standard_errors(rows, "standard_error")
+    margin = _STANDARD_ERRORS * np.hypot(errors, errors.iloc[0]) + OPTIMALITY * abs(costs.iloc[0])
+    return rows[costs - costs.iloc[0] <= margin]
+
+
 def solve_point(scenario: Scenario, changes: Row, options: Options, settings: Settings) -> Row:
-    """Return the row of one point. A point without an answer has a `status` and a `message`."""
+    """Return the row of one point. A point without a policy has a `status` and a `message`."""
     try:
         solver = open_solver(Problem(scenario.with_changes(changes), options), settings)
         with solver.running():
-            return _row(analyse(solver.solve()))
+            row = _row(analyse(solver.solve()))
     except LpsmdpError as error:
-        if isinstance(error, InfeasibleError):
-            status = "infeasible"
-        elif isinstance(error, NotCertifiedError):
-            status = error.status
-        else:
-            status = "invalid"
-        return {"status": status, "message": " ".join(str(error).split())}
+        return {"status": _status_of(error), "message": " ".join(str(error).split())}
+    if solver.monitor.expired:
+        row[_OUT_OF_TIME] = True
+    return row
+
+
+def _status_of(error: LpsmdpError) -> str:
+    if isinstance(error, InfeasibleError):
+        return "infeasible"
+    if isinstance(error, NotCertifiedError):
+        return error.status
+    return "invalid"
 
 
 def _row(findings: Findings) -> Row:
@@ -194,5 +256,8 @@ def _threshold_cells(findings: Findings) -> Row:
     if isinstance(best.policy, OrderUpToPolicy):
         cells["threshold_reorder_point"] = best.policy.reorder_point
         cells["threshold_order_up_to"] = best.policy.order_up_to
-    gap = 0.0 if check.optimal else best.cost - findings.optimum.cost
+    if best.standard_error:
+        cells["threshold_standard_error"] = best.standard_error
+    # A threshold that seems the cheaper, by sampling error or after a search cut short, leaves no saving.
+    gap = 0.0 if check.optimal else max(0.0, best.cost - findings.optimum.cost)
     return cells | {"gap": gap, "relative_gap": gap / abs(best.cost) if best.cost else None}

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from lpsmdp.analysis.sweep import grid_points, sweep_table
+from lpsmdp.analysis.breakpoints import axis_of, find_breakpoints
+from lpsmdp.analysis.sweep import PointSolver, grid_points, sweep_table, warn_of_accounting
 from lpsmdp.analysis.workers import Workers
 from lpsmdp.io.output import check_targets, csv_text, write_files
 from lpsmdp.policy.parsing import State
+from lpsmdp.report.studies.breakpoints import COLUMNS, breakpoint_records, breakpoint_sentences
 from lpsmdp.smdp.limits import Limits
 from lpsmdp.solvers.models.load_model import ModelLike
 from lpsmdp.solvers.problem import Metric, Options, Problem, Selection
@@ -21,6 +24,8 @@ if TYPE_CHECKING:
 
 
 JOURNAL = "sweep.journal"
+BREAKPOINTS = "breakpoints.csv"
+FILES = ("sweep.csv", "sweep.png", BREAKPOINTS, JOURNAL)
 
 
 def sweep(
@@ -29,6 +34,7 @@ def sweep(
     limits: Limits | None = None,
     *,
     out: str | Path | None = None,
+    refine: bool = False,
     executor: Executor | None = None,
     workers: int | None = None,
     actions: Sequence[str] | None = None,
@@ -56,6 +62,9 @@ def sweep(
         Such as ``{"availability": {"min": 0.95}}``, as in `solve`.
     out : str or Path, optional
         A folder for sweep.csv and sweep.png. Finished points are kept there, so that the same call resumes.
+    refine : bool, default False
+        With one key: bisect, to 1e-4 relatively, wherever the best threshold or the verdict on it changes
+        between neighbouring values. `out` then has breakpoints.csv too.
     executor : Executor or dask.distributed.Client, optional
         Where the points are solved. By default, in local processes.
     workers : int, optional
@@ -68,7 +77,8 @@ def sweep(
     Returns
     -------
     DataFrame
-        A row per point, as in sweep.csv. `plot_sweep` draws it.
+        A row per point, as in sweep.csv. `plot_sweep` draws it. With `refine`, ``attrs["breakpoints"]``
+        has a dict per row of breakpoints.csv, and ``attrs["stretches"]`` says the same in sentences.
 
     Examples
     --------
@@ -85,19 +95,45 @@ def sweep(
     )
     problem = Problem(model, options)
     points = grid_points(problem, vary)
-    pool = Workers(executor, workers, progress)
-    if out is None:
-        return sweep_table(problem, settings, points, None, pool)
+    scenario = problem.model.require_scenario("")
+    axis = axis_of(scenario, points) if refine else None
+    journal_path = None
+    if out is not None:
+        journal_path = Path(out) / JOURNAL
+        check_targets([Path(out) / name for name in FILES])
+    warn_of_accounting(scenario, points)
 
+    with Workers(executor, workers, progress).kept_running() as running:
+        point_solver = PointSolver(problem, settings, journal_path, running)
+        point_solver.warn_of_resuming(points)
+        rows = point_solver.rows(points)
+        table = sweep_table(problem, points, rows)
+        if axis:
+            refinement = find_breakpoints(axis, rows, partial(point_solver.rows, step="refining"))
+            table.attrs["breakpoints"] = breakpoint_records(refinement)
+            table.attrs["stretches"] = list(breakpoint_sentences(refinement))
+    if out is not None:
+        _save(table, Path(out))
+    return table
+
+
+def _save(table: pd.DataFrame, folder: Path) -> None:
     from lpsmdp.report.drawing import image
 
-    folder = Path(out)
-    check_targets([folder / name for name in ("sweep.csv", "sweep.png", JOURNAL)])
-    table = sweep_table(problem, settings, points, folder / JOURNAL, pool)
-    write_files(
-        {folder / "sweep.csv": csv_text(table), folder / "sweep.png": image(plot_sweep(table), "png")}
-    )
-    return table
+    files: dict[Path, str | bytes] = {
+        folder / "sweep.csv": csv_text(table),
+        folder / "sweep.png": image(plot_sweep(table), "png"),
+    }
+    breakpoints_path = folder / BREAKPOINTS
+    if "breakpoints" in table.attrs:
+        files[breakpoints_path] = csv_text(pd.DataFrame(table.attrs["breakpoints"], columns=COLUMNS))
+    write_files(files)
+    if breakpoints_path not in files and _is_breakpoint_file(breakpoints_path):
+        breakpoints_path.unlink()  # It is an earlier sweep's.
+
+
+def _is_breakpoint_file(path: Path) -> bool:
+    return path.is_file() and path.read_bytes().startswith(",".join(COLUMNS).encode())
 
 
 def plot_sweep(table: pd.DataFrame) -> "Figure":

@@ -1,13 +1,14 @@
 """The options that several commands share, and the progress line."""
 
 import argparse
+import logging
 import os
 import sys
 import time
 import tomllib
 import types
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -247,8 +248,26 @@ def cluster(address: str | None) -> Iterator[Any]:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: cannot connect ({error}); check the address") from None
-    with client:
+    # When a cluster is lost, Dask logs tracebacks and its client may fail to close. The study says so itself.
+    logging.disable(logging.CRITICAL)
+    try:
         yield client
+    finally:
+        with suppress(OSError):
+            client.close()
+        logging.disable(logging.NOTSET)
+
+
+@contextmanager
+def saying_if_terminated(remedy: str) -> Iterator[None]:
+    """Within this, a study that SIGTERM ends says so in a line."""
+    from lpsmdp.analysis.processes import Terminated
+
+    try:
+        yield
+    except Terminated:
+        print(f"stopped: terminated; {remedy}", file=sys.stderr)
+        raise
 
 
 def show_result(result: Any, as_json: bool, *ending: str) -> None:

@@ -26,7 +26,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the command, and return its exit status."""
-    with options.progress_line() as progress, options.cluster(args.scheduler) as executor:
+    with (
+        options.saying_if_terminated("run it again"),
+        options.progress_line() as progress,
+        options.cluster(args.scheduler) as executor,
+    ):
         model = options.load_model(args)
         from lpsmdp.api.sensitivity import FILES, sensitivity
 

@@ -24,6 +24,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="where sweep.csv and sweep.png go; run again to resume",
     )
+    parser.add_argument(
+        "--refine",
+        action="store_true",
+        help="with one key: find by bisection where the best threshold or the verdict on it changes",
+    )
     options.add_worker_options(parser)
     options.add_model_options(parser)
     options.add_limit_options(parser)
@@ -40,15 +45,21 @@ def run(args: argparse.Namespace) -> int:
     if len(vary) < len(stated):
         raise InputError("--vary names a key twice; list all its values once")
     model = options.load_model(args)
-    with options.cluster(args.scheduler) as executor, options.progress_line(log=True) as progress:
+    with (
+        options.saying_if_terminated("run it again to resume"),
+        options.cluster(args.scheduler) as executor,
+        options.progress_line(log=True) as progress,
+    ):
         table = sweep(
             model,
             vary,
             out=args.out,
+            refine=args.refine,
             executor=executor,
             workers=args.workers,
             progress=progress,
             **options.solve_options(args),
         )
-    show([*sweep_parts(table), text(f"Wrote sweep.csv and sweep.png in {args.out}.")])
+    files = "sweep.csv, sweep.png and breakpoints.csv" if args.refine else "sweep.csv and sweep.png"
+    show([*sweep_parts(table), text(f"\nWrote {files} in {args.out}.")])
     return 0

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from lpsmdp.analysis.sweep import is_approximate, is_finished, varied_keys
 from lpsmdp.report.drawing import COLOURS, INK, NEUTRAL, in_words, new_figure, styled
 from lpsmdp.report.number_format import NumberFormat
+from lpsmdp.report.studies.earnings import cost_axis_label
 
 #: More maps than this cannot be read on one page.
 _MOST_PANELS = 12
@@ -48,7 +49,8 @@ def _axis_label(key: str, numbers: NumberFormat) -> str:
 
 def _cost_curves(table: pd.DataFrame, key: str, numbers: NumberFormat) -> Figure:
     figure = new_figure(6.6, 4.2)
-    axes = figure.add_subplot(xlabel=_axis_label(key, numbers), ylabel=f"cost, {numbers.unit}")
+    y_label = cost_axis_label(numbers, table["average_cost"].dropna())
+    axes = figure.add_subplot(xlabel=_axis_label(key, numbers), ylabel=y_label)
     in_words(axes.yaxis)
     if pd.api.types.is_numeric_dtype(table[key]):
         rows = table.sort_values(key)
@@ -63,8 +65,17 @@ def _cost_curves(table: pd.DataFrame, key: str, numbers: NumberFormat) -> Figure
     if is_approximate(rows).any():
         best.set_label("best rule found")
         axes.plot(x, costs["lower_bound"].where(finished), ":", color=INK, label="lower bound")
+    if pd.api.types.is_numeric_dtype(x):
+        _mark_breakpoints(axes, [change["value"] for change in table.attrs.get("breakpoints", ())])
     axes.legend()
     return figure
+
+
+def _mark_breakpoints(axes: Axes, values: list[float]) -> None:
+    if not values:
+        return
+    whole_height = axes.get_xaxis_transform()
+    axes.vlines(values, 0, 1, "grey", transform=whole_height, linewidth=0.7, zorder=0, label="breakpoint")
 
 
 def _saving_maps(table: pd.DataFrame, keys: list[str], numbers: NumberFormat) -> Figure:
