@@ -4,9 +4,12 @@ Each error carries the exit status that the command line ends with.
 """
 
 import difflib
+import inspect
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 
@@ -149,9 +152,29 @@ class LpsmdpWarning(UserWarning):
     """
 
 
+_is_quiet: ContextVar[bool] = ContextVar("is_quiet", default=False)
+
+
 def warn(message: str) -> None:
-    """Issue an LpsmdpWarning, attributed to the caller of the function that calls this."""
-    warnings.warn(message, LpsmdpWarning, stacklevel=3)
+    """Issue an LpsmdpWarning, attributed to the line that called lpsmdp."""
+    if _is_quiet.get():
+        return
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("lpsmdp."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, LpsmdpWarning, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Within this context, and in this thread only, `warn` does nothing. No warning filter is changed."""
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

@@ -6,12 +6,13 @@ solver cannot answer has the answer None, which is the default, and that part of
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from functools import cache, cached_property
+from contextlib import contextmanager, nullcontext
+from functools import cached_property
 from typing import Any, ClassVar
 
 import pandas as pd
 
+from lpsmdp.isolation import default_numpy_errors, one_blas_thread
 from lpsmdp.policy.base import Policy
 from lpsmdp.policy.ordering import OrderingPolicy
 from lpsmdp.smdp.limits import Limit
@@ -99,11 +100,14 @@ class Solver(ABC):
         """Return, for each year from the start, the mix of conditions, the spend and the cost."""
         return None
 
-    def one_thread(self) -> AbstractContextManager[Any]:
-        """Return a context in which BLAS has one thread, unless the products are large enough to gain."""
+    @contextmanager
+    def one_thread(self) -> Iterator[None]:
+        """Within this, NumPy has its default error state, and BLAS one thread unless the model is large."""
         space = self.problem.model.space
         large = space.n_states >= _THREADED_STATES and space.can_list_states
-        return _thread_pools().limit(limits=None if large else 1, user_api="blas")
+        blas_threads = nullcontext() if large else one_blas_thread()
+        with blas_threads, default_numpy_errors():
+            yield
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -258,10 +262,3 @@ class PyomoModel(ABC):
     @abstractmethod
     def load(self, solution: Solution) -> None:
         """Put a solution into the model's variables, and its prices into any suffix `dual`."""
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
