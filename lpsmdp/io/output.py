@@ -12,7 +12,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lpsmdp.errors import InputError
+from lpsmdp.errors import warn
+from lpsmdp.io.folder import MANIFEST, checksum, manifest_text, own_files
+from lpsmdp.io.replacing import check_writable, remove_empty_folders, replace_files
+from lpsmdp.io.runs import Run, current_run
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,41 +75,80 @@ def print_utf8(text: str) -> None:
         print(text, end="")
         return
     sys.stdout.flush()
-    binary_stdout.write(text.encode())
+    unwritten = memoryview(text.encode())
+    while unwritten:  # Without a buffer, as under `python -u`, one call may write only a part.
+        unwritten = unwritten[binary_stdout.write(unwritten) :]
 
 
 def check_targets(paths: Iterable[Path], inputs: Iterable[Path | None] = ()) -> None:
-    """Refuse, before any work is done, a path that cannot be written or that is an input."""
-    input_paths = {path.resolve() for path in inputs if path}
-    for path in paths:
-        if path.resolve() in input_paths:
-            raise InputError(
-                "this is an input of the run and would be overwritten; choose another name", path
-            )
-        if path.is_dir():
-            raise InputError("a folder is in the way; choose another name", path)
-        existing_parent = next(parent for parent in path.absolute().parents if parent.exists())
-        if not existing_parent.is_dir() or not os.access(existing_parent, os.W_OK):
-            raise InputError("this is not a folder that can be written to; choose another", existing_parent)
+    """Refuse, before any work is done, a path that cannot be written or that is an input.
+
+    The run's readers report their own files, earlier or later. `inputs` names any that are read only after
+    long work.
+    """
+    with current_run() as run:
+        for path in filter(None, inputs):
+            run.add_input(path)
+        for path in paths:
+            run.add_target(path)
+            check_writable(path)
 
 
-def write_files(files: Mapping[Path, str | bytes]) -> None:
-    """Write every file beside its target first, and move them into place only when all are complete."""
-    check_targets(files)
-    temporary_paths = {}
-    try:
-        for path, content in files.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            temporary_path = path.with_name(f".{path.name}.{os.getpid()}.part")
-            temporary_paths[path] = temporary_path
-            temporary_path.write_bytes(content.encode() if isinstance(content, str) else content)
-        for path, temporary_path in temporary_paths.items():
-            temporary_path.replace(path)
-    except OSError as error:
-        # In either loop, `path` is the target that failed.
-        raise InputError(
-            f"cannot be written ({error.strerror}); close it or choose another place", path
-        ) from None
-    finally:
-        for temporary_path in temporary_paths.values():
-            temporary_path.unlink(missing_ok=True)
+def write_files(
+    files: Mapping[Path, str | bytes], folder: Path | None = None, kept: Iterable[Path] = ()
+) -> None:
+    """Write all the files or none, and never one that the run has read.
+
+    Parameters
+    ----------
+    files : mapping
+        The content of each path.
+    folder : Path, optional
+        The folder of results, if there is one. What an earlier run wrote there, or in a folder under it, is
+        removed once the new files are in place. Files that this run has read stay.
+    kept : iterable of Path
+        This run's files in that folder that are there already, such as a journal.
+    """
+    contents = {path: _as_bytes(content) for path, content in files.items()}
+    with current_run() as run:
+        check_targets(contents)
+        if folder is None:
+            replace_files(contents)
+        else:
+            _replace_results(folder, contents, kept, run)
+
+
+def _as_bytes(content: str | bytes) -> bytes:
+    if isinstance(content, str):
+        return content.encode(errors="backslashreplace")  # It may quote a file's name that is not Unicode.
+    return content
+
+
+def _replace_results(folder: Path, contents: Mapping[Path, bytes], kept: Iterable[Path], run: Run) -> None:
+    """Write the files with a list of them, and then remove the folder's earlier results."""
+    listed = {path: checksum(content) for path, content in contents.items() if _is_result(path, folder)}
+    listed |= {path: checksum(path.read_bytes()) for path in kept if path.is_file()}
+    written = {os.path.realpath(path) for path in (*contents, *listed)}
+    stale = []
+    for path, earlier_checksum in own_files(folder).items():
+        if run.has_read(path):
+            listed[path] = earlier_checksum
+        elif os.path.realpath(path) not in written:
+            stale.append(path)
+
+    manifest = folder / MANIFEST
+    check_targets([manifest])
+    replace_files({**contents, manifest: manifest_text(folder, listed).encode()})
+    for path in stale:
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            warn(f"{path}: this is from an earlier run, and cannot be removed ({error.strerror}); delete it")
+            continue
+        run.removed.append(path)
+        remove_empty_folders(parent for parent in path.parents if folder in parent.parents)
+
+
+def _is_result(path: Path, folder: Path) -> bool:
+    """Return whether a later run may remove the file. A page is named by the user, and so is theirs."""
+    return folder in path.parents and path.suffix.lower() not in (".html", ".htm")
