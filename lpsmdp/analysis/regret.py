@@ -1,10 +1,9 @@
 """Another scenario's optimum, and what today's policy would lose there."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 from lpsmdp.analysis.inputs import Input, scaled
-from lpsmdp.errors import LpsmdpWarning
+from lpsmdp.errors import quietly
 from lpsmdp.policy.base import Policy, kept_in
 from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.scenario.schema import Scenario
@@ -47,6 +46,5 @@ class RegretStudy:
 
     def with_input_scaled(self, scenario: Scenario, varied: Input, factor: float) -> Regret:
         """Return the same, with one input of the scenario multiplied by a factor."""
-        with warnings.catch_warnings():  # What there is to warn of has been said of the scenario itself.
-            warnings.simplefilter("ignore", LpsmdpWarning)
+        with quietly():  # What there is to warn of has been said of the scenario itself.
             return self.in_scenario(scaled(scenario, varied.keys, factor))

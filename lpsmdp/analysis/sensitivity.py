@@ -1,6 +1,5 @@
 """How the cost moves with each input, and what today's policy loses if one is wrong."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
@@ -11,7 +10,7 @@ from lpsmdp.analysis.fit import FittedRates, drawn_rates, with_fitted_rates
 from lpsmdp.analysis.inputs import Input, inputs_of
 from lpsmdp.analysis.regret import QUARTER, RegretStudy
 from lpsmdp.analysis.workers import Row, Workers
-from lpsmdp.errors import InputError, LpsmdpError, LpsmdpWarning
+from lpsmdp.errors import InputError, LpsmdpError, quietly
 from lpsmdp.scenario.schema import Scenario
 from lpsmdp.solvers.base import Solution
 from lpsmdp.solvers.notes import Note, Notes, Topic
@@ -69,8 +68,7 @@ def _outcome(study: RegretStudy, scenario: Scenario, change: tuple[Input, float]
     try:
         if not isinstance(change, FittedRates):
             return asdict(study.with_input_scaled(scenario, *change))
-        with warnings.catch_warnings():  # The fit itself has given these.
-            warnings.simplefilter("ignore", LpsmdpWarning)
+        with quietly():  # The fit itself has given these.
             return asdict(study.in_scenario(with_fitted_rates(scenario, change), with_thresholds=True))
     except LpsmdpError as error:
         message = error.problems[0] if isinstance(error, InputError) else str(error)

@@ -7,10 +7,9 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from lpsmdp.analysis.processes import local_processes
 from lpsmdp.errors import InputError, LpsmdpError, listing
+from lpsmdp.isolation import default_numpy_errors, one_blas_thread
 
 #: The result at one point of a study, by column.
 Row = dict[str, Any]
@@ -56,7 +55,7 @@ def as_executor(given: Any, needed: str) -> Executor:
 
 def _with_version(function: Callable[..., Row], *arguments: Any) -> tuple[str, Row]:
     """Return the worker's version and a task's row. Whatever its future raises is then the executor's."""
-    with threadpool_limits(1):  # The executor already has a worker on each core.
+    with one_blas_thread(), default_numpy_errors():  # The executor already has a worker on each core.
         try:
             row = function(*arguments)
         except Exception as error:

@@ -5,7 +5,6 @@ Formulas are never evaluated. A formula counts as the result that was saved with
 """
 
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
@@ -19,6 +18,7 @@ from lpsmdp.errors import InputError, listing, warn
 from lpsmdp.io import size_limits
 from lpsmdp.io.cells import RECALCULATE, Uncalculated
 from lpsmdp.io.headers import HeaderLocation, Shape, find_header, has_header
+from lpsmdp.isolation import warnings_ignored
 
 #: A sheet's XML is scanned this many bytes at a time, so that it is never in memory whole.
 _CHUNK_BYTES = 1 << 22
@@ -135,8 +135,8 @@ def read_workbook(
     """Return the header's location, and the rows from the header on."""
     source = str(path)
     try:
-        with ExitStack() as stack, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl warns about styles and extensions, which are not read.
+        # openpyxl warns about styles and extensions, which are not read.
+        with ExitStack() as stack, warnings_ignored():
             book = _Workbook(path, stack)
             chosen = _choose_sheet(book, shapes, sheet, source, advice)
             book.reset_counts()  # Choosing has read the first rows of every sheet.

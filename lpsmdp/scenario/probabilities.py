@@ -5,7 +5,6 @@ P is exp(Q) for a valid Q. Each row of log P is therefore projected on the rows 
 which gives the nearest in the sum of squares (Kreinin and Sidelnikova, 2001).
 """
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from lpsmdp.errors import InputError, suggest
 from lpsmdp.io.rounding import SUM_TOLERANCE, rounding_allowance
+from lpsmdp.isolation import warnings_ignored
 
 #: Transition probabilities, by the condition that a unit leaves and then the one that it enters.
 Probabilities = Mapping[str, Mapping[str, float]]
@@ -126,8 +126,7 @@ def nearest_rates(
     from scipy import linalg
 
     matrix = stated_matrix(probabilities, conditions)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The miss is measured below.
+    with warnings_ignored():  # The miss is measured below.
         logarithm = linalg.logm(matrix / matrix.sum(axis=1, keepdims=True)).real
 
     generator = np.zeros_like(matrix)  # Per inspection interval.

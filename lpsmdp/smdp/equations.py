@@ -11,7 +11,6 @@ transposed equations give the long-run visits to each state.
 `BorderedEquations` is quicker on large sparse chains, and can tell when it would lose its digits.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +20,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from lpsmdp.isolation import warnings_ignored
 from lpsmdp.smdp.arrays import Floats, Ints
 from lpsmdp.smdp.krylov import solve_iteratively
 from lpsmdp.smdp.structure import reachable
@@ -195,8 +195,7 @@ class _SparseSystem:
     @cached_property
     def _factors(self) -> Any:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with warnings_ignored():
                 return splu(self._matrix.tocsc())
         except RuntimeError:
             raise ZeroDivisionError from None

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
+from lpsmdp.isolation import default_numpy_errors
+
 T = TypeVar("T")
 
 
@@ -17,7 +19,8 @@ class Lazy(Generic[T]):
     def get(self) -> T:
         """Return the complete value."""
         if self._complete:
-            self.known = self._complete()
+            with default_numpy_errors():
+                self.known = self._complete()
             self._complete = None
         return self.known
 

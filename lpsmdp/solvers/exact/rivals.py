@@ -6,9 +6,9 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from lpsmdp.errors import NotCertifiedError
+from lpsmdp.isolation import one_blas_thread
 from lpsmdp.lp.solution import LPSolution
 from lpsmdp.policy.base import Policy
 from lpsmdp.policy.ordering import OrderingPolicy
@@ -113,7 +113,7 @@ class ExactRivals(Rivals):
     def _short_search(self, seconds: float) -> tuple[FamilyRule, ...] | None:
         monitor = Monitor(seconds)
         comparison = RuleComparison(self._process, self._solution, monitor)
-        with threadpool_limits(1, "blas"), monitor.enforced():
+        with one_blas_thread(), monitor.enforced():
             return best_of_each_family(comparison, self._verdict.best, self._fixed_steps(), thorough=False)
 
     def best_stock_rule(self) -> PricedPolicy | None:
