@@ -6,6 +6,7 @@ import unicodedata
 from pathlib import Path
 
 from lpsmdp.errors import InputError, warn
+from lpsmdp.io.runs import note_input
 
 #: Each byte-order mark and its encoding. That of UTF-32 comes first, since it starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -22,6 +23,7 @@ _REPLACEMENT_CHARACTER = "\ufffd"
 
 def read_bytes(path: Path, max_size: int, count: int = -1) -> bytes:
     """Return the file's bytes, or the first `count` of them. Refuse a file larger than `max_size` bytes."""
+    note_input(path)
     try:
         if path.stat().st_size > max_size:
             raise InputError(
