@@ -12,6 +12,7 @@ from lpsmdp.analysis.horizon import read_horizon
 from lpsmdp.analysis.today import read_today
 from lpsmdp.errors import InputError
 from lpsmdp.io.output import FORMAT, finite_only
+from lpsmdp.io.runs import public_call
 from lpsmdp.policy.parsing import State
 from lpsmdp.report.notebook import Shown
 from lpsmdp.report.notes import note_sentences
@@ -71,6 +72,7 @@ class Advice(TodaysAdvice, Shown):
         return f"Advice(action={self.action!r})"
 
 
+@public_call
 def advise(
     model: ModelLike,
     state: State | None = None,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from lpsmdp.api.result import Result, findings_of, result_of, solve_for_study
 from lpsmdp.io.output import FORMAT, finite_only
+from lpsmdp.io.runs import public_call
 from lpsmdp.policy.loading import PolicyLike, load_policy
 from lpsmdp.policy.parsing import State
 from lpsmdp.report.notebook import Shown
@@ -89,6 +90,7 @@ class Evaluation(Shown):
         return f"Evaluation(average_cost={self.average_cost:.10g}, gap={self.gap:.6g})"
 
 
+@public_call
 def evaluate(
     model: ModelLike,
     policy: PolicyLike,

@@ -6,12 +6,14 @@ import pandas as pd
 
 from lpsmdp.analysis.export import transition_table
 from lpsmdp.errors import warn
+from lpsmdp.io.runs import public_call
 from lpsmdp.policy.parsing import State
 from lpsmdp.smdp.limits import Limits
 from lpsmdp.solvers.models.load_model import ModelLike
 from lpsmdp.solvers.problem import Metric, Options, Problem, Selection
 
 
+@public_call
 def export(
     model: ModelLike,
     *,

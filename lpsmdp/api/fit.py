@@ -11,6 +11,7 @@ import tomlkit
 from lpsmdp.analysis.fit import FittedRates, fit_rates, with_fitted_rates
 from lpsmdp.analysis.reading import read_records
 from lpsmdp.io.output import FORMAT, finite_only
+from lpsmdp.io.runs import public_call
 from lpsmdp.records.account import Reading
 from lpsmdp.records.transitions import Transitions
 from lpsmdp.report.fit_words import fit_notes, fit_parts
@@ -81,6 +82,7 @@ class Fit(Shown):
             {"groups": {name: {"rates": rates_table(own.rates)} for name, own in self.groups.items()}}
         )
 
+    @public_call
     def apply_to(self, scenario: Scenario) -> Scenario:
         """Put these rates into a scenario.
 
@@ -122,6 +124,7 @@ def rates_of(fit: Fit) -> FittedRates:
     return replace(behind, **shown) if behind else FittedRates(**shown)
 
 
+@public_call
 def fit(
     records: str | Path | pd.DataFrame,
     conditions: Sequence[str] | None = None,

@@ -10,6 +10,7 @@ import pandas as pd
 from lpsmdp.analysis.frontier import FrontierCurve, checked_sense, frontier_curve
 from lpsmdp.api.result import Result, findings_of, result_of, solve_for_study
 from lpsmdp.io.output import csv_text, write_files
+from lpsmdp.io.runs import public_call
 from lpsmdp.policy.parsing import State
 from lpsmdp.report.notebook import Shown
 from lpsmdp.smdp.limits import Limits
@@ -68,6 +69,7 @@ class Frontier(Shown):
 
         return frontier_figure(findings_of(self.optimum), self.metric, self.vertices, self.complete)
 
+    @public_call
     def save(self, folder: str | Path) -> None:
         """Write frontier.csv, frontier.png, thresholds.csv, and each vertex's policy under policies/.
 
@@ -103,6 +105,7 @@ class Frontier(Shown):
         return f"Frontier({self.metric!r}, {len(self.vertices)} vertices)"
 
 
+@public_call
 def frontier(
     model: ModelLike,
     metric: str,

@@ -11,6 +11,7 @@ import pandas as pd
 from lpsmdp.analysis.findings import analyse
 from lpsmdp.api.result import Result
 from lpsmdp.errors import InputError, suggest
+from lpsmdp.io.runs import public_call
 from lpsmdp.lp.backends.dispatch import weighted_sum
 from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.pyomo.model import pair_keys
@@ -25,6 +26,7 @@ from lpsmdp.solvers.selection import open_solver
 from lpsmdp.solvers.settings import Settings
 
 
+@public_call
 def build_lp(
     model: ModelLike,
     limits: Limits | None = None,
@@ -195,6 +197,7 @@ class LinearProgram:
             pairs &= problem.pairs_with("action", action)
         return np.flatnonzero(pairs)
 
+    @public_call
     def write(self, path: str | Path) -> None:
         """Export the model as it stands, with readable names.
 
@@ -213,6 +216,7 @@ class LinearProgram:
             raise InputError(reason, path)
         write_model(self.model, Path(path))
 
+    @public_call
     def solve(
         self,
         solver: str = "highs",

@@ -11,6 +11,7 @@ import pandas as pd
 from lpsmdp.analysis.findings import Findings, analyse
 from lpsmdp.errors import InputError, suggest, warn
 from lpsmdp.io.output import write_files
+from lpsmdp.io.runs import public_call
 from lpsmdp.policy.base import Policy
 from lpsmdp.report import summary
 from lpsmdp.report.notebook import Shown
@@ -248,6 +249,7 @@ class Result(Shown):
         """Return the object that `solve --json` prints."""
         return summary.summary(self._findings)
 
+    @public_call
     def save(self, folder: str | Path) -> None:
         """Write summary.json, policy.csv and, for a fleet, thresholds.csv.
 
@@ -277,6 +279,7 @@ class Result(Shown):
             raise InputError(f"this result has no figure '{kind}'; {suggest(kind, kinds)}")
         return plots.draw(self._findings, kind or next(iter(kinds)))
 
+    @public_call
     def report(self, path: str | Path) -> None:
         """Write one self-contained HTML page.
 

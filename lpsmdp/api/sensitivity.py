@@ -14,6 +14,7 @@ from lpsmdp.api.fit import Fit, fit, rates_of
 from lpsmdp.api.result import Result, findings_of, result_of, solve_for_study
 from lpsmdp.errors import InputError, NotCertifiedError, warn
 from lpsmdp.io.output import FORMAT, csv_text, finite_only, json_text, write_files
+from lpsmdp.io.runs import public_call
 from lpsmdp.policy.parsing import State
 from lpsmdp.report.notebook import Shown
 from lpsmdp.report.notes import note_sentences
@@ -81,6 +82,7 @@ class Sensitivity(Shown):
 
         return tornado(findings_of(self.result), self.inputs)
 
+    @public_call
     def save(self, folder: str | Path) -> None:
         """Write sensitivity.csv, sensitivity.json, sensitivity.png and, with records, draws.csv.
 
@@ -114,6 +116,7 @@ class Sensitivity(Shown):
         return f"Sensitivity({len(self.inputs)} inputs, average_cost={self.result.average_cost:.10g})"
 
 
+@public_call
 def sensitivity(
     model: ModelLike,
     limits: Limits | None = None,

@@ -8,6 +8,7 @@ from lpsmdp.analysis.horizon import read_period
 from lpsmdp.api.result import solve_for_study
 from lpsmdp.errors import InputError, NotCertifiedError, warn
 from lpsmdp.io.output import FORMAT, finite_only
+from lpsmdp.io.runs import public_call
 from lpsmdp.policy.loading import PolicyLike, load_policy
 from lpsmdp.policy.parsing import State
 from lpsmdp.report.notebook import Shown
@@ -75,6 +76,7 @@ class Simulation(Shown):
         return simulation_parts(value, self.seed, self._numbers)
 
 
+@public_call
 def simulate(
     model: ModelLike,
     policy: PolicyLike | None = None,

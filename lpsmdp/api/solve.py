@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from lpsmdp.analysis.findings import analyse
 from lpsmdp.api.result import Result
+from lpsmdp.io.runs import public_call
 from lpsmdp.policy.parsing import State
 from lpsmdp.smdp.limits import Limits
 from lpsmdp.solvers.models.load_model import ModelLike
@@ -12,6 +13,7 @@ from lpsmdp.solvers.selection import open_solver
 from lpsmdp.solvers.settings import Settings
 
 
+@public_call
 def solve(
     model: ModelLike,
     limits: Limits | None = None,

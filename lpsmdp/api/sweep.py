@@ -12,6 +12,7 @@ from lpsmdp.analysis.breakpoints import axis_of, find_breakpoints
 from lpsmdp.analysis.sweep import PointSolver, grid_points, sweep_table, warn_of_accounting
 from lpsmdp.analysis.workers import Workers
 from lpsmdp.io.output import check_targets, csv_text, write_files
+from lpsmdp.io.runs import public_call
 from lpsmdp.policy.parsing import State
 from lpsmdp.report.studies.breakpoints import COLUMNS, breakpoint_records, breakpoint_sentences
 from lpsmdp.smdp.limits import Limits
@@ -28,6 +29,7 @@ BREAKPOINTS = "breakpoints.csv"
 FILES = ("sweep.csv", "sweep.png", BREAKPOINTS, JOURNAL)
 
 
+@public_call
 def sweep(
     model: ModelLike,
     vary: Mapping[str, Iterable[Any]],

@@ -9,6 +9,7 @@ from typing import Any
 
 from lpsmdp.errors import InputError, warn
 from lpsmdp.io.examples import example_path
+from lpsmdp.io.runs import public_call
 from lpsmdp.io.text import decode, read_bytes
 from lpsmdp.scenario.raw import condition_names
 from lpsmdp.scenario.schema import Origin, Scenario, make_scenario, provenance_of, tables_as_typed
@@ -39,6 +40,7 @@ def _read_tables(path: Path, encoding: str | None) -> dict[str, Any]:
         ) from None
 
 
+@public_call
 def load_scenario(
     source: str | Path | Mapping[str, Any] | None = None,
     changes: Mapping[str, Any] | None = None,

@@ -23,6 +23,7 @@ from pydantic import (
 
 from lpsmdp.errors import InputError, listing, suggest, warn
 from lpsmdp.io.quantities import Units
+from lpsmdp.io.runs import public_call
 from lpsmdp.scenario.changes import plain_copy, set_key
 from lpsmdp.scenario.checks import FORMAT, describe_type_error, meaning_problems
 from lpsmdp.scenario.conversion import Key, TypedValue, convert, restore
@@ -273,6 +274,7 @@ class Scenario(_Table):
             omitted_keys.update(("actions", "accounting"))
         return {key: value for key, value in tables.items() if key not in omitted_keys}
 
+    @public_call
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
         """A checked copy with some keys set.
 
@@ -301,6 +303,7 @@ class Scenario(_Table):
         """
         return make_scenario(tables_as_typed(self), changes, self._provenance.origin)
 
+    @public_call
     def with_actions(self, names: Sequence[str]) -> "Scenario":
         """A copy with only these actions or treatments. Waiting is always open.
 

@@ -10,10 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from lpsmdp.errors import InputError, listing
+from lpsmdp.io.runs import public_call
 from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.table import Origin, Table, TransitionIndices, build_table
 
 
+@public_call
 def table_from_arrays(
     transitions: Sequence[Any],
     cost: Any,

@@ -10,6 +10,7 @@ from lpsmdp.io.cells import without_zero_decimals
 from lpsmdp.io.headers import Columns, split_unit
 from lpsmdp.io.numbers import as_shares, looks_numeric, read_numbers
 from lpsmdp.io.rounding import SUM_TOLERANCE
+from lpsmdp.io.runs import public_call
 from lpsmdp.io.sheet import INDEX, Sheet, read_sheet, refuse_duplicate_headers
 from lpsmdp.io.text import fold
 from lpsmdp.io.tidying import fill_blocks, fill_groups, without_totals
@@ -31,6 +32,7 @@ _COLUMNS = Columns(
 )
 
 
+@public_call
 def load_table(
     source: str | Path | pd.DataFrame,
     *,
