@@ -89,7 +89,7 @@ class Frontier(Shown):
             files[folder / "thresholds.csv"] = csv_text(self.optimum.thresholds)
         files[folder / "frontier.png"] = image(self.plot(), "png")
         files[folder / "frontier.csv"] = csv_text(self.vertices.assign(policy=names))
-        write_files(files)
+        write_files(files, folder)
 
     def _parts(self) -> Iterator[Any]:
         from lpsmdp.report.studies.frontier import frontier_parts

@@ -258,7 +258,7 @@ class Result(Shown):
         folder : str or Path
             It is made if need be. The files are written whole or not at all.
         """
-        write_files(summary.result_files(self._findings, Path(folder)))
+        write_files(summary.result_files(self._findings, Path(folder)), Path(folder))
 
     def plot(self, kind: str | None = None) -> "Figure":
         """Draw the result.

@@ -100,7 +100,8 @@ class Sensitivity(Shown):
         ]
         if self.draws is not None:
             contents.append(csv_text(self.draws))
-        write_files({Path(folder) / name: content for name, content in zip(FILES, contents, strict=False)})
+        files = {Path(folder) / name: content for name, content in zip(FILES, contents, strict=False)}
+        write_files(files, Path(folder))
 
     def _parts(self) -> Iterator[Any]:
         from lpsmdp.report.studies.sensitivity import sensitivity_parts

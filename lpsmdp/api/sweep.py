@@ -126,16 +126,9 @@ def _save(table: pd.DataFrame, folder: Path) -> None:
         folder / "sweep.csv": csv_text(table),
         folder / "sweep.png": image(plot_sweep(table), "png"),
     }
-    breakpoints_path = folder / BREAKPOINTS
     if "breakpoints" in table.attrs:
-        files[breakpoints_path] = csv_text(pd.DataFrame(table.attrs["breakpoints"], columns=COLUMNS))
-    write_files(files)
-    if breakpoints_path not in files and _is_breakpoint_file(breakpoints_path):
-        breakpoints_path.unlink()  # It is an earlier sweep's.
-
-
-def _is_breakpoint_file(path: Path) -> bool:
-    return path.is_file() and path.read_bytes().startswith(",".join(COLUMNS).encode())
+        files[folder / BREAKPOINTS] = csv_text(pd.DataFrame(table.attrs["breakpoints"], columns=COLUMNS))
+    write_files(files, folder, kept=[folder / JOURNAL])
 
 
 def plot_sweep(table: pd.DataFrame) -> "Figure":

@@ -34,6 +34,6 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.out:
         contents = (json_text(evaluation.to_dict()), csv_text(evaluation.losses))
-        write_files(dict(zip(targets, contents, strict=True)))
+        write_files(dict(zip(targets, contents, strict=True)), args.out)
     options.show_result(evaluation, args.json)
     return 0 if evaluation.optimum.status in FINISHED else 4

@@ -7,6 +7,7 @@ from typing import Any
 
 from lpsmdp.cli import options
 from lpsmdp.errors import InfeasibleError, InputError, NotCertifiedError
+from lpsmdp.io.folder import holds_results
 from lpsmdp.io.output import check_targets, json_text, write_files
 
 
@@ -65,9 +66,9 @@ def run(args: argparse.Namespace) -> int:
         if args.json:
             print(summary, end="")
         # A failed run never replaces results that are already there.
-        if args.out and not any(path.exists() for path in targets):
-            write_files({args.out / "summary.json": summary})
+        if args.out and not holds_results(args.out) and not any(path.exists() for path in targets):
+            write_files({args.out / "summary.json": summary}, args.out)
         raise
-    write_files(files)
+    write_files(files, args.out)
     options.show_result(result, args.json)
     return 0 if result.status in ("optimal", "bounded") else 4

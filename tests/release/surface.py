@@ -139,6 +139,18 @@ def paths(value, above):
     return {path for item in value for path in paths(item, above)} if isinstance(value, list) else set()
 
 
+def files():
+    """The files that are there now, and their columns. The next run into a folder removes them."""
+    found = set()
+    for path in Path().glob("*/[!.]*"):
+        name = path.as_posix().removeprefix("run/")
+        found.add(name)
+        if path.suffix == ".csv":
+            header = path.read_text("utf-8").splitlines()[0]
+            found |= {f"{name} {i} {column}" for i, column in enumerate(header.split(","))}
+    return found
+
+
 @functools.cache
 def outputs():
     """The keys of every JSON object, and the columns of every file."""
@@ -147,17 +159,15 @@ def outputs():
         for name, arguments in RUNS.items():
             with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()):
                 main([*arguments, "--json"])
-            found |= paths(json.loads(out.getvalue()), name)
-        with contextlib.redirect_stdout(io.StringIO()):
-            main(["frontier", "--set", "units=2", "--metric", "spend", "--out", "run"])
-            main(["sweep", "--vary", "units=2", "--out", "run"])
-            main(["export", "--set", "units=2", "--out", "run/export.csv"])
-        for path in Path().glob("*/*"):
-            name = path.as_posix().removeprefix("run/")
-            found.add(name)
-            if path.suffix == ".csv":
-                header = path.read_text("utf-8").splitlines()[0]
-                found |= {f"{name} {i} {column}" for i, column in enumerate(header.split(","))}
+            found |= paths(json.loads(out.getvalue()), name) | files()
+        for arguments in (
+            ["frontier", "--set", "units=2", "--metric", "spend", "--out", "run"],
+            ["sweep", "--vary", "units=2", "--out", "run"],
+            ["export", "--set", "units=2", "--out", "run/export.csv"],
+        ):
+            with contextlib.redirect_stdout(io.StringIO()):
+                main(arguments)
+            found |= files()
     return sorted(found)
 
 
