@@ -35,6 +35,8 @@ _SHARE_OF_SPEND = 0.1
 _MARGIN = 1.15
 #: A run grows by at most this factor between looks, since a short one judges its need poorly.
 _MOST_GROWTH = 4.0
+#: A run that has missed something is made at least this many times as long.
+_LEAST_GROWTH = 2.0
 #: The most skewness that an estimate may have. A count of 100 rare events has this much.
 _MOST_SKEWNESS = 0.1
 #: Decisions of which one alone would move an estimate by this many standard errors may together be expected
@@ -70,6 +72,23 @@ class Estimates:
     growth_needed: Floats
 
 
+def _growth_for_rare_events(departures: Floats, decisions: Floats, norm: float) -> float:
+    """Return how many times as long a run must be for its heavy decisions; 0 if they do not matter.
+
+    `decisions` are the expected numbers of each kind so far, and `norm` is the standard deviation of the
+    metric's total as the run has seen it.
+    """
+    heavy = np.flatnonzero(departures > _HEAVY * norm)
+    heavy = heavy[np.argsort(-departures[heavy])]
+    # The very heaviest need never be seen, as long as they are too rare to move the total.
+    matter = heavy[np.cumsum(departures[heavy] * decisions[heavy]) > _HEAVY * norm]
+    if not len(matter):
+        return 0.0
+    sizes = departures[matter] / norm
+    skewness = decisions[matter] @ sizes**3 / (1 + decisions[matter] @ sizes**2) ** 1.5
+    return max(_LEAST_GROWTH, float(skewness / _MOST_SKEWNESS) ** 2)
+
+
 def _estimates(run: Run, marks: list[tuple[float, ...]], expected: Expected) -> Estimates:
     """Return the ratio estimates. `marks` has the run's clock and totals at the start of each cycle."""
     n_metrics = len(run.totals)
@@ -93,10 +112,15 @@ def _estimates(run: Run, marks: list[tuple[float, ...]], expected: Expected) -> 
     constant = errors <= _ROUND_OFF * np.abs(rates)
 
     skewness = np.abs(((residuals / np.where(constant, 1.0, norms)) ** 3).sum(axis=0))
-    heavy_departures = np.where(expected.departures > _HEAVY * norms[:, None], expected.departures, 0.0)
-    missed_events = heavy_departures @ expected.occupation > _HEAVY * errors
-    missed_events |= distance > MOST_STANDARD_ERRORS * errors
-    growth_needed = np.maximum((skewness / _MOST_SKEWNESS) ** 2, np.where(missed_events, 2.0, 0.0))
+    growth_needed = (skewness / _MOST_SKEWNESS) ** 2
+    decisions = expected.occupation * time.sum()
+    for i in np.flatnonzero(~constant):
+        for_rare_events = _growth_for_rare_events(expected.departures[i], decisions, norms[i])
+        for_distance = _LEAST_GROWTH if distance[i] > MOST_STANDARD_ERRORS * errors[i] else 0.0
+        growth_needed[i] = max(growth_needed[i], for_rare_events, for_distance)
+    # The error is itself estimated, and a skewed run that falls short of the mean understates it too. This is
+    # the variance of a Studentized mean to the second order.
+    errors *= np.sqrt(1 + 2 / n_cycles + 7 / 4 * skewness**2)
 
     rightly_constant = constant & (distance <= _CONSTANT_TOLERANCE * np.abs(expected.rates))
     growth_needed[constant] = np.inf
@@ -122,7 +146,7 @@ def _growth(estimates: Estimates, steps: int, precision: float) -> float:
     needed = estimates.growth_needed
     # A run that cannot become reliable within its limit is not drawn out, but a rare cost gets a fair try.
     if steps * max(needed[0], _USABLE_CYCLES / (estimates.cycles + 1)) > _MOST_STEPS:
-        return 2.0 if steps < _MOST_STEPS_FOR_OTHERS else 0.0
+        return _LEAST_GROWTH if steps < _MOST_STEPS_FOR_OTHERS else 0.0
     target_error = precision * max(abs(cost), _SHARE_OF_SPEND * spend)
     for_precision = 0.0
     if target_error and math.isfinite(estimates.errors[0]):

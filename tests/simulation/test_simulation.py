@@ -5,6 +5,7 @@ import pytest
 from support import DURATIONS
 
 import lpsmdp
+from lpsmdp.simulation import cycles
 
 
 @pytest.mark.parametrize("accounting", ["interval", "continuous"])
@@ -58,3 +59,44 @@ def test_a_figure_whose_events_were_not_seen_is_marked(cli):
     run = json.loads(out)
     assert status == 0 and "shortfall" in run["unreliable"] and "unreliable" in err
     assert run["standard_errors"]["shortfall"] is None and run["standard_error"] > 0
+
+
+def test_a_dear_event_that_no_run_could_see_is_marked_and_not_waited_for(monkeypatch):
+    """Four of eight units must work. An outage takes 2e-9 of the time, and makes 4% of the cost."""
+    monkeypatch.setattr(cycles, "_MOST_STEPS_FOR_OTHERS", 40_000)
+    tables = {
+        "units": 8,
+        "inspection_interval": 1,
+        "conditions": ["good", "worn", "failed"],
+        "production": 1,
+        "demand": 4,
+        "probabilities": {"good": {"worn": 0.05, "failed": 0.002}, "worn": {"failed": 0.1}},
+        "costs": {"setup": 100, "outage": 1e9, "lost_production": 0, "excess_production": 0},
+        "capacity": {"units": 2},
+        "treatments": {"replace": {"renews": ["worn", "failed"], "cost": {"worn": 200, "failed": 150}}},
+    }
+    with pytest.warns(lpsmdp.LpsmdpWarning, match="unreliable.*cost"):
+        run = lpsmdp.simulate(tables)
+    assert "cost" in run.unreliable and run.standard_error == np.inf
+    assert run.exact_metrics["cost"] == pytest.approx(46.18340)
+    assert run.cycles < 40_000
+
+
+def test_discounted_histories_give_an_error_of_the_right_size():
+    """A unit fails with chance p in each period and is renewed at once, so costs are independent draws."""
+    p = 0.2
+    discount = 0.25
+    tables = {
+        "units": 1,
+        "inspection_interval": 1,
+        "discount": discount,
+        "conditions": ["good", "failed"],
+        "probabilities": {"good": {"failed": p}},
+        "treatments": {"replace": {"renews": ["failed"], "cost": {"failed": 1}}},
+    }
+    run = lpsmdp.simulate(tables, precision=0.005)
+    factor = 1 / (1 + discount)
+    variance = p * (1 - p) * factor**2 / (1 - factor**2)
+    exact_error = (1 - factor) * np.sqrt(variance / run.cycles)
+    assert run.standard_error == pytest.approx(exact_error, rel=0.04)
+    assert abs(run.average_cost - p * factor) < 4 * exact_error
