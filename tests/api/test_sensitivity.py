@@ -36,14 +36,19 @@ def test_each_row_is_what_solving_and_evaluating_give(here):
     assert rows[["regret_low", "regret_high"]].max(axis=None) > 0 and "<table>" in found._repr_html_()
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_every_kind_of_fleet_has_one(here, seed):
+@pytest.mark.parametrize(
+    ("seed", "certain"),
+    [(0, []), (1, ["groups.b.probabilities.c0.c1"]), (2, []), (3, ["probabilities.c0.c1"])],
+)
+def test_every_kind_of_fleet_has_one(here, seed, certain):
+    """Only a probability of 1 has a side without an answer: it cannot be raised."""
     tables = random_tables(seed, units=2, periodic=seed % 2, spares=seed > 1, groups=seed < 2, capacity=True)
-    found = lpsmdp.sensitivity(tables, executor=here).inputs
-    assert found["message"].isna().mean() > 0.8 and (found[["regret_low", "regret_high"]].fillna(0) >= 0).all(
-        axis=None
-    )
-    assert not any("Error" in message for message in found["message"].dropna())
+    found = lpsmdp.sensitivity(tables, executor=here).inputs.set_index("input")
+    failed = found[found["message"].notna()]
+    assert list(failed.index) == certain
+    assert (failed["value"] == 1).all() and all(text.startswith("high: ") for text in failed["message"])
+    assert failed["regret_high"].isna().all()
+    assert (found["regret_low"] >= 0).all() and (found["regret_high"].drop(certain) >= 0).all()
 
 
 def test_chances_keep_their_sum_and_a_name_is_no_keyword():
