@@ -6,7 +6,7 @@ rate of interest compounds to (1 + r)**f - 1. Money and output must each keep to
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from lpsmdp.io.units import MULTIPLES, TIME_UNITS, currencies, days_in, same_currency, time_unit_named
@@ -30,12 +30,16 @@ class Kind:
     output: int = 0
     #: Whether it grows like interest, and so is not in proportion to the time that it is per.
     compound: bool = False
+    #: Whether it may be given by its reciprocal, as a mean time.
+    mean_time: bool = False
 
 
 #: A duration.
 TIME = Kind('30 or "30 days"', time=True)
 #: Events per unit of time.
 RATE = Kind('0.08 or "0.08/year"', per_time=True, percent=True)
+#: The rate of an event whose waiting time is exponential.
+WEAR_RATE = Kind('0.08, "0.08/year" or "mean 12 years"', per_time=True, percent=True, mean_time=True)
 #: A probability or a proportion.
 SHARE = Kind("0.95 or 95%", percent=True)
 #: A number with no unit.
@@ -67,6 +71,12 @@ _QUANTITY = re.compile(
     rf"(?P<prefix>[^\d\s.,+-]*) ?(?P<number>{_LOOSE_NUMBER}) ?(?P<suffix>[^\d/.,]*?)"
     r"(?: ?(?:/|\bper |\ban? |\bevery ) ?\(?(?P<per_count>\d+(?:\.\d+)?)? ?(?P<per_unit>[^\d/()]+?)\)?)?"
 )
+#: A mean time, such as "MTBF 5 months", "mean time of 5 months", "once every month" or "5 months MTTF".
+_MEAN_TIME = re.compile(
+    r"(?:mtbf|mttf|mean(?: time| life)?|(?:once )?every)(?![a-z])(?: of| ?[:=])? ?(?P<after>.+)"
+    r"|(?P<before>.+) (?:mtbf|mttf)",
+    re.IGNORECASE,
+)
 
 
 class Units:
@@ -85,9 +95,17 @@ class Units:
 
     def read(self, text: str, kind: Kind) -> float:
         """Return the number meant by `text`. Raise ValueError with the cause and the remedy."""
+        if kind.mean_time and is_mean_time(text):
+            return self._read_mean_time(text, kind)
         parts = _match_quantity(text)
         if not parts:
             raise _not_understood(text, kind)
+        if kind.mean_time and not parts["per_unit"] and self._is_time(parts["suffix"].strip()):
+            rate = self._read_mean_time(f"mean {text}", kind)
+            raise ValueError(
+                f"'{text}' is a time, and a rate is needed; if it is the mean time to this change, write "
+                f'"mean {text}", which is a rate of {rate:.3g} per {self.time_unit}'
+            )
         number, time_factor = self._read_numerator(parts, text, kind)
         if parts["per_unit"]:
             time_factor /= self._read_denominator(parts, text, kind)
@@ -99,6 +117,22 @@ class Units:
         if not math.isfinite(value):
             raise _not_understood(text, kind)
         return value
+
+    def _read_mean_time(self, text: str, kind: Kind) -> float:
+        """Return the rate that has this mean time."""
+        words = _MEAN_TIME.fullmatch(" ".join(text.split()))
+        assert words is not None
+        time = words["after"] or words["before"]
+        if self._is_time(time):  # As in "every year".
+            time = f"1 {time}"
+        parts = _match_quantity(time)
+        if not parts or parts["per_unit"]:
+            raise _not_understood(text, kind)
+        number, time_factor = self._read_numerator(parts, text, replace(TIME, example=kind.example))
+        mean = float(number) * time_factor
+        if not 0 < mean < math.inf:
+            raise ValueError(f"'{text}' gives no rate; give a mean time above 0")
+        return 1 / mean
 
     def _read_numerator(self, parts: re.Match[str], text: str, kind: Kind) -> tuple[Decimal, float]:
         """Return the number before any "per", and the length of its unit of time (1 if it has none).
@@ -188,6 +222,11 @@ def has_period(value: object) -> bool:
         return False
     parts = _match_quantity(value)
     return bool(parts and parts["per_unit"])
+
+
+def is_mean_time(text: str) -> bool:
+    """Return whether a typed value calls itself a mean time, as "MTBF 5 months" does."""
+    return _MEAN_TIME.fullmatch(" ".join(text.split())) is not None
 
 
 def _not_understood(text: str, kind: Kind) -> ValueError:

@@ -7,6 +7,7 @@ from typing import Any
 from lpsmdp.errors import InputError
 from lpsmdp.scenario.conversion import expand_fixed_duration
 from lpsmdp.scenario.duration_laws import alternative_keys
+from lpsmdp.scenario.raw import wear_tables
 
 #: The two ways to say how units wear.
 _WEAR_KEYS = ("rates", "probabilities")
@@ -23,8 +24,19 @@ def plain_copy(value: Any) -> Any:
     return copy.deepcopy(value)
 
 
+def drop_empty_keys(tables: dict[str, Any], known_keys: Collection[str]) -> None:
+    """Remove the `known_keys` whose value is None from a scenario and its groups."""
+    for _, table in wear_tables(tables):
+        for key in known_keys:
+            if table.get(key, True) is None:
+                del table[key]
+
+
 def set_key(tables: dict[str, Any], dotted_key: str, value: Any, source: str | None) -> None:
-    """Set a key in place, and make any table on the way to it. An error names the file `source`."""
+    """Set a key in place, and make any table on the way to it. An error names the file `source`.
+
+    The value None removes the key. If there is no such key, it is left for the checks to judge.
+    """
     parts = [part.strip().strip('"') for part in dotted_key.split(".")]
     path = parts[:-1]
     key = parts[-1]
@@ -37,8 +49,12 @@ def set_key(tables: dict[str, Any], dotted_key: str, value: Any, source: str | N
             raise InputError(
                 f"{dotted_key}: '{part}' is a single value, not a table; set '{part}' itself", source
             )
-    for old_key in _superseded_keys(table, path, key):
-        table.pop(old_key, None)
+    if value is None and key in table:
+        del table[key]
+        return
+    if value is not None:
+        for old_key in _superseded_keys(table, path, key):
+            table.pop(old_key, None)
     table[key] = plain_copy(value)
 
 

@@ -14,6 +14,7 @@ from lpsmdp.io.quantities import (
     RATE,
     SHARE,
     TIME,
+    WEAR_RATE,
     Kind,
     Units,
 )
@@ -32,8 +33,8 @@ _KINDS: dict[str, Kind] = {
     "inspection_interval": TIME,
     "demand": OUTPUT_RATE,
     "discount": INTEREST,
-    "rates.*.*": RATE,
-    "groups.*.rates.*.*": RATE,
+    "rates.*.*": WEAR_RATE,
+    "groups.*.rates.*.*": WEAR_RATE,
     "probabilities.*.*": SHARE,
     "groups.*.probabilities.*.*": SHARE,
     "production.*": OUTPUT_RATE,

@@ -24,10 +24,11 @@ from pydantic import (
 from lpsmdp.errors import InputError, listing, suggest, warn
 from lpsmdp.io.quantities import Units
 from lpsmdp.io.runs import public_call
-from lpsmdp.scenario.changes import plain_copy, set_key
+from lpsmdp.scenario.changes import drop_empty_keys, plain_copy, set_key
 from lpsmdp.scenario.checks import FORMAT, describe_type_error, meaning_problems
 from lpsmdp.scenario.conversion import Key, TypedValue, convert, restore
 from lpsmdp.scenario.duration_laws import LAWS, PARAMETERS
+from lpsmdp.scenario.plausibility import rate_cautions
 from lpsmdp.scenario.probabilities import named_rows, nearest_rates
 from lpsmdp.scenario.raw import condition_names, is_representable, wear_tables
 from lpsmdp.scenario.size import size_problems
@@ -283,6 +284,7 @@ class Scenario(_Table):
         changes : mapping
             Values by dotted key, such as {"costs.setup": 8000}. A value may carry its unit, as in a file.
             Where keys are alternatives, such as a duration's `rate` and `mean`, the new replaces the old.
+            None removes a key.
 
         Returns
         -------
@@ -392,6 +394,7 @@ def make_scenario(tables: Mapping[str, Any], changes: Mapping[str, Any], origin:
     for key, value in changes.items():
         if key not in late_changes:
             set_key(new_tables, key, value, origin.source)
+    drop_empty_keys(new_tables, Scenario.model_fields)
     _refuse_newer_format(new_tables, origin)
     for prefix, table in wear_tables(new_tables):
         _expand_shorthand(prefix, table, condition_names(new_tables) or [], origin)
@@ -465,6 +468,7 @@ def _validate(tables: dict[str, Any], origin: Origin) -> Scenario:
         raise InputError(problems, origin.source)
 
     scenario, notes = _with_derived_values(scenario)
+    notes += tuple(rate_cautions(tables, conversion.typed))
     units = conversion.units
     provenance = Provenance(origin, conversion.typed, units.currency, units.output, notes)
     scenario._provenance = provenance  # noqa: SLF001
