@@ -1,23 +1,26 @@
 """A model's coefficients as a transition table."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from lpsmdp.errors import InputError, warn
 from lpsmdp.io.size_limits import MOST_ROWS
+from lpsmdp.io.text import fold
+from lpsmdp.solvers.models.base import Model
 from lpsmdp.solvers.problem import Problem
+
+#: The headers, other than metrics, to which the reader of a table gives a meaning.
+_OWN_HEADERS = ("state", "action", "next_state", "probability", "time", "reward")
 
 
 def transition_table(problem: Problem) -> pd.DataFrame:
-    """Return a row per state, allowed action and next state. A fleet's state is its counts, such as "5|1|0"."""
+    """Return a row per state, allowed action and next state. A fleet's state is like "5|1|0", its counts."""
     model = problem.model
-    too_large = InputError(
-        f"the table would pass the limit of {model.size.largest:,} {model.size.of} or {MOST_ROWS:,} rows; "
-        "use fewer units",
-        model.source,
-    )
     if not model.exportable:
-        raise too_large
+        raise _too_large(model)
+    _check_metric_names(problem.metric_names, model)
     process = problem.process
     if process.level:
         warn(
@@ -27,12 +30,13 @@ def transition_table(problem: Problem) -> pd.DataFrame:
     kernel = process.matrix().sorted_indices().tocoo()
     entries = np.flatnonzero(problem.allowed[kernel.row] & (kernel.data > 0))
     if len(entries) > MOST_ROWS:
-        raise too_large
+        raise _too_large(model)
     if model.scenario:  # A table starts in the state of its first row.
-        entries = entries[np.argsort(process.state[kernel.row[entries]] != process.start, kind="stable")]
+        is_later_state = process.state[kernel.row[entries]] != process.start
+        entries = entries[np.argsort(is_later_state, kind="stable")]
+
     pair = kernel.row[entries]
-    cells = model.space.labels(model.space.all_states).to_numpy().tolist()
-    labels = np.array(["|".join(map(str, row)) for row in cells], dtype=object)
+    labels = _state_labels(model)
     columns = {
         "state": labels[process.state[pair]],
         "action": np.array(process.actions, dtype=object)[process.action[pair]],
@@ -41,3 +45,29 @@ def transition_table(problem: Problem) -> pd.DataFrame:
         "time": process.time[pair],
     }
     return pd.DataFrame(columns | {name: amount[pair] for name, amount in process.amounts.items()})
+
+
+def _state_labels(model: Model) -> np.ndarray:
+    rows = model.space.labels(model.space.all_states).to_numpy().tolist()
+    return np.array(["|".join(map(str, row)) for row in rows], dtype=object)
+
+
+def _check_metric_names(names: Iterable[str], model: Model) -> None:
+    """Refuse a metric of the user's whose column would be read back as another."""
+    headers = {fold(header): header for header in (*_OWN_HEADERS, *model.metrics)}
+    for name in names:
+        if name in model.metrics:
+            continue
+        if fold(name) in headers:
+            raise InputError(
+                f"metrics: in a table '{name}' would pass for '{headers[fold(name)]}'; rename it"
+            )
+        headers[fold(name)] = name
+
+
+def _too_large(model: Model) -> InputError:
+    return InputError(
+        f"the table would pass the limit of {model.size.largest:,} {model.size.of} or {MOST_ROWS:,} rows; "
+        "use fewer units",
+        model.source,
+    )

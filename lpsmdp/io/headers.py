@@ -6,12 +6,14 @@ against the `head`, that is the first rows, of each candidate.
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from lpsmdp.errors import InputError, listing
 from lpsmdp.io.cells import RECALCULATE, Uncalculated, is_blank, label
+from lpsmdp.io.names import NameIndex
 from lpsmdp.io.text import fold
 from lpsmdp.io.units import is_money, time_unit_named
 
@@ -88,8 +90,10 @@ class Columns:
         split_titles = [split_unit(title) for title in titles]
         positions: dict[str, list[int]] = {}
         taken: set[int] = set()
+        namesakes = self._namesakes(titles)
         for name, headers in {**self.required, **self.optional}.items():
-            matching = _matching_positions(whole_titles, headers, taken)
+            unavailable = taken | {j for j, namesake in namesakes.items() if namesake != name}
+            matching = _matching_positions(whole_titles, headers, unavailable)
             if not matching:
                 accepts_unit = self.units.get(name, bool)  # By default, any unit.
                 stems = {
@@ -97,11 +101,22 @@ class Columns:
                     for j, (stem, unit) in enumerate(split_titles)
                     if unit and accepts_unit(unit)
                 }
-                matching = _matching_positions(stems, headers, taken)
+                matching = _matching_positions(stems, headers, unavailable)
             if matching:
                 positions[name] = matching
                 taken.update(matching)
         return positions
+
+    def _namesakes(self, titles: Sequence[str]) -> dict[int, str]:
+        """Return the column of each title that spells one of two like headers, such as "B" and "B-"."""
+        usual_headers = {name: headers[0] for name, headers in {**self.required, **self.optional}.items()}
+        counts = Counter(map(fold, usual_headers.values()))
+        alike = [name for name, header in usual_headers.items() if counts[fold(header)] > 1]
+        if not alike:
+            return {}
+        index = NameIndex((usual_headers[name] for name in alike), ignore_punctuation=False)
+        found = {j: index.find(title) for j, title in enumerate(titles)}
+        return {j: alike[position] for j, position in found.items() if position is not None}
 
     def match(self, head: Rows) -> Match:
         """Return the first row that lacks the fewest required columns, and one with content if possible."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lpsmdp.errors import InputError, listing, suggest
-from lpsmdp.io.text import fold
+from lpsmdp.io.names import NameIndex, as_read_back
 from lpsmdp.policy.decisions import Decisions
 from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.scenario.resolved import WAIT, Step
@@ -17,9 +17,11 @@ from lpsmdp.smdp.arrays import Ints
 State = str | Mapping[str, Any] | Sequence[int]
 
 _AND = re.compile(r"\s*(?:[,;+&]|\band\b)\s*", re.IGNORECASE)
+_ORDER_AS_WRITTEN = re.compile(r"(.+), order (\d+)")
 _ORDER = re.compile(r"(.*?)(?:^|[\s,;+&]+(?:and\s+)?)order\s*(\d+)", re.IGNORECASE)
 #: Any larger order is as impossible, and this one fits an integer array.
-_HUGE_ORDER = 10**9
+_HUGE_ORDER_AS_WRITTEN = re.compile(r"(.+), order (\d+)")
+_ORDER = 10**9
 
 
 def named_counts(state: State, columns: list[str], key: str) -> list[tuple[str, Any]]:
@@ -27,6 +29,11 @@ def named_counts(state: State, columns: list[str], key: str) -> list[tuple[str, 
     if isinstance(state, Mapping):
         return list(state.items())
     text = state if isinstance(state, str) else ",".join(map(str, np.ravel(state)))
+    # The fleet's own names are tried first, since they may hold commas or brackets.
+    any_column = "|".join(map(re.escape, columns))
+    exact_pair = rf"\s*({any_column})\s*=\s*(\d+)\s*(?:[,;|]|$)"
+    if re.fullmatch(f"(?:{exact_pair})+", text):
+        return re.findall(exact_pair, text)
     parts = [part.strip() for part in re.split(r"[,;|]", text.strip("() ")) if part.strip()]
     if parts and all("=" in part for part in parts):
         return [(name.strip(), count) for name, _, count in (part.rpartition("=") for part in parts)]
@@ -38,12 +45,13 @@ def named_counts(state: State, columns: list[str], key: str) -> list[tuple[str, 
 def read_state(space: FleetSpace, state: State, key: str) -> Ints:
     """Return the counts of "good=3,worn=2". Units that are left out are in the first condition."""
     columns = space.columns
-    known = {fold(name): name for name in columns} | {name: name for name in columns}
+    index = NameIndex(columns)
     counts: dict[str, int] = {}
     for name, count in named_counts(state, columns, key):
-        column = known.get(name, known.get(fold(name)))
-        if column is None:
+        position = index.find(str(name))
+        if position is None:
             raise InputError(f"{key}: unknown count '{name}'; {suggest(name, columns)}")
+        column = columns[position]
         if column in counts or not re.fullmatch(r"\d{1,9}(\.0*)?", str(count).strip()):
             raise InputError(f"{key}: give {column} once, as a whole number that is not negative")
         counts[column] = int(float(count))
@@ -94,16 +102,17 @@ class ActionReader:
 
     def __init__(self, space: FleetSpace) -> None:
         self._space = space
-        visits = list(enumerate(space.actions))
-        self._visits = {name.casefold(): i for i, name in visits} | {name: i for i, name in visits}
-        self._treatments = {fold(name): name for name in space.scenario.treatments or ()}
+        self._visits = NameIndex(space.actions, ignore_punctuation=False)
+        self._treatment_names = list(space.scenario.treatments or ())
+        self._treatments = NameIndex(self._treatment_names)
         # What lpsmdp writes is matched whole, since a name may itself hold "and" or end in "order 2".
-        self._as_written = re.compile(
-            "".join(
-                rf"(?:{re.escape(slot.step.work)} (\d{{1,6}}) {re.escape(slot.units_label)}(?:, |$))?"
-                for slot in space.slots
-            )
-        )
+        phrases = [
+            rf"(?:{_spelling(slot.step.work)}\s+(\d{{1,6}})\s+{_spelling(slot.units_label)}\s*(?:,\s+|$))"
+            for slot in space.slots
+        ]
+        # One prefers earlier slots and the other later ones, so they differ if a text has two readings.
+        self._as_written = re.compile("".join(f"{phrase}?" for phrase in phrases))
+        self._as_written_later = re.compile("".join(f"{phrase}??" for phrase in phrases))
 
     def read(self, text: str) -> NamedAction:
         """Return the action that a text names, such as "overhaul, order 2" or "seal 3 cracked"."""
@@ -112,33 +121,51 @@ class ActionReader:
 
     def split_order(self, text: str) -> tuple[str, int | None]:
         """Return an action without its order, and the order if it names one."""
-        if not self._space.scenario.spares or text in self._space.actions or self._as_written.fullmatch(text):
+        if not self._space.scenario.spares or self._is_known(text):
             return text, None
-        match = _ORDER.fullmatch(text.strip())
+        match = _ORDER_AS_WRITTEN.fullmatch(text)
+        if match is None or not self._is_known(match[1]):
+            match = _ORDER.fullmatch(text.strip())
         if match is None:
             return text, None
         return match[1] or WAIT, min(int(match[2]), _HUGE_ORDER)
 
+    def _is_known(self, text: str) -> bool:
+        """Return whether the text is a visit, or periodic work as lpsmdp writes it."""
+        return self._visits.find(text) is not None or bool(self._as_written.fullmatch(text))
+
     def _work(self, text: str) -> NamedAction:
         space = self._space
-        visit = self._visits.get(text, self._visits.get(" ".join(text.split()).casefold()))
+        visit = self._visits.find(text)
         if visit is not None:
             return NamedAction(visit)
         if not space.slots:
             raise ValueError(f"is not an action; {suggest(text, space.actions)}")
-        written = self._as_written.fullmatch(text)
-        if written:
-            return self._checked(np.array([int(count or 0) for count in written.groups()]))
-        if fold(text) in self._treatments:
+        counts = self._written_counts(text)
+        if counts is not None:
+            return self._checked(counts)
+        if self._treatments.find(text) is not None:
             parts = [text]
         else:
             parts = [part for part in _AND.split(text.strip()) if part]
-        if not parts or not all(fold(part) in self._treatments for part in parts):
+        found = [self._treatments.find(part) for part in parts]
+        names = [self._treatment_names[i] for i in found if i is not None]
+        if not parts or len(names) < len(parts):
             return self._checked(self._counts(parts))
-        todo = [step for part in parts for step in space.steps_of(self._treatments[fold(part)])]
+        todo = [step for name in names for step in space.steps_of(name)]
         if len({step.source for step in todo}) < len(todo):
             raise ValueError("gives some units two treatments; say how many get which")
         return NamedAction(steps=tuple(todo))
+
+    def _written_counts(self, text: str) -> Ints | None:
+        """Return the units in each slot, if the text is periodic work as lpsmdp writes it."""
+        reading = self._as_written.fullmatch(text)
+        other_reading = self._as_written_later.fullmatch(text)
+        if reading is None or other_reading is None:
+            return None
+        if reading.groups() != other_reading.groups():
+            raise ValueError("can be read in two ways; rename the treatment that has a number in its name")
+        return np.array([int(count or 0) for count in reading.groups()])
 
     def _counts(self, parts: list[str]) -> Ints:
         """Return the units in each slot. A part without a treatment has that of the part before it."""
@@ -169,3 +196,8 @@ class ActionReader:
                 "is more work than the fleet, the capacity or the spares allow; treat fewer units"
             )
         return NamedAction(treated=counts)
+
+
+def _spelling(name: str) -> str:
+    """Return a pattern for a name as a file gives it back."""
+    return re.escape(as_read_back(name))

@@ -10,9 +10,9 @@ import pandas as pd
 
 from lpsmdp.errors import InputError, suggest
 from lpsmdp.io.headers import Columns
+from lpsmdp.io.names import NameIndex
 from lpsmdp.io.numbers import read_numbers
 from lpsmdp.io.sheet import Sheet
-from lpsmdp.io.text import fold
 from lpsmdp.io.tidying import fill_blocks
 from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.policy.jobs import Job, Part
@@ -31,6 +31,8 @@ _DEFAULTS = {
 }
 _WHOLE_NUMBERS = ("part", "units", "every")
 _SAME_FOR_THE_FLEET = ("every", "level")
+#: The headers that every rule table has, as it is written.
+RULE_HEADERS = frozenset(("condition", "action", *_DEFAULTS))
 
 
 def rule_frame(
@@ -126,12 +128,12 @@ def _steps(space: FleetSpace, sheet: Sheet, treatment: list[str], condition: Int
 def _positions(sheet: Sheet, column: str, known: list[str]) -> Ints:
     """Return the position in `known` of each cell of a column of names."""
     code, texts = sheet.labels(column)
-    position = {fold(name): i for i, name in enumerate(known)} | {name: i for i, name in enumerate(known)}
-    positions = np.array([position.get(text, position.get(fold(text), -1)) for text in texts])[code]
-    if (positions < 0).any():
-        first = code[np.argmax(positions < 0)]
+    index = NameIndex(known)
+    positions = [index.find(text) for text in texts]
+    if None in positions:
+        first = positions.index(None)
         raise sheet.error(code == first, column, f"is not known; {suggest(texts[first], known)}")
-    return positions
+    return np.array(positions)[code]
 
 
 def _numbers(sheet: Sheet, name: str, decimal: str | None) -> Floats:

@@ -7,16 +7,31 @@ import pandas as pd
 
 from lpsmdp.errors import InputError, listing, suggest, warn
 from lpsmdp.io.cells import without_zero_decimals
-from lpsmdp.io.headers import Columns
+from lpsmdp.io.headers import Columns, Match, Rows
+from lpsmdp.io.names import NameIndex, as_read_back, without_case
 from lpsmdp.io.numbers import as_shares, read_numbers
 from lpsmdp.io.rounding import SUM_TOLERANCE, rounding_allowance
 from lpsmdp.io.sheet import Sheet
+from lpsmdp.io.text import fold
 from lpsmdp.io.tidying import fill_blocks, without_totals
 from lpsmdp.policy.decisions import Decisions
 from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.policy.parsing import ActionReader
+from lpsmdp.policy.rule_table import RULE_HEADERS
 from lpsmdp.policy.space import Space, TableSpace
 from lpsmdp.smdp.arrays import Floats, Ints
+
+#: The columns of policy.csv that are written for the reader, and are not read.
+_UNREAD_COLUMNS = ("time_share", "value")
+
+
+class _StateColumns(Columns):
+    """Never matches a rule table, whose cells may happen to spell conditions such as "1" and "2"."""
+
+    def match(self, head: Rows) -> Match:
+        if any(RULE_HEADERS.issubset(row) for row in head):
+            return Match(0, missing=list(self.required))
+        return super().match(head)
 
 
 def state_table_columns(space: Space) -> Columns:
@@ -25,7 +40,11 @@ def state_table_columns(space: Space) -> Columns:
     optional = {"probability": ("probability",)}
     if isinstance(space, FleetSpace) and space.scenario.spares:
         optional["order"] = ("order",)
-    return Columns(required, optional, {"probability": "%".__eq__})
+    for name in _UNREAD_COLUMNS:  # Such a column must not be taken for a condition with a like name.
+        is_alike = fold(name) in map(fold, space.columns)
+        if is_alike and name not in map(without_case, space.columns):
+            optional[name] = (name,)
+    return _StateColumns(required, optional, {"probability": "%".__eq__})
 
 
 def read_state_table(space: Space, sheet: Sheet, decimal: str | None) -> Decisions:
@@ -91,7 +110,8 @@ def _checked_totals(space: Space, sheet: Sheet, index: Ints, probability: Floats
 
 def _table_states(space: TableSpace, sheet: Sheet) -> Ints:
     code, names = sheet.labels("state")
-    known = {name: i for i, name in enumerate(space.table.states)}
+    known = {as_read_back(name): i for i, name in enumerate(space.table.states)}
+    known |= {name: i for i, name in enumerate(space.table.states)}
     state = np.array([known.get(name, known.get(without_zero_decimals(name), -1)) for name in names])[code]
     if (state < 0).any():
         raise sheet.error(state < 0, "state", "is not a state of the table; correct its spelling")
@@ -100,14 +120,14 @@ def _table_states(space: TableSpace, sheet: Sheet) -> Ints:
 
 def _table_actions(space: TableSpace, sheet: Sheet) -> Decisions:
     code, names = sheet.labels("action")
-    listed = list(enumerate(space.actions))
-    known = {name.casefold(): a for a, name in listed} | {name: a for a, name in listed}
-    action = np.array([known.get(name, known.get(name.casefold(), -1)) for name in names])[code]
-    if (action < 0).any():
-        first = code[np.argmax(action < 0)]
+    index = NameIndex(space.actions, ignore_punctuation=False)
+    positions = [index.find(name) for name in names]
+    if None in positions:
+        first = positions.index(None)
         raise sheet.error(
             code == first, "action", f"is not an action; {suggest(names[first], space.actions)}"
         )
+    action = np.array(positions)[code]
     return Decisions.certain(action, np.zeros((len(action), 0), dtype=np.intp))
 
 
@@ -147,6 +167,8 @@ def _fleet_actions(space: FleetSpace, sheet: Sheet, states: Ints, decimal: str |
         decisions.treated[rows] = work.treated
         if named.order is not None:
             named_order[rows] = named.order
+    if not space.scenario.spares:  # A column "order" would then be a condition.
+        return decisions
     return replace(decisions, order=_orders(sheet, named_order, decimal))
 
 

@@ -17,9 +17,9 @@ from lpsmdp.scenario.size import (
     MOST_PAIRS,
     MOST_STATES,
     MOST_UNITS,
+    MOST_VISIT_PAIRS,
     Shape,
     describe_size,
-    size_problems,
     size_remedy,
 )
 from lpsmdp.scenario.work_checks import CAP_TOLERANCE
@@ -174,28 +174,27 @@ def _count_supply_pairs(size: Shape, used: int) -> int:
     return orders_within_room + used * supply_states
 
 
-def _has_many_actions(scenario: Scenario) -> bool:
-    """Whether a state has so many actions that the pairs, and not just the states, limit the size."""
-    return bool(scenario.treatments or scenario.spares)
+def _most_pairs(scenario: Scenario) -> int:
+    """The limit on state-action pairs for this kind of scenario."""
+    if scenario.treatments or scenario.spares:
+        return MOST_PAIRS
+    return MOST_VISIT_PAIRS
 
 
 def fits(scenario: Scenario, size: Shape) -> bool:
     """Whether the scenario can be solved exactly at this size."""
-    if not size.fits:
-        return False
-    return not _has_many_actions(scenario) or count_pairs(scenario, size) <= MOST_PAIRS
+    return size.fits and count_pairs(scenario, size) <= _most_pairs(scenario)
 
 
 def too_large(scenario: Scenario) -> Iterator[str]:
     """Yield a sentence if the scenario has too many states or pairs to be solved exactly."""
-    if not _has_many_actions(scenario):
-        yield from size_problems(scenario.to_dict())
-        return
     size = shape(scenario)
     if fits(scenario, size):
         return
-    limit = f"{MOST_STATES:,} states, {MOST_PAIRS:,} state-action pairs and {MOST_UNITS:,} units"
+    limit = f"{MOST_STATES:,} states, {_most_pairs(scenario):,} state-action pairs and {MOST_UNITS:,} units"
     remedy = size_remedy(size, lambda smaller: fits(scenario, smaller), periodic=bool(scenario.treatments))
     if size.fits and scenario.treatments:
         remedy += ", or cap the work with capacity.units"
+    elif size.fits and len(scenario.actions) > 1:
+        remedy += f", or fewer actions than these {len(scenario.actions)} (--actions keeps some)"
     yield f"{describe_size(size, grouped=bool(scenario.groups))} are past the limit of {limit}; {remedy}"

@@ -15,6 +15,8 @@ from lpsmdp.scenario.raw import Tables, condition_names, number_in, table_in
 MOST_STATES = 2_000_000
 #: The most state-action pairs, for work with many choices in a state. Each takes about 250 bytes to solve.
 MOST_PAIRS = 6_000_000
+#: The most pairs for visits without spares. Each takes 300 bytes or more, so more cannot be solved in 6 GB.
+MOST_VISIT_PAIRS = 20_000_000
 #: The most units, and the most spares, that are solved exactly.
 MOST_UNITS = 2000
 #: The most units for periodic work that gets a rule and a bound in place of an optimum.

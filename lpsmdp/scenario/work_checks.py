@@ -5,6 +5,7 @@ skip what has the wrong type, and yield a sentence for each problem.
 """
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -44,6 +45,7 @@ def maintenance_problems(tables: Tables) -> Iterator[str]:
     if key == "actions" and "capacity" in tables:
         yield "capacity: this caps periodic work; for a visit, write capacity = N under [actions.NAME]"
     yield from name_problems(key, list(table_in(tables.get(key))), ("wait",))
+    yield from _order_name_problems(tables)
     for name, action in table_in(tables.get("actions")).items():
         duration = table_in(table_in(action).get("duration"))
         yield from _duration_problems(f"actions.{name}.duration", duration)
@@ -51,6 +53,16 @@ def maintenance_problems(tables: Tables) -> Iterator[str]:
         yield from _periodic_lead_time_problems(tables)
     else:
         yield from _stage_problems(tables)
+
+
+def _order_name_problems(tables: Tables) -> Iterator[str]:
+    """Yield a sentence for each visit whose name is also that of another action with an order of spares."""
+    max_stock = number_in(table_in(tables.get("spares")).get("max_stock")) or 0
+    names = [str(name).strip() for name in table_in(tables.get("actions"))]
+    for name in names:
+        match = re.fullmatch(r"(.+), order ([1-9]\d{0,8})", name)
+        if match and match[1] in ("wait", *names) and int(match[2]) <= max_stock:
+            yield f"actions: '{name}' is what results call '{match[1]}' with an order of spares; rename it"
 
 
 def _duration_problems(key: str, duration: Tables) -> Iterator[str]:
