@@ -33,6 +33,8 @@ class Today:
     #: From a log: each unit's name, `group` and `condition` as positions, and `since` when it has been so.
     units: pd.DataFrame | None = None
     notes: Notes = ()
+    #: What was assumed where the state is silent. The action may turn on it.
+    cautions: tuple[str, ...] = ()
 
 
 def read_today(
@@ -47,7 +49,24 @@ def read_today(
         return _from_log(space, state, records, reading)
     if state is None:
         raise InputError(f"say how the fleet is today: --state {space.columns[1]}=1, or --records LOG")
-    return Today(read_state(space, state, "state").tolist())
+    return Today(read_state(space, state, "state").tolist(), cautions=_assumed_store(space, state))
+
+
+def _assumed_store(space: FleetSpace, state: State) -> tuple[str, ...]:
+    """Return a caution if the scenario has spares, and the state does not say how many are on hand."""
+    if not space.scenario.spares:
+        return ()
+    stock, *due = space.columns[space.n_unit_columns :]
+    given = {fold(name) for name, _ in named_counts(state, space.columns, "state")}
+    if fold(stock) in given:
+        return ()
+    if given & set(map(fold, due)):
+        return (f"The state gives no {stock}, so the store is taken as empty. If it is not, add {stock}=N.",)
+    example = ",".join(f"{name}=1" for name in [stock, *due[:1]])
+    return (
+        "The state gives no spares, so the store is taken as empty, with nothing on order. If it is not, add "
+        f"them, such as {example}.",
+    )
 
 
 def _from_log(
@@ -63,7 +82,9 @@ def _from_log(
     stale = units["unit"][units["seen"] < units["seen"].max() - _STALE * scenario.inspection_interval]
     if len(stale):
         notes.append(Note(Topic.UNITS_NOT_SEEN_LATELY, units=list(stale)))
-    return Today(read_state(space, counts, "state").tolist(), units, tuple(notes))
+    return Today(
+        read_state(space, counts, "state").tolist(), units, tuple(notes), _assumed_store(space, counts)
+    )
 
 
 def _unit_counts(space: FleetSpace, units: pd.DataFrame, source: str) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from lpsmdp.policy.parsing import State
 from lpsmdp.report.notebook import Shown
 from lpsmdp.report.notes import note_sentences
 from lpsmdp.report.number_format import NumberFormat
+from lpsmdp.report.studies.advice import advice_parts, overspend_warning
 from lpsmdp.smdp.limits import Limits
 from lpsmdp.solvers.models.load_model import ModelLike
 from lpsmdp.solvers.problem import Metric, Options, Problem, Selection
@@ -34,6 +35,8 @@ class Advice(TodaysAdvice, Shown):
         What to do. Where the policy tosses a coin, its likeliest action.
     order : int or None
         The spares to order, which `action` names too; None without spares.
+    spend : float or None
+        What `action` is expected to cost in set-up, work and orders. None for a table without that metric.
     state : dict
         Today's counts, or a table's state.
     probabilities : dict
@@ -52,10 +55,12 @@ class Advice(TodaysAdvice, Shown):
 
     notes: tuple[str, ...]
     _numbers: NumberFormat
+    #: The notes that are shown beside the action, and not at the end.
+    _cautions: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `advise --json` prints."""
-        keys = ("status", "state", "action", "order", "probabilities", "at_prices", "average_cost")
+        keys = ("status", "state", "action", "order", "spend", "probabilities", "at_prices", "average_cost")
         summary = {"format": FORMAT} | {key: getattr(self, key) for key in keys}
         summary["alternatives"] = self.alternatives.to_dict("records")
         summary["forecast"] = asdict(self.forecast)
@@ -64,9 +69,7 @@ class Advice(TodaysAdvice, Shown):
         return finite_only(summary)
 
     def _parts(self) -> Iterator[Any]:
-        from lpsmdp.report.studies.advice import advice_parts
-
-        return advice_parts(self, self._numbers)
+        return advice_parts(self, self._cautions, self._numbers)
 
     def __repr__(self) -> str:
         return f"Advice(action={self.action!r})"
@@ -147,8 +150,11 @@ def advise(
     with chosen.running():
         solution = chosen.solve()
     with chosen.one_thread():
-        advice = todays_advice(
-            solution, replace(today, notes=(*stated.cautions(), *today.notes)), length, seed
-        )
+        today = replace(today, notes=(*stated.cautions(), *today.notes))
+        advice, overspend = todays_advice(solution, today, length, seed)
     numbers = NumberFormat(stated.units.time_unit, stated.units.currency)
-    return Advice(**vars(replace(advice, notes=note_sentences(advice.notes))), _numbers=numbers)
+    cautions = today.cautions
+    if overspend:
+        cautions += (overspend_warning(overspend, numbers),)
+    worded = replace(advice, notes=(*cautions, *note_sentences(advice.notes)))
+    return Advice(**vars(worded), _numbers=numbers, _cautions=cautions)

@@ -1,12 +1,14 @@
 """The LP as a Pyomo model that the analyst extends and solves again."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from lpsmdp.analysis.findings import analyse
 from lpsmdp.api.result import Result
@@ -17,7 +19,7 @@ from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.pyomo.model import pair_keys
 from lpsmdp.lp.pyomo.writer import write_model
 from lpsmdp.policy.parsing import State
-from lpsmdp.smdp.arrays import Ints, Mask
+from lpsmdp.smdp.arrays import Floats, Ints, Mask
 from lpsmdp.smdp.limits import Limits
 from lpsmdp.solvers.base import Solver
 from lpsmdp.solvers.models.load_model import ModelLike
@@ -71,6 +73,39 @@ def build_lp(
         limits=limits, actions=actions, metrics=metrics, bar=bar, force=force, start=start, discount=discount
     )
     return LinearProgram(open_solver(Problem(model, options), Settings(method=method)))
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices(Mapping[str, Any]):
+    """The LP as `scipy.optimize.linprog` takes it, with x >= 0. Each attribute can also be read as a key.
+
+    Attributes
+    ----------
+    c : ndarray
+        The objective, to be minimised.
+    A_eq, b_eq : csr_array, ndarray
+        The balance rows, multiplied by a million; the row or rows that normalise time; your own equations.
+    A_ub, b_ub : csr_array and ndarray, or None
+        The limits and your inequalities, in the model's order. A floor has its sign changed.
+    pairs : DataFrame
+        A row per column: its state, its `action`, and the name of its `variable` in the Pyomo model.
+    """
+
+    c: Floats
+    A_eq: sparse.csr_array
+    b_eq: Floats
+    A_ub: sparse.csr_array | None
+    b_ub: Floats | None
+    pairs: pd.DataFrame
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(vars(self))
+
+    def __len__(self) -> int:
+        return len(vars(self))
 
 
 class LinearProgram:
@@ -196,6 +231,43 @@ class LinearProgram:
         if action is not None:
             pairs &= problem.pairs_with("action", action)
         return np.flatnonzero(pairs)
+
+    @public_call
+    def matrices(self) -> Matrices:
+        """Return the model as it stands, with its limits and your own rows, for `scipy.optimize.linprog`.
+
+        A barred pair has no column. Variables of your own are refused, as is a model that is not the full LP.
+
+        Returns
+        -------
+        Matrices
+            `c`, `A_eq`, `b_eq`, `A_ub`, `b_ub`, and `pairs`, a DataFrame with a row per column.
+
+        Examples
+        --------
+        >>> import lpsmdp
+        >>> from scipy.optimize import linprog
+        >>> m = lpsmdp.build_lp(lpsmdp.load_scenario()).matrices()
+        >>> round(linprog(m.c, m.A_ub, m.b_ub, m.A_eq, m.b_eq).fun, 4)
+        41.0565
+        """
+        reason = self._pyomo.why_unwritable()
+        if reason:
+            raise InputError(f"matrices: {reason}")
+        form = self._pyomo.standard_form()
+        if form is None:
+            raise InputError(
+                "matrices: this is the LP of a large fleet's bound, which has no state-action pairs; export "
+                "it with lp.write, or use fewer units"
+            )
+        process = self._problem.process
+        pairs = self.states.iloc[process.state].reset_index(drop=True)
+        pairs["action"] = np.array(process.actions, dtype=object)[process.action]
+        if (form.pair < 0).any():
+            pairs = pairs.convert_dtypes()  # Counts stay whole beside the empty rows of the sums.
+        pairs = pairs.reindex(form.pair).reset_index(drop=True)
+        pairs.insert(len(pairs.columns), "variable", form.variable, allow_duplicates=True)
+        return Matrices(form.c, form.A_eq, form.b_eq, form.A_ub, form.b_ub, pairs)
 
     @public_call
     def write(self, path: str | Path) -> None:

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
@@ -34,6 +34,9 @@ from lpsmdp.solvers.records import (
     ThresholdCheck,
 )
 from lpsmdp.solvers.settings import Settings
+
+if TYPE_CHECKING:
+    from lpsmdp.lp.pyomo.matrices import StandardForm
 
 #: From so many states, BLAS threads save more than they cost.
 _THREADED_STATES = 200_000
@@ -254,6 +257,10 @@ class PyomoModel(ABC):
     @abstractmethod
     def why_unwritable(self) -> str | None:
         """Return why the model cannot be written to a file, or None if it can."""
+
+    def standard_form(self) -> "StandardForm | None":
+        """Return a model that can be written as linprog takes it; None if it has no state-action pairs."""
+        return None
 
     @abstractmethod
     def solve(self, solver: Solver) -> Solution:

@@ -1,6 +1,7 @@
 """Today's action, its alternatives and the forecast, against dense calculations on the exported table."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -166,3 +167,49 @@ def test_bad_input_is_named(cli, tmp_path, arguments, message):
     (tmp_path / "log.csv").write_text("unit,time,condition\nA,1,warning\n")
     status, _, err = cli("advise", *arguments)
     assert status == 2 and message in err
+
+
+@given(seeds)
+def test_the_advice_is_the_policys_decision_and_its_spend_is_the_tables(seed):
+    tables = random_tables(seed)
+    dense = Dense(lpsmdp.load_scenario(tables, {"discount": 0}))
+    state = dense.names[seed % len(dense.names)]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(advice, "_SAMPLES", 10)
+        found = lpsmdp.advise(tables, state)
+    policy = lpsmdp.solve(tables, start=state, rules=False).policy
+    here = policy[(policy[list(found.state)] == pd.Series(found.state)).all(axis=1)]
+    assert list(here["action"]) == [found.action] and str(found).startswith(f"Today: {found.action}")
+    spend = dense.pairs.set_index(["state", "action"])["spend"][state, found.action]
+    assert found.to_dict()["spend"] == pytest.approx(spend, rel=1e-9)
+
+
+def test_a_coin_is_stated_with_its_probabilities_and_a_tie_costs_nothing(example, monkeypatch):
+    monkeypatch.setattr(advice, "_SAMPLES", 10)
+    limits = {"spend": {"max": 35}}
+    tossed = lpsmdp.solve(example, limits, rules=False).randomized
+    found = lpsmdp.advise(example, tossed[example.conditions].iloc[0].to_dict(), limits)
+    printed = re.findall(r"(\w+) with probability (0\.\d+)", str(found).splitlines()[0])
+    expected = dict(zip(tossed["action"], tossed["probability"], strict=True))
+    assert {action: float(chance) for action, chance in printed} == pytest.approx(expected, rel=1e-3)
+    assert found.alternatives["extra_cost"][0] == 0
+
+
+@pytest.mark.parametrize("interval", [0.5, 1])
+def test_spend_over_an_average_budget_is_warned_of_with_a_cap_that_works(monkeypatch, interval):
+    monkeypatch.setattr(advice, "_SAMPLES", 10)
+    fleet = BRIDGES.with_changes({"inspection_interval": interval})
+    for budget in (2e5, 2e6):
+        found = lpsmdp.advise(fleet, "closed=3", {"spend": {"max": budget}})
+        assert found.spend > budget and "over the budget" in str(found).splitlines()[3]
+        cap = float(re.search(r"--set capacity\.spend=(\d+)", found.notes[0])[1])
+        assert cap == max(budget * interval, 120e3 + 1.5e6)
+        assert lpsmdp.advise(fleet.with_changes({"capacity.spend": cap}), "closed=3").spend <= cap
+    assert "budget" not in str(lpsmdp.advise(fleet, "closed=3", {"spend": {"max": 1e7}}))
+
+
+def test_an_empty_store_that_was_assumed_is_said(monkeypatch):
+    monkeypatch.setattr(advice, "_SAMPLES", 10)
+    pumps = lpsmdp.load_scenario(lpsmdp.example_path("pumps_and_spares"), {"units": 2, "demand": 1})
+    assert "the store is taken as empty" in str(lpsmdp.advise(pumps, "failed=1"))
+    assert "taken as empty" not in str(lpsmdp.advise(pumps, "failed=1,stock=0"))

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -64,3 +65,17 @@ def test_frontier_files(cli):
     curve = pd.read_csv("f/frontier.csv")
     assert list(curve)[:2] == ["spend", "average_cost"] and curve["average_cost"].is_monotonic_decreasing
     assert all(Path("f", name).exists() for name in [*curve["policy"], "frontier.png"])
+
+
+def test_a_negative_cost_is_worded_as_earnings(example, monkeypatch):
+    monkeypatch.setattr("lpsmdp.analysis.advice._SAMPLES", 100)
+    fleet = example.with_changes({"units": 1, "demand": 0, "costs.excess_production": 5})
+    studies = [
+        lpsmdp.evaluate(fleet, lambda states: np.where(states.failed, "corrective", "wait")),
+        lpsmdp.advise(fleet, "failed=0"),
+        lpsmdp.simulate(fleet, precision=0.1),
+        lpsmdp.frontier(fleet, "availability"),
+    ]
+    for study in studies:
+        assert "earn" in str(study) and not re.search(r"(?<!e)-\d", str(study)), str(study)
+    assert str(lpsmdp.sensitivity(fleet)).startswith("The fleet earns")

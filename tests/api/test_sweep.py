@@ -1,7 +1,12 @@
-from concurrent.futures import ThreadPoolExecutor
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 
 import pandas as pd
 import pytest
+from support import slow
 
 import lpsmdp
 from lpsmdp.analysis import sweep as sweeps
@@ -92,3 +97,92 @@ def test_a_dask_client_works_unless_its_workers_have_another_version(example, tm
 def test_sensitivity_runs_in_worker_processes(example):
     found = lpsmdp.sensitivity(example.with_changes({"units": 1, "demand": 25}), workers=1)
     assert found.inputs["message"].isna().all() and found.inputs["swing"].iloc[0] > 0
+
+
+@pytest.mark.filterwarnings("ignore::lpsmdp.LpsmdpWarning")
+@pytest.mark.parametrize(
+    ("row", "is_kept"),
+    [
+        ({"status": "bounded"}, True),
+        ({"status": "infeasible"}, True),
+        ({"status": "bounded", sweeps._OUT_OF_TIME: True}, False),
+        ({"status": "time_limit"}, False),
+        ({"status": "error"}, False),
+    ],
+)
+def test_the_journal_keeps_answers_for_one_version(example, tmp_path, monkeypatch, row, is_kept):
+    solved = []
+    cells = {"threshold_optimal": False, "average_cost": 1.0}
+    monkeypatch.setattr(sweeps, "solve_point", lambda *_: solved.append(1) or cells | row)
+    monkeypatch.setattr("lpsmdp.api.sweep._save", lambda *_: None)
+
+    def n_solved():
+        solved.clear()
+        with ThreadPoolExecutor(1) as pool:
+            lpsmdp.sweep(example, {"units": [2]}, out=tmp_path, executor=pool)
+        return len(solved)
+
+    assert n_solved() == 1
+    assert n_solved() == (not is_kept)
+    monkeypatch.setattr(lpsmdp, "__version__", "99.0")
+    assert n_solved() == 1
+
+
+class LostAfterOne(Executor):
+    """Runs one task, and then fails the others as the client of a lost cluster does."""
+
+    def __init__(self):
+        self.is_lost = False
+
+    def submit(self, function, *arguments):
+        future = Future()
+        if self.is_lost:
+            future.set_exception(CancelledError())
+        else:
+            future.set_result(function(*arguments))
+        self.is_lost = True
+        return future
+
+
+def test_a_lost_executor_is_an_error_and_the_sweep_resumes(example, tmp_path):
+    with pytest.raises(lpsmdp.LpsmdpError, match=r"lost with 1 of 2 points unsolved; run it again to resume"):
+        lpsmdp.sweep(example, {"units": [2, 3]}, out=tmp_path, executor=LostAfterOne())
+    assert not (tmp_path / "sweep.csv").exists()
+    with pytest.warns(lpsmdp.LpsmdpWarning, match="1 of 2 points were already solved"):
+        table = lpsmdp.sweep(example, {"units": [2, 3]}, out=tmp_path, executor=LostAfterOne())
+    assert (table["status"] == "optimal").all()
+    with pytest.raises(lpsmdp.LpsmdpError, match=r"sensitivity: the cluster was lost .* run it again$"):
+        lpsmdp.sensitivity(example.with_changes({"units": 1}), executor=LostAfterOne())
+
+
+def started_sweep(folder, *options):
+    """Return a long sweep in a process of its own, once it has finished a point."""
+    command = [sys.executable, "-m", "lpsmdp", "sweep", "--vary", "costs.setup=1:3000", "--out", folder]
+    process = subprocess.Popen([*command, *options], stderr=subprocess.PIPE, text=True)
+    assert "1 of 3000" in process.stderr.readline()
+    return process
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it needs signals")
+@pytest.mark.parametrize("name", ["SIGTERM", slow("SIGKILL")])
+def test_the_workers_end_with_the_sweep(tmp_path, name):
+    with started_sweep(tmp_path, "--workers", "1") as process:
+        process.send_signal(getattr(signal, name))
+        # A worker shares the pipe, so this returns only when every one has ended.
+        _, err = process.communicate(timeout=60)
+    assert process.returncode != 0 and "optimal" in (tmp_path / JOURNAL).read_text()
+    if name == "SIGTERM":
+        assert (process.returncode, err) == (143, "stopped: terminated; run it again to resume\n")
+
+
+@pytest.mark.slow
+def test_a_lost_dask_cluster_is_one_line_and_a_status(tmp_path):
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        process = started_sweep(tmp_path, "--scheduler", cluster.scheduler_address)
+    with process:
+        _, err = process.communicate(timeout=120)
+    (line,) = [line for line in err.splitlines() if not line.startswith("sweep: ")]
+    assert process.returncode == 1 and line.endswith("run it again to resume")
+    assert [path.name for path in tmp_path.iterdir()] == [JOURNAL]

@@ -1,7 +1,6 @@
 """What a release promised still holds. Each folder here was written by the commit that it is named after."""
 
 import json
-import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -58,14 +57,26 @@ def test_its_table_and_its_fit(release=FIRST):
         assert now.rates[condition] == pytest.approx(rates, rel=1e-4)
 
 
-def test_its_sweep_resumes(cli, release=FIRST):
+def with_wrong_costs(journal):
+    """Put a release's journal in sweep/, as if that release's answers had since been corrected."""
+    entries = [json.loads(line) for line in journal.read_text().splitlines() if line]
+    lines = [json.dumps([key, row | {"average_cost": -1.0}]) for key, row in entries]
     Path("sweep").mkdir()
-    shutil.copy(release / "sweep.journal", "sweep")
+    Path("sweep/sweep.journal").write_text("\n".join(lines))
+
+
+def assert_same_sweep(released):
+    now = pd.read_csv("sweep/sweep.csv")
+    pd.testing.assert_frame_equal(now, pd.read_csv(released), rtol=1e-7, atol=1e-9)
+
+
+def test_its_journal_opens_and_its_points_are_solved_again(cli, release=FIRST):
+    with_wrong_costs(release / "sweep.journal")
     status, _, err = cli(
         "sweep", release / "scenario.toml", "--vary", "units=2:4", "--budget", 35, "--out", "sweep"
     )
-    assert status == 0 and "3 of 3 points were already solved" in err
-    assert Path("sweep/sweep.csv").read_text() == (release / "sweep.csv").read_text()
+    assert status == 0 and "another version of lpsmdp" in err
+    assert_same_sweep(release / "sweep.csv")
 
 
 def assert_kept(before, now, where="."):
@@ -114,13 +125,12 @@ def test_advice_and_sensitivity_are_as_they_were(cli, arguments, name):
 
 
 @pytest.mark.parametrize("name", ["sweep", "python"])
-def test_a_sweep_with_spares_resumes(cli, name):
-    Path("sweep").mkdir()
-    shutil.copy(WIDER / f"{name}.journal", "sweep/sweep.journal")
+def test_a_sweep_with_spares_is_solved_again_to_the_same_table(cli, name):
+    with_wrong_costs(WIDER / f"{name}.journal")
     scenario = WIDER / "spares" / "scenario.toml"
     if name == "sweep":
-        assert "2 of 2 points were already solved" in cli("sweep", scenario, *stored.SWEEP[2:])[2]
+        assert "another version of lpsmdp" in cli("sweep", scenario, *stored.SWEEP[2:])[2]
     else:
-        with pytest.warns(lpsmdp.LpsmdpWarning, match="1 of 1 points were already solved"):
+        with pytest.warns(lpsmdp.LpsmdpWarning, match="another version of lpsmdp"):
             lpsmdp.sweep(scenario, {"costs.setup": [3000]}, out="sweep", deterministic=False)
-    assert Path("sweep/sweep.csv").read_text() == (WIDER / f"{name}.csv").read_text()
+    assert_same_sweep(WIDER / f"{name}.csv")

@@ -15,6 +15,7 @@ from lpsmdp.lp.backends.options import Backend
 from lpsmdp.lp.deterministic import solve_deterministic
 from lpsmdp.lp.program import Flow, Program, Statement
 from lpsmdp.lp.pyomo.loader import load_duals, load_solution
+from lpsmdp.lp.pyomo.matrices import StandardForm, standard_form
 from lpsmdp.lp.pyomo.model import build_model, pair_keys
 from lpsmdp.lp.pyomo.reader import Reader
 from lpsmdp.lp.randomized import solve_randomized
@@ -71,6 +72,10 @@ class PyomoRoute:
         """Return the program as it now stands. `typical` is the occupation measure of a sensible policy."""
         self._reading = self._reader.read(typical)
         return self._reading.statement
+
+    def standard_form(self) -> StandardForm:
+        """Return the full model as it now stands, in the form of `scipy.optimize.linprog`."""
+        return standard_form(self._reader, self._process)
 
     def solve(self, program: Program, start: BestPolicy, monitor: Monitor, backend: Backend) -> LPSolution:
         """Return the certified optimum. Raises Unreachable if no policy meets the rows."""

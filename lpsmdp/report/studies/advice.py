@@ -1,17 +1,20 @@
 """Today's advice in words and tables."""
 
 import math
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from lpsmdp.analysis.advice import TodaysAdvice
+from lpsmdp.analysis.budget import Overspend
 from lpsmdp.errors import listing
 from lpsmdp.report.layout import heading, table, text
 from lpsmdp.report.notes import note_sentences
-from lpsmdp.report.number_format import NumberFormat
+from lpsmdp.report.number_format import NumberFormat, rounded
 from lpsmdp.report.words import forecast_words
+from lpsmdp.solvers.records import Forecast
 
 #: A large fleet has thousands of alternatives, and only the cheapest are of interest.
 _MOST_ALTERNATIVES = 8
@@ -21,24 +24,41 @@ _MOST_NAMED_UNITS = 40
 _MOST_COUNTS = 12
 
 
-def advice_parts(advice: TodaysAdvice, numbers: NumberFormat) -> Iterator[Any]:
-    """Yield today's action, the units that it is for, its alternatives and the forecast."""
-    action = advice.action
-    if advice.order == 0:
-        action += ", and order nothing"
-    yield text(f"Today: {action}.", "bold")
+def advice_parts(advice: TodaysAdvice, cautions: Sequence[str], numbers: NumberFormat) -> Iterator[Any]:
+    """Yield today's action and its spend, the units that it is for, its alternatives and the forecast."""
+    yield text(f"Today: {_decision_words(advice)}.", "bold")
     yield text(_state_sentence(advice.state))
     if len(advice.probabilities) > 1:
-        mix = " or ".join(f"{name} ({chance:.0%})" for name, chance in advice.probabilities.items())
-        yield text(f"To keep to the limits on average, the policy tosses a coin here: {mix}.")
+        yield text(
+            "To keep to the limits on average, the policy tosses a coin here. The spend and the extra costs "
+            f"are for its likeliest action: {advice.action}."
+        )
+    if advice.spend is not None:
+        yield text(_spend_sentence(advice.spend, numbers))
+    yield from map(text, cautions)
     if advice.units is not None and len(advice.units):
         yield from _units_to_treat(advice.units)
     if len(advice.alternatives):
         yield from _alternatives(advice, numbers)
     yield heading(f"The coming {numbers.time(advice.forecast.horizon)}")
-    forecast = forecast_words(numbers, advice.forecast)
-    yield text(f"{forecast[0].upper()}{forecast[1:]}.")
-    yield from map(text, note_sentences(advice.notes))
+    yield text(_forecast_sentence(advice.forecast, numbers))
+    yield from (text(note) for note in note_sentences(advice.notes) if note not in cautions)
+
+
+def _decision_words(advice: TodaysAdvice) -> str:
+    """Return the policy's whole decision: where it randomizes, every action with its probability."""
+    if len(advice.probabilities) > 1:
+        likeliest_first = sorted(advice.probabilities.items(), key=lambda item: -item[1])
+        return "; or ".join(f"{name} with probability {_probability(p)}" for name, p in likeliest_first)
+    if advice.order == 0:
+        return f"{advice.action}, and order nothing"
+    return advice.action
+
+
+def _probability(chance: float) -> str:
+    """Return a probability with four digits of whichever is the smaller, itself or its complement."""
+    smaller = max(min(chance, 1 - chance), sys.float_info.epsilon)
+    return str(round(chance, 3 - math.floor(math.log10(smaller))))
 
 
 def _state_sentence(state: Mapping[str, Any]) -> str:
@@ -46,6 +66,52 @@ def _state_sentence(state: Mapping[str, Any]) -> str:
         return f"State {state['state']}."
     counts = (f"{count} {name.replace('_', ' ')}" for name, count in state.items() if count)
     return f"Found: {listing(counts, _MOST_COUNTS)}."
+
+
+def _spend_sentence(spend: float, numbers: NumberFormat) -> str:
+    if spend == 0:
+        return "Today's spend: nothing."
+    return f"Today's spend: {numbers.money(spend)}, for set-up, work and orders."
+
+
+def overspend_warning(overspend: Overspend, numbers: NumberFormat) -> str:
+    """Return the warning that today's spend is over the budget, and how to make that a cap."""
+    budget = numbers.cost(overspend.budget)
+    if not math.isclose(overspend.period, numbers.factor):
+        allowance = numbers.money(overspend.budget * overspend.period)
+        budget += f", or {allowance} in {numbers.time(overspend.period)}"
+    return (
+        f"Warning: today's spend is over the budget of {budget}. A budget limits only the long-run average. "
+        f"{_how_to_cap(overspend)}"
+    )
+
+
+def _how_to_cap(overspend: Overspend) -> str:
+    if overspend.visit:
+        return f"To cap the units treated in a visit, give --set actions.{overspend.visit}.capacity=N."
+    if overspend.cap is None or overspend.least_cap is None:
+        return "To cap the spend of each decision, bar the actions that cost more."
+    if overspend.cap >= overspend.least_cap:
+        return f"To make it a cap on each inspection's work, give --set capacity.spend={overspend.cap:.10g}."
+    return (
+        "A cap on each inspection's work must pay for the set-up and one failed unit: the lowest is "
+        f"--set capacity.spend={overspend.least_cap:.15g}."
+    )
+
+
+def _forecast_sentence(forecast: Forecast, numbers: NumberFormat) -> str:
+    if min(forecast.low, forecast.mean) >= 0:
+        words = forecast_words(numbers, forecast)
+        return f"{words[0].upper()}{words[1:]}."
+    mean = f"{rounded(abs(forecast.mean))} {numbers.currency or ''}".strip()
+    expected = f"Expect to earn about {mean}" if forecast.mean < 0 else f"Expect a cost of about {mean}"
+    best = rounded(abs(forecast.low))
+    worst = rounded(abs(forecast.high))
+    if forecast.high > 0 > forecast.low:
+        return f"{expected}, and nine times in ten between earning {best} and paying {worst}."
+    if best == worst or forecast.low >= 0:
+        return f"{expected}."
+    return f"{expected}, and nine times in ten earnings between {worst} and {best}."
 
 
 def _units_to_treat(units: pd.DataFrame) -> Iterator[Any]:
@@ -61,11 +127,19 @@ def _alternatives(advice: TodaysAdvice, numbers: NumberFormat) -> Iterator[Any]:
     if advice.at_prices:
         title += ", at the limits' prices"
     yield heading(title)
-    rows = []
-    for action, extra_cost in advice.alternatives.head(_MOST_ALTERNATIVES).itertuples(index=False):
-        figure = numbers.money(extra_cost, 4) if math.isfinite(extra_cost) else "-"
-        rows.append((action, figure))
+    shown = advice.alternatives.head(_MOST_ALTERNATIVES).itertuples(index=False)
+    rows = [(action, _extra_cost_cell(extra_cost, numbers)) for action, extra_cost in shown]
     yield table(["Instead", "Extra cost"], rows)
     n_left_out = len(advice.alternatives) - _MOST_ALTERNATIVES
     if n_left_out > 0:
         yield text(f"... and {n_left_out:,} dearer ones, which --json lists", "dim")
+
+
+def _extra_cost_cell(extra_cost: float, numbers: NumberFormat) -> str:
+    if not math.isfinite(extra_cost):
+        return "-"
+    if extra_cost == 0:
+        return "none"
+    if extra_cost < 0:
+        return f"saves {numbers.money(-extra_cost, 4)}"
+    return numbers.money(extra_cost, 4)

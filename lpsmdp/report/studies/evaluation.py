@@ -8,6 +8,7 @@ from lpsmdp.report import sections
 from lpsmdp.report.layout import heading, table, text
 from lpsmdp.report.notes import broken_limit_names
 from lpsmdp.report.number_format import NumberFormat, label
+from lpsmdp.report.studies.earnings import costs_or_earns
 from lpsmdp.report.words import numbers_of, present_value_words
 from lpsmdp.solvers.records import Optimum, PolicyComparison
 
@@ -30,13 +31,19 @@ def evaluation_parts(comparison: PolicyComparison, best: Findings) -> Iterator[A
         yield text(f"It breaks: {', '.join(broken)}.")
     rows = []
     for metric in sections.shown_metrics(best):
-        own_rate = numbers.metric(metric, value.metrics[metric])
-        best_rate = numbers.metric(metric, optimum.value.metrics[metric])
+        own_rate = _metric_cell(numbers, metric, value.metrics[metric])
+        best_rate = _metric_cell(numbers, metric, optimum.value.metrics[metric])
         rows.append((label(metric), own_rate, best_rate))
     yield table(["Metric", "this policy", "best"], rows)
     if not comparison.ties and comparison.losses is not None:
         yield heading(f"Where it loses, {numbers.unit}")
         yield sections.losses(best, comparison.losses, comparison.gap, _MOST_LOSSES)
+
+
+def _metric_cell(numbers: NumberFormat, metric: str, rate: float) -> str:
+    if metric == "cost" and rate < 0:
+        return f"earns {numbers.metric(metric, -rate)}"
+    return numbers.metric(metric, rate)
 
 
 def _headline(comparison: PolicyComparison, optimum: Optimum, numbers: NumberFormat) -> str:
@@ -48,10 +55,18 @@ def _headline(comparison: PolicyComparison, optimum: Optimum, numbers: NumberFor
         name = "the best rule found"
     cost = comparison.value.cost
     gap = numbers.gap(comparison.gap, max(cost, optimum.cost))
+    excess = comparison.gap
+    if cost < 0:
+        excess = -excess  # Of two policies that earn, the dearer earns less.
     if comparison.ties:
         versus = "the same as"
-    elif comparison.gap > 0:
+    elif excess > 0:
         versus = f"{gap} more than"
     else:
         versus = f"{gap} less than"
-    return f"This policy costs {numbers.cost(cost)}: {versus} {name}, {numbers.rate(optimum.cost)}."
+    best = numbers.rate(abs(optimum.cost))
+    if optimum.cost < 0:
+        best = f"which earns {best}"
+    elif cost < 0:
+        best = f"which costs {best}"
+    return f"This policy {costs_or_earns(numbers, cost)}: {versus} {name}, {best}."

@@ -11,6 +11,7 @@ from lpsmdp.analysis.sensitivity import Uncertainty
 from lpsmdp.errors import listing
 from lpsmdp.report.layout import heading, table, text
 from lpsmdp.report.number_format import NumberFormat, percent_of
+from lpsmdp.report.studies.earnings import costs_or_earns
 from lpsmdp.report.words import numbers_of, threshold_words
 
 #: So many rows fit on a screen with the sentences around them.
@@ -34,7 +35,11 @@ def sensitivity_parts(
     numbers = numbers_of(result)
     cost = result.optimum.cost
     regret = inputs[["regret_low", "regret_high"]].max(axis=1)
-    yield text(f"The cost, {numbers.cost(cost)}, moves most with {listing(inputs['input'].head(3))}.", "bold")
+    leading = listing(inputs["input"].head(3))
+    if cost < 0:
+        yield text(f"The fleet {costs_or_earns(numbers, cost)}, which moves most with {leading}.", "bold")
+    else:
+        yield text(f"The cost, {numbers.cost(cost)}, moves most with {leading}.", "bold")
     yield from map(text, _largest_regret(result, inputs, regret))
     yield from _input_table(inputs, regret, cost, numbers)
     if uncertainty:
@@ -89,11 +94,17 @@ def _signed_change(change: float, cost: float, numbers: NumberFormat) -> str:
     return numbers.rate(change, 3)
 
 
+def _range_words(low: float, high: float, numbers: NumberFormat) -> str:
+    if low >= 0:
+        return f"The best cost is between {numbers.rate(low)} and {numbers.cost(high)}"
+    if high <= 0:
+        return f"The best policy earns between {numbers.rate(-high)} and {numbers.cost(-low)}"
+    return f"The best policy is between earning {numbers.rate(-low)} and costing {numbers.cost(high)}"
+
+
 def _uncertainty_sentences(result: Findings, uncertainty: Uncertainty) -> Iterator[str]:
     numbers = numbers_of(result)
-    low = numbers.rate(uncertainty.cost_low)
-    high = numbers.cost(uncertainty.cost_high)
-    yield f"The best cost is between {low} and {high}, with 95% confidence."
+    yield f"{_range_words(uncertainty.cost_low, uncertainty.cost_high, numbers)}, with 95% confidence."
     regret = uncertainty.expected_regret
     if not math.isnan(regret):
         loss = numbers.cost(regret, 3) + percent_of(regret, result.optimum.cost + regret)

@@ -7,6 +7,7 @@ from typing import Any
 from lpsmdp.report import sections
 from lpsmdp.report.layout import heading, table, text
 from lpsmdp.report.number_format import NumberFormat, label
+from lpsmdp.report.studies.earnings import cost_cell, costs_or_earns
 from lpsmdp.solvers.records import SimulatedValue
 
 
@@ -17,7 +18,9 @@ def simulation_parts(value: SimulatedValue, seed: int, numbers: NumberFormat) ->
         runs = "independent cycles"
     else:
         runs = "histories"
-        present_value = numbers.money(value.present_value)
+        present_value = numbers.money(abs(value.present_value))
+        if value.present_value < 0:
+            present_value += " of earnings"
         yield text(f"Present value {present_value}; the rates are the level ones of the same value.")
     yield text(f"{value.cycles:,} {runs}, seed {seed}", "dim")
     yield _metric_table(value, numbers)
@@ -30,13 +33,17 @@ def _has_exact_rates(value: SimulatedValue) -> bool:
 
 
 def _headline(value: SimulatedValue, numbers: NumberFormat) -> str:
-    headline = f"Simulated cost {numbers.cost(value.metrics['cost'])}"
+    cost = value.metrics["cost"]
+    if cost < 0:
+        headline = f"In simulation the fleet {costs_or_earns(numbers, cost)}"
+    else:
+        headline = f"Simulated cost {numbers.cost(cost)}"
     if "cost" in value.unreliable:
         headline += ", unreliable"
     else:
         headline += f", standard error {numbers.rate(value.standard_errors['cost'], 2)}"
     if _has_exact_rates(value):
-        headline += f"; exact {numbers.rate(value.exact_metrics['cost'])}"
+        headline += f"; exact {cost_cell(numbers, value.exact_metrics['cost'])}"
     return f"{headline}."
 
 
@@ -45,7 +52,7 @@ def _metric_table(value: SimulatedValue, numbers: NumberFormat) -> Any:
     rows = []
     for name in sections.fleet_metrics(value.metrics):
         factor, words = numbers.axis(name) if numbers.yearly else (1.0, label(name))
-        simulated = numbers.amount(value.metrics[name] * factor, digits=4)
+        simulated = _rate_cell(name, value.metrics[name] * factor, numbers)
         if name in value.unreliable:
             error = "unreliable"
         elif name in value.standard_errors:
@@ -54,9 +61,15 @@ def _metric_table(value: SimulatedValue, numbers: NumberFormat) -> Any:
             error = ""
         exact = ""
         if has_exact:
-            exact = numbers.amount(value.exact_metrics[name] * factor, digits=4)
+            exact = _rate_cell(name, value.exact_metrics[name] * factor, numbers)
         rows.append((words, simulated, error, exact))
     return table(["Metric", "simulated", "standard error", "exact" if has_exact else ""], rows)
+
+
+def _rate_cell(metric: str, rate: float, numbers: NumberFormat) -> str:
+    if metric == "cost" and rate < 0:
+        return f"earns {numbers.amount(-rate, digits=4)}"
+    return numbers.amount(rate, digits=4)
 
 
 def _period_spend(spend: Mapping[str, Any], numbers: NumberFormat) -> Iterator[Any]:

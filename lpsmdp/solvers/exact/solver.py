@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lpsmdp.errors import InfeasibleError, NotCertifiedError, TimeLimitError
 from lpsmdp.lp.backends.options import Backend
@@ -22,6 +22,9 @@ from lpsmdp.solvers.exact.solution import ExactSolution
 from lpsmdp.solvers.problem import Problem
 from lpsmdp.solvers.records import Forecast, PolicyValue, Regret, SimulatedValue, SimulationPlan
 from lpsmdp.solvers.settings import Settings
+
+if TYPE_CHECKING:
+    from lpsmdp.lp.pyomo.matrices import StandardForm
 
 #: A report can afford a dozen solves of so many states and state-action pairs, without limits.
 _QUICK_STATES = 12_000
@@ -146,6 +149,9 @@ class _PairsModel(PyomoModel):
             f"writing the LP needs every one of its columns, and {size.count:,} {size.of} are past the "
             f"limit of {size.largest:,} for that; solve it here, or write a smaller one"
         )
+
+    def standard_form(self) -> "StandardForm":
+        return self._route.standard_form()
 
     def solve(self, solver: Solver) -> Solution:
         assert isinstance(solver, ExactSolver)
