@@ -87,7 +87,8 @@ def warnings_ignored(message: str = "") -> Iterator[None]:
         yield
     finally:
         pattern.close()
-        for held_in in (filters, warnings.filters):  # Another thread may have swapped in a copy.
+        current: Any = warnings.filters  # Another thread may have swapped in a copy.
+        for held_in in (filters, current):
             with suppress(ValueError):
                 held_in.remove(entry)
 

@@ -1,22 +1,25 @@
 """Runs every analysis of a solution, and gathers their records for the report."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from lpsmdp.analysis.guidance import Guidance, PricedRivals, guidance
 from lpsmdp.analysis.idle_units import abandonment_cost, failed_units_cheaper
-from lpsmdp.analysis.lookup_card import PolicyMap, policy_map, priced_card
 from lpsmdp.analysis.management_summary import ManagementSummary, management_summary
 from lpsmdp.analysis.monotonicity import Monotonicity, monotonicity
+from lpsmdp.analysis.policy_map import PolicyMap, policy_map
 from lpsmdp.analysis.spares import SparesFindings, spares_findings
+from lpsmdp.analysis.years_ahead import years_ahead_notes
 from lpsmdp.errors import NotCertifiedError
-from lpsmdp.policy.base import Policy
 from lpsmdp.policy.space import Space
 from lpsmdp.scenario.schema import Scenario
 from lpsmdp.smdp.arrays import Ints
+from lpsmdp.smdp.monitor import Monitor
 from lpsmdp.solvers.base import Solution
 from lpsmdp.solvers.lazy import Lazy
 from lpsmdp.solvers.models.base import Model
@@ -24,7 +27,6 @@ from lpsmdp.solvers.notes import Note, Notes, Topic
 from lpsmdp.solvers.records import (
     FamilyRule,
     Optimum,
-    PolicyComparison,
     PricedPolicy,
     SimpleRules,
     ThresholdCheck,
@@ -77,9 +79,24 @@ class Findings:
     abandonment_cost: float | None
     cost_by_start: Mapping[str, float] | None
     outlook: pd.DataFrame | None
-    card: Lazy[PolicyComparison | None]
-    summary: Lazy[ManagementSummary | None]
-    notes: Notes
+    #: What is known at once. `notes` has these and more.
+    first_notes: Notes
+    #: Worked out when an output first asks for them.
+    guidance: Lazy[Guidance | None]
+    years_ahead: Lazy[Notes]
+    summary: Lazy[ManagementSummary]
+
+    @property
+    def notes(self) -> Notes:
+        """Anything else that the user should know."""
+        return *self.years_ahead.get(), *self.first_notes
+
+    @property
+    def advice(self) -> Guidance:
+        """The policy to recommend, and those to set beside it."""
+        found = self.guidance.get()
+        assert found is not None
+        return found
 
     @property
     def scenario(self) -> Scenario | None:
@@ -124,18 +141,37 @@ class Findings:
         rival = self.best_threshold.policy if self.best_threshold and not self.threshold_optimal else None
         return policy_map(occupation, rival)
 
-    def policies(self) -> dict[str, Policy]:
-        """Return every policy that was priced, by a name for its kind."""
-        priced = {"threshold": self.best_threshold, "fixed_rule": self.fixed_rule}
-        priced |= {rule.family: rule.best for rule in self.family_rules or ()}
-        if self.spares:
-            priced |= {"stock_rule": self.spares.stock_rule, "ordering_table": self.spares.following_table}
-        policies = {"best": self.optimum.value.policy}
-        policies |= {name: rule.policy for name, rule in priced.items() if rule}
-        card = self.card.get()
-        if card:
-            policies["card"] = card.value.policy
-        return policies
+
+class _LaterSteps:
+    """The analyses that only some outputs need. Together they get the time that the solve left."""
+
+    def __init__(self, solution: Solution, rivals: Callable[[], PricedRivals]) -> None:
+        self._solution = solution
+        self._rivals = rivals
+        self._seconds = solution.solver.monitor.remaining
+
+    @contextmanager
+    def _running(self) -> Iterator[Monitor]:
+        monitor = Monitor(self._seconds)
+        with self._solution.solver.one_thread(), monitor.enforced():
+            yield monitor
+        self._seconds = monitor.remaining
+
+    @cached_property
+    def guidance(self) -> Guidance:
+        with self._running() as monitor:
+            return guidance(self._solution, self._rivals(), monitor)
+
+    def years_ahead(self, outlook: pd.DataFrame | None) -> Notes:
+        recommended = self.guidance.recommended
+        with self._running() as monitor, suppress(NotCertifiedError):
+            return years_ahead_notes(self._solution, recommended, outlook, monitor)
+        return ()
+
+    def summary(self) -> ManagementSummary:
+        recommended = self.guidance.recommended
+        with self._running() as monitor:
+            return management_summary(self._solution, recommended, monitor)
 
 
 def analyse(solution: Solution) -> Findings:
@@ -162,7 +198,12 @@ def analyse(solution: Solution) -> Findings:
     if simple_rules:
         notes += simple_rules.notes
 
-    seconds_left = solution.solver.monitor.remaining
+    def rivals() -> PricedRivals:
+        families = simple_rules.families.get() if simple_rules else None
+        return PricedRivals(thresholds.best if thresholds else None, fixed_rule, families or (), spares)
+
+    later = _LaterSteps(solution, rivals)
+    outlook = solution.solver.outlook(solution.value.policy)
     return Findings(
         model=ModelSummary.of(model),
         optimum=solution.optimum,
@@ -173,8 +214,9 @@ def analyse(solution: Solution) -> Findings:
         monotonicity=monotonicity(solution),
         abandonment_cost=abandonment_cost(solution),
         cost_by_start=solution.cost_by_start(),
-        outlook=solution.solver.outlook(solution.value.policy),
-        card=Lazy(None, partial(priced_card, solution), optional=True),
-        summary=Lazy(None, partial(management_summary, solution, seconds_left), optional=True),
-        notes=(*solution.optimum.notes, *model.cautions(), *notes, *solution.structure_notes()),
+        outlook=outlook,
+        first_notes=(*solution.optimum.notes, *model.cautions(), *notes, *solution.structure_notes()),
+        guidance=Lazy(None, lambda: later.guidance),
+        years_ahead=Lazy((), lambda: later.years_ahead(outlook)),
+        summary=Lazy(ManagementSummary(), later.summary, optional=True),
     )

@@ -12,6 +12,7 @@ from lpsmdp.solvers.records import Occupation
 
 #: The weight of a state that the fleet is never in. It settles only the cells that have no other.
 _UNSEEN = 1e-15
+_MOST_BANDS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,11 @@ class OrderTable:
     #: A row per cell: its `order`, its `share` of decisions, and the `share_followed` that have that order.
     cells: pd.DataFrame
 
+    @property
+    def is_small(self) -> bool:
+        """Whether it can be printed whole, with equal neighbouring rows and columns as one."""
+        return max(map(len, self.policy.band_starts())) <= _MOST_BANDS
+
 
 def order_table(space: FleetSpace, occupation: Occupation) -> OrderTable:
     """Return the table on the condition that gets the most decisions right."""
@@ -31,9 +37,8 @@ def order_table(space: FleetSpace, occupation: Occupation) -> OrderTable:
     condition = max(tallies, key=lambda name: round(tallies[name].max(axis=2).sum(), 9))
     tally = tallies[condition]
     orders = tally.argmax(axis=2)
-    orders[0, -1] = max(
-        orders[0, -1], 1
-    )  # Every unit may have failed there, and a spare must then be ordered.
+    # Every unit may have failed in this cell, and a spare must then be ordered.
+    orders[0, -1] = max(orders[0, -1], 1)
     position, units = np.nonzero(tally.sum(axis=2))
     cells = pd.DataFrame(
         {

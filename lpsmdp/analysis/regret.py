@@ -26,15 +26,13 @@ class RegretStudy:
     settings: Settings
 
     @classmethod
-    def of(cls, solution: Solution, settings: Settings) -> "RegretStudy":
-        """Return the study of a solution's policy. Each scenario is solved with these settings."""
+    def of(cls, solution: Solution, settings: Settings, policy: Policy | None = None) -> "RegretStudy":
+        """Return the study of a solution's policy, or another. Each scenario is solved with these settings."""
         solver = type(solution.solver)
-        quiet = replace(
-            settings, progress=None, rules=True
-        )  # With `rules`, the time limit covers the thresholds.
-        return cls(
-            solution.problem.options.for_variants(), solution.value.policy, solver, solver.for_repeats(quiet)
-        )
+        # With `rules`, the time limit covers the thresholds.
+        quiet = replace(settings, progress=None, rules=True)
+        options = solution.problem.options.for_variants()
+        return cls(options, policy or solution.value.policy, solver, solver.for_repeats(quiet))
 
     def in_scenario(self, scenario: Scenario, with_thresholds: bool = False) -> Regret:
         """Return the best cost in this scenario, and the policy's own."""

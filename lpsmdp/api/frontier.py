@@ -97,9 +97,9 @@ class Frontier(Shown):
         return frontier_parts(findings_of(self.optimum), self.metric, self.vertices, self.complete)
 
     def _repr_html_(self) -> str:
-        from lpsmdp.report.html import frontier_html
+        from lpsmdp.report.page import Picture, as_html
 
-        return frontier_html(self.plot(), self.metric)
+        return as_html([Picture(self.plot(), f"Least cost against {self.metric}")])
 
     def __repr__(self) -> str:
         return f"Frontier({self.metric!r}, {len(self.vertices)} vertices)"

@@ -67,8 +67,9 @@ class Result(Shown):
 
     @property
     def policies(self) -> Mapping[str, Policy]:
-        """Every policy that was priced, by kind. `evaluate` and `simulate` take any of them."""
-        return self._findings.policies()
+        """The best policy, and each that an output words, by kind. `evaluate` and `simulate` take them."""
+        policies = {"best": self._findings.optimum.value.policy}
+        return policies | {each.kind: each.policy for each in self._findings.advice.instructions}
 
     @property
     def randomized(self) -> pd.DataFrame:
@@ -249,9 +250,16 @@ class Result(Shown):
         """Return the object that `solve --json` prints."""
         return summary.summary(self._findings)
 
+    def details(self) -> str:
+        """Return the text that `solve --details` prints."""
+        from lpsmdp.report.layout import as_text
+        from lpsmdp.report.terminal import details
+
+        return as_text(details(self._findings))
+
     @public_call
     def save(self, folder: str | Path) -> None:
-        """Write summary.json, policy.csv and, for a fleet, thresholds.csv.
+        """Write summary.json, policy.csv and, for a fleet, thresholds.csv and the folder `policies`.
 
         Parameters
         ----------
@@ -298,9 +306,9 @@ class Result(Shown):
         return fragment(self._findings)
 
     def _parts(self) -> Iterator[Any]:
-        from lpsmdp.report.terminal import result_parts
+        from lpsmdp.report.first_screen import first_screen
 
-        return result_parts(self._findings)
+        return iter(first_screen(self._findings))
 
     def __repr__(self) -> str:
         return (

@@ -109,9 +109,9 @@ class Sensitivity(Shown):
         return sensitivity_parts(findings_of(self.result), self.inputs, self.uncertainty, self.notes)
 
     def _repr_html_(self) -> str:
-        from lpsmdp.report.html import tornado_html
+        from lpsmdp.report.page import Picture, as_html
 
-        return super()._repr_html_() + tornado_html(self.plot())
+        return as_html([*self._parts(), Picture(self.plot(), "How the cost moves with each input")])
 
     def __repr__(self) -> str:
         return f"Sensitivity({len(self.inputs)} inputs, average_cost={self.result.average_cost:.10g})"

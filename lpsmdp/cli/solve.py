@@ -3,21 +3,27 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from lpsmdp.cli import options
 from lpsmdp.errors import InfeasibleError, InputError, NotCertifiedError
 from lpsmdp.io.folder import holds_results
 from lpsmdp.io.output import check_targets, json_text, write_files
 
+if TYPE_CHECKING:
+    from lpsmdp.analysis.findings import Findings
+
+_FILES = ("summary.json", "policy.csv", "thresholds.csv", "outlook.csv")
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model_options(parser)
     options.add_limit_options(parser)
     group = parser.add_argument_group("output")
+    group.add_argument("--details", action="store_true", help="print all that is known, not only the verdict")
     group.add_argument("--json", action="store_true", help="print one JSON object instead of text")
     group.add_argument(
-        "--out", type=Path, metavar="DIR", help="write summary.json, policy.csv and thresholds.csv"
+        "--out", type=Path, metavar="DIR", help="write summary.json, policy.csv, thresholds.csv and policies/"
     )
     group.add_argument("--report", type=Path, metavar="FILE.html", help="write a self-contained page")
     group.add_argument(
@@ -28,37 +34,52 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _solved(args: argparse.Namespace, progress: Callable[[str], None]) -> tuple[Any, dict[Path, str | bytes]]:
-    """The result, and the files to write."""
+def _solved(args: argparse.Namespace, progress: Callable[[str], None]) -> "Findings":
+    """Return the findings, with all that the output will need worked out."""
     model = options.load_model(args)
     from lpsmdp.api.result import findings_of
     from lpsmdp.api.solve import solve
+
+    found = findings_of(solve(model, progress=progress, rules=args.rules, **options.solve_options(args)))
+    progress("looking for simple rules")
+    found.guidance.get()
+    progress("looking at the years ahead")
+    found.years_ahead.get()
+    return found
+
+
+def _files(args: argparse.Namespace, found: "Findings") -> dict[Path, str | bytes]:
     from lpsmdp.report.summary import result_files
 
-    result = solve(model, progress=progress, rules=args.rules, **options.solve_options(args))
-    progress("looking for simple rules")
-    if result.rules is not None and (args.out or args.report):
-        progress("preparing the files")
-    files = result_files(findings_of(result), args.out) if args.out else {}
+    files = result_files(found, args.out) if args.out else {}
     if args.report:
         from lpsmdp.report.html import page
 
-        files[args.report] = page(findings_of(result))
-    return result, files
+        files[args.report] = page(found)
+    return files
+
+
+def _print(args: argparse.Namespace, found: "Findings") -> None:
+    from lpsmdp.report import first_screen, layout, summary, terminal
+
+    if args.json:
+        print(json_text(summary.summary(found, saved=bool(args.out))), end="")
+    elif args.details:
+        layout.show(terminal.details(found))
+    else:
+        layout.show(first_screen.first_screen(found))
 
 
 def run(args: argparse.Namespace) -> int:
-    targets = (
-        [args.out / name for name in ("summary.json", "policy.csv", "thresholds.csv", "outlook.csv")]
-        if args.out
-        else []
-    )
+    targets = [args.out / name for name in _FILES] if args.out else []
     if args.report and args.report.suffix.lower() not in (".html", ".htm"):
         raise InputError("the report is a web page; end its name with .html", args.report)
     check_targets([*targets, args.report] if args.report else targets, [args.file])
     try:
         with options.progress_line() as progress:  # It shows while the libraries load, too.
-            result, files = _solved(args, progress)
+            found = _solved(args, progress)
+            progress("preparing the output")
+            files = _files(args, found)
     except (InfeasibleError, NotCertifiedError) as error:
         from lpsmdp.report.summary import failure_summary
 
@@ -70,5 +91,5 @@ def run(args: argparse.Namespace) -> int:
             write_files({args.out / "summary.json": summary}, args.out)
         raise
     write_files(files, args.out)
-    options.show_result(result, args.json)
-    return 0 if result.status in ("optimal", "bounded") else 4
+    _print(args, found)
+    return 4 if found.optimum.stopped else 0

@@ -308,6 +308,8 @@ class Statement:
     limits: Mapping[int, Limit]
     #: -1 when the analyst maximises: the program always minimises.
     sign: float = 1.0
+    #: The rows that the analyst wrote, each with the constant that was moved from its body to its bounds.
+    written: Mapping[int, float] = field(default_factory=dict)
 
     @property
     def own_rows(self) -> bool:

@@ -98,17 +98,22 @@ class FixedIntervalPolicy(FleetPolicy):
             slot, space.slot_columns[slot], cost, points, backlog, cost * ~held if held.any() else None
         )
 
+    def scheduled(self, states: Ints) -> Decisions:
+        """Return what the jobs come to at an inspection that is due for work."""
+        space = self.counted_space
+        jobs = self._arrays
+        wanted = states[:, jobs.column]
+        goes = wanted @ jobs.points >= self.level
+        if jobs.backlog_cost is not None:
+            wanted *= (wanted @ jobs.backlog_cost)[:, None] <= jobs.backlog
+        wanted *= goes[:, None]
+        decisions = space.wait(states)
+        decisions.treated[:, jobs.slot] = served(wanted, jobs.cost, space.caps.units, space.caps.money)
+        return decisions
+
     def decide(self, states: Ints, period: int = 0) -> Decisions:
         space = self.counted_space
-        decisions = space.wait(states)
-        if period % self.every == 0:
-            jobs = self._arrays
-            wanted = states[:, jobs.column]
-            goes = wanted @ jobs.points >= self.level
-            if jobs.backlog_cost is not None:
-                wanted *= (wanted @ jobs.backlog_cost)[:, None] <= jobs.backlog
-            wanted *= goes[:, None]
-            decisions.treated[:, jobs.slot] = served(wanted, jobs.cost, space.caps.units, space.caps.money)
+        decisions = space.wait(states) if period % self.every else self.scheduled(states)
         all_failed = space.failed(states) == space.scenario.units
         if all_failed.any():
             decisions.treated[all_failed & ~decisions.treated.any(axis=1), space.cheapest_cure] = 1

@@ -46,6 +46,12 @@ class OrderTablePolicy(OrderingPolicy):
     def quantities(self, states: Ints, position: Ints) -> Ints:
         return self.orders[position, self.space.or_worse(states, self.condition)]
 
+    def band_starts(self) -> tuple[list[int], list[int]]:
+        """Return the rows and the columns of `orders` that differ from the one before."""
+        new_row = np.diff(self.orders, axis=0, prepend=-1).any(axis=1)
+        new_column = np.diff(self.orders, axis=1, prepend=-1).any(axis=0)
+        return np.flatnonzero(new_row).tolist(), np.flatnonzero(new_column).tolist()
+
 
 @dataclass(frozen=True, eq=False)
 class IgnoringStockPolicy(FleetPolicy):

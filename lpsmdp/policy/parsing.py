@@ -20,8 +20,7 @@ _AND = re.compile(r"\s*(?:[,;+&]|\band\b)\s*", re.IGNORECASE)
 _ORDER_AS_WRITTEN = re.compile(r"(.+), order (\d+)")
 _ORDER = re.compile(r"(.*?)(?:^|[\s,;+&]+(?:and\s+)?)order\s*(\d+)", re.IGNORECASE)
 #: Any larger order is as impossible, and this one fits an integer array.
-_HUGE_ORDER_AS_WRITTEN = re.compile(r"(.+), order (\d+)")
-_ORDER = 10**9
+_HUGE_ORDER = 10**9
 
 
 def named_counts(state: State, columns: list[str], key: str) -> list[tuple[str, Any]]:

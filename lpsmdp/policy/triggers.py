@@ -99,6 +99,11 @@ class FixedTreatmentPolicy(TriggerPolicy):
     def triggered(self, states: Ints) -> Mask:
         return np.ones(len(states), dtype=bool)
 
+    def to_frame(self) -> pd.DataFrame:
+        if self.space.can_list_states:
+            return super().to_frame()
+        return FixedIntervalPolicy.threshold(self.space, self.work, 0).to_frame()
+
 
 @dataclass(frozen=True, eq=False)
 class WhenDuePolicy(TriggerPolicy):

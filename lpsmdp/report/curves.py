@@ -10,7 +10,6 @@ from matplotlib.lines import Line2D
 
 from lpsmdp.analysis.findings import Findings
 from lpsmdp.report.drawing import COLOURS, INK, MARKERS, in_words, new_figure, styled
-from lpsmdp.report.studies.earnings import cost_axis_label
 from lpsmdp.report.words import numbers_of
 
 #: So many bars keep a tornado chart within half a page.
@@ -29,7 +28,7 @@ def frontier_figure(result: Findings, metric: str, curve: pd.DataFrame, complete
     curve_label = "least cost" if complete else "least cost (vertices missing)"
     with styled():
         figure = new_figure(7, 4.8)
-        axes = figure.add_subplot(xlabel=x_label, ylabel=cost_axis_label(numbers, costs))
+        axes = figure.add_subplot(xlabel=x_label, ylabel=numbers.cost_axis(costs))
         lines = axes.plot(curve[metric] * factor, costs, ".-", color=INK, label=curve_label)
         least = costs.min()
         top = _highest_cost_shown(least, costs.max())

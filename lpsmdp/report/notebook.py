@@ -18,7 +18,7 @@ class Shown(ABC):
         return as_text(self._parts())
 
     def _repr_html_(self) -> str:
-        from lpsmdp.report.layout import as_html
+        from lpsmdp.report.page import as_html
 
         return as_html(self._parts())
 

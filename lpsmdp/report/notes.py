@@ -6,10 +6,10 @@ from enum import Enum
 
 from lpsmdp.errors import listing
 from lpsmdp.lp.tolerances import FEASIBILITY
-from lpsmdp.report.number_format import NumberFormat
+from lpsmdp.report.number_format import NumberFormat, rounded
 from lpsmdp.scenario.schema import Scenario
 from lpsmdp.solvers.notes import Note, Topic
-from lpsmdp.solvers.records import Certificate, PolicyComparison
+from lpsmdp.solvers.records import Certificate, PolicyComparison, YearsAhead
 
 Wording = Mapping[Enum, str | Callable[..., str]]
 
@@ -31,8 +31,8 @@ def _sentence(note: Note, wording: Wording) -> str:
     return form.format(**note.facts) if isinstance(form, str) else form(**note.facts)
 
 
-def certificate_sentence(certificate: Certificate) -> str:
-    """Return what is proved, with its figure exact and in the model's own units."""
+def certificate_sentence(certificate: Certificate, unit: str = "") -> str:
+    """Return what is proved, with its figure exact and in the model's own units, which `unit` may name."""
     if not math.isfinite(certificate.bound):
         return "No bound was reached."
     policies = "No deterministic policy" if certificate.deterministic else "No policy"
@@ -47,7 +47,10 @@ def certificate_sentence(certificate: Certificate) -> str:
         claim = "has an objective above"
     else:
         claim = "has an objective below"
-    text = f"{policies}{constraints[certificate.constraints]} {claim} {certificate.bound:.10g}."
+    bound = f"{certificate.bound:.10g}"
+    if unit and not certificate.own_objective:
+        bound += f" {unit}"
+    text = f"{policies}{constraints[certificate.constraints]} {claim} {bound}."
     if not certificate.independent:
         text += " That is the solver's branch-and-bound bound, and holds to its tolerances."
     if certificate.own_objective:
@@ -112,6 +115,37 @@ def _multichain_table(start: str, optimal: bool, plain: bool) -> str:
     return f"{text} Limits and optimality hold from this one."
 
 
+def _years_ahead_differ(
+    ahead: YearsAhead, long_run: float, from_new: bool, discounted: bool, **units: str | None
+) -> str:
+    numbers = NumberFormat(**units)
+    origin = "new" if from_new else "today"
+    figure = "level rate of its present value" if discounted else "long-run figure"
+    return (
+        f"Over the next {numbers.time(ahead.horizon)} from {origin} it {numbers.costs(ahead.cost, 3)} on "
+        f"average, undiscounted. The {figure} is {numbers.net(long_run)}."
+    )
+
+
+def _backlog_grows(ahead: YearsAhead, failed: str, **units: str | None) -> str:
+    assert ahead.failed is not None
+    first, last = (rounded(round(count, 1), 2) for count in ahead.failed[[0, -1]])
+    within = NumberFormat(**units).time(ahead.horizon)
+    return f"Warning: the backlog grows. Units rated {failed} rise from {first} to about {last} in {within}."
+
+
+def _budget_is_an_average(ahead: YearsAhead, budget: float, **units: str | None) -> str:
+    assert ahead.spend is not None
+    numbers = NumberFormat(**units)
+    period = "year" if numbers.yearly else "interval"
+    peak = int(ahead.spend.argmax())
+    which = f"the first {period}" if peak == 0 else f"{period} {peak + 1}"
+    return (
+        f"Warning: the budget of {numbers.cost(budget)} is only an average, and {which} spends "
+        f"{numbers.rate(ahead.spend[peak], 3)}. To cap each inspection's work, give --set capacity.spend=AMOUNT."
+    )
+
+
 def _search_stopped(thresholds_priced: bool) -> str:
     if thresholds_priced:
         return "Time ran out in the search for a rule."
@@ -160,6 +194,9 @@ WORDING: Wording = {
         "in which most units are left {failed}. For one way of working that keeps to them, give "
         "--deterministic with a --time-limit."
     ),
+    Topic.YEARS_AHEAD_DIFFER: _years_ahead_differ,
+    Topic.BACKLOG_GROWS: _backlog_grows,
+    Topic.BUDGET_IS_AN_AVERAGE: _budget_is_an_average,
     Topic.RULE_SEARCH_STOPPED: _search_stopped,
     Topic.SMALLER_SAMPLES: (
         "The bound's LP was hard, so it was solved on smaller samples of the fleet. The bound is as true, and a "

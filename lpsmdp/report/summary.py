@@ -9,14 +9,17 @@ from typing import Any
 import pandas as pd
 
 from lpsmdp.analysis.findings import Findings
+from lpsmdp.analysis.guidance import BEST, Instruction
 from lpsmdp.errors import InfeasibleError, NotCertifiedError
 from lpsmdp.io.output import FORMAT, csv_text, finite_only, json_text
 from lpsmdp.policy.base import Policy
 from lpsmdp.policy.ordering import OrderUpToPolicy, maintenance_of
 from lpsmdp.policy.triggers import TriggerPolicy
-from lpsmdp.report import policy_words
+from lpsmdp.report.instructions.render import as_plain_text, sentences
 from lpsmdp.report.notes import certificate_sentence, note_sentences
+from lpsmdp.report.verdict import parts_of
 from lpsmdp.report.words import numbers_of
+from lpsmdp.scenario.resolved import describe_treatments
 
 #: The JSON lists so many of the states in which a rule loses.
 _LOSSES = 20
@@ -129,8 +132,8 @@ def rule_frame(found: Findings) -> pd.DataFrame | None:
         if family.best:
             rule = maintenance_of(family.best.policy)
             assert isinstance(rule, TriggerPolicy)
-            row["action"] = policy_words.work_words(rule.work)
-            row["rule"] = policy_words.trigger_sentence(rule)
+            row["action"] = rule.work if isinstance(rule.work, str) else describe_treatments(rule.work)
+            row["rule"] = " ".join(sentences(family.best.policy, numbers_of(found)))
             row["average_cost"] = family.best.cost
             row["gap"] = family.best.gap
         rows.append(row)
@@ -145,8 +148,29 @@ def _fields(record: Any) -> dict[str, Any] | None:
     return None if record is None else asdict(record)
 
 
-def summary(found: Findings) -> dict[str, Any]:
-    """Return the object that `solve --json` prints."""
+def _policy_file(instruction: Instruction) -> str:
+    """Return where, in the folder of results, an instruction's policy is written."""
+    return "policy.csv" if instruction.kind == BEST else f"policies/{instruction.kind}.csv"
+
+
+def _instructions(found: Findings, saved: bool) -> list[dict[str, Any]]:
+    entries = []
+    for instruction in found.advice.instructions:
+        entry = {
+            "kind": instruction.kind,
+            "text": as_plain_text(parts_of(found, instruction)),
+            "average_cost": instruction.cost,
+            "recommended": instruction is found.advice.recommended,
+            "policy": _policy_file(instruction) if saved else None,
+        }
+        if instruction.standard_error is not None:
+            entry["standard_error"] = instruction.standard_error
+        entries.append(entry)
+    return entries
+
+
+def summary(found: Findings, saved: bool = False) -> dict[str, Any]:
+    """Return the object that `solve --json` prints. It names the policies' files if they are `saved`."""
     optimum = found.optimum
     keys: dict[str, Any] = {
         "format": FORMAT,
@@ -158,7 +182,10 @@ def summary(found: Findings) -> dict[str, Any]:
         "metrics": dict(optimum.value.metrics),
         "limits": [asdict(limit) for limit in optimum.limits],
         "randomized": _rows(found.randomized_rows),
+        "instructions": _instructions(found, saved),
     }
+    if optimum.own_rows:
+        keys["own_rows"] = [asdict(side) for side in optimum.own_rows]
     if found.scenario:
         keys |= _fleet_keys(found)
     else:
@@ -167,7 +194,7 @@ def summary(found: Findings) -> dict[str, Any]:
         keys["standard_error"] = optimum.value.standard_error
         keys["standard_errors"] = optimum.value.standard_errors
         keys["gap"] = optimum.cost - optimum.lower_bound
-        keys["rule"] = policy_words.sentences(optimum.value.policy, numbers_of(found))
+        keys["rule"] = sentences(optimum.value.policy, numbers_of(found))
         keys["outlook"] = _rows(found.outlook)
     if optimum.value.present_value is not None:
         keys["present_value"] = optimum.value.present_value
@@ -241,9 +268,12 @@ def failure_summary(error: InfeasibleError | NotCertifiedError) -> dict[str, Any
 def result_files(found: Findings, folder: Path) -> dict[Path, str | bytes]:
     """Return the content of each file that `--out` writes."""
     files: dict[Path, str | bytes] = {folder / "policy.csv": csv_text(found.policy_frame)}
+    for instruction in found.advice.instructions:
+        if instruction.kind != BEST:
+            files[folder / _policy_file(instruction)] = csv_text(instruction.policy.to_frame())
     if found.thresholds:
         files[folder / "thresholds.csv"] = csv_text(found.thresholds.table.get())
     if found.outlook is not None:
         files[folder / "outlook.csv"] = csv_text(found.outlook)
-    files[folder / "summary.json"] = json_text(summary(found))
+    files[folder / "summary.json"] = json_text(summary(found, saved=True))
     return files

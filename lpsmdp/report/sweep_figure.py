@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from lpsmdp.analysis.sweep import is_approximate, is_finished, varied_keys
 from lpsmdp.report.drawing import COLOURS, INK, NEUTRAL, in_words, new_figure, styled
 from lpsmdp.report.number_format import NumberFormat
-from lpsmdp.report.studies.earnings import cost_axis_label
 
 #: More maps than this cannot be read on one page.
 _MOST_PANELS = 12
@@ -49,7 +48,7 @@ def _axis_label(key: str, numbers: NumberFormat) -> str:
 
 def _cost_curves(table: pd.DataFrame, key: str, numbers: NumberFormat) -> Figure:
     figure = new_figure(6.6, 4.2)
-    y_label = cost_axis_label(numbers, table["average_cost"].dropna())
+    y_label = numbers.cost_axis(table["average_cost"].dropna())
     axes = figure.add_subplot(xlabel=_axis_label(key, numbers), ylabel=y_label)
     in_words(axes.yaxis)
     if pd.api.types.is_numeric_dtype(table[key]):

@@ -1,91 +1,77 @@
-"""A result on about one screen."""
+"""All that there is to say of a solve in a terminal: the first screen in full, and then the details."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-from rich.text import Text
-
 from lpsmdp.analysis.findings import Findings
-from lpsmdp.analysis.lookup_card import PolicyMap
-from lpsmdp.report import headline, sections, supply_words, words
-from lpsmdp.report.layout import heading, side_by_side, text
-from lpsmdp.report.lookup import axis_words, kind_names, map_of, marks
-from lpsmdp.report.notes import note_sentences
-from lpsmdp.report.words import is_plain, title
+from lpsmdp.report import comparisons, first_screen, sections
+from lpsmdp.report.constraints import constraint_rows, constraint_table
+from lpsmdp.report.instructions.render import as_blocks
+from lpsmdp.report.layout import Block, heading, screen_lines, side_by_side, text
+from lpsmdp.report.verdict import cost_table, cost_words, name_of, parts_of, verdict
+from lpsmdp.report.words import best_name, certificate_words, is_plain, numbers_of, title
 
-_MOST_ROWS, _WIDEST_MAP, _COMMONEST, _TABLE_ROWS = 10, 16, 5, 25
+_TABLE_ROWS = 200
+_TOSSES = 20
+_COMMONEST = 5
+_INDENT = 2
 
 
-def _indented(lines: Any) -> Iterator[Text]:
-    return (text("  " + line) for line in lines)
-
-
-def result_parts(result: Findings) -> Iterator[Any]:
-    first, *rest = headline.verdict(result)
-    unit = words.numbers_of(result).unit
-    yield text(first, "bold")
-    yield from map(text, rest)
-    yield text(f"Certificate: {words.certificate_words(result)}")
-    yield text(f"{title(result)}; route: {result.optimum.method}", "dim")
-    yield from map(text, note_sentences(result.notes))
-    if result.optimum.limits:
-        yield heading("Limits")
-        yield from _indented(words.limit_sentence(result, limit) for limit in result.optimum.limits)
-    if tosses := words.coin_tosses(result):
-        yield heading("The policy randomizes (--deterministic gives the best that does not)")
-        yield from _indented(tosses[:_MOST_ROWS])
-    yield from _policy(result)
-    if result.scenario and result.scenario.spares:
-        yield heading("Spares")
-        yield from _indented(supply_words.supply_sentences(result))
-        yield heading("How many to order")
-        yield from sections.orders(result)
+def details(found: Findings) -> Iterator[Any]:
+    """Yield the blocks of `solve --details`."""
+    yield text(verdict(found), "bold")
     yield text("")
-    blocks, remarks = (
-        [*([sections.costs(result)] if result.optimum.value.cost_parts else []), sections.metrics(result)],
-        [],
-    )
-    if result.thresholds:
-        levels, *remarks = sections.thresholds(result, result.thresholds.table.known)
-        blocks.append(levels)
-    yield from side_by_side(blocks)
-    yield from remarks
-    for rule, losses, gap in words.losing_rules(result):
-        yield heading(f"Where the best {rule} loses, {unit}")
-        yield sections.losses(result, losses, gap)
-    if sentences := [*headline.other_rules(result), *words.monotone_words(result)]:
-        yield heading("Rules to remember")
-        yield from _indented(sentences)
+    yield from screen_lines([cost_table(found)], _INDENT)
+    rows = constraint_rows(found)
+    if rows:
+        yield text("")
+        yield from screen_lines([constraint_table(found, rows)], _INDENT)
+    yield text("")
+    yield from first_screen.recommendation(found, _TABLE_ROWS)
+    yield from _section("Take note", map(text, first_screen.notes(found)))
+    yield heading("Certificate")
+    yield text(certificate_words(found))
+    yield text(f"{title(found)}; route: {found.optimum.method}", "dim")
+    yield from _section("For comparison", _other_policies(found))
+    yield from _section("Spares", map(text, comparisons.spares_sentences(found)))
+    yield from _best_policy(found)
+    for name, losses, gap in comparisons.losing_rules(found):
+        yield heading(f"Where the best {name} loses, {numbers_of(found).unit}")
+        yield sections.losses(found, losses, gap)
 
 
-def _policy(result: Findings) -> Iterator[Any]:
-    if (scenario := result.scenario) is None:
-        yield heading("Policy")
-        yield from sections.table_policy(result, _TABLE_ROWS)
-    elif result.policy_map is None:
-        yield from (
-            [heading("The years ahead, simulated"), *sections.outlook(result)]
-            if result.outlook is not None
-            else ()
+def _section(name: str, blocks: Iterable[Block]) -> list[Block]:
+    blocks = list(blocks)
+    return [heading(name), *blocks] if blocks else []
+
+
+def _other_policies(found: Findings) -> Iterator[Block]:
+    for instruction in comparisons.not_in_cost_table(found):
+        mark = "" if instruction.proved else " *"
+        yield text(f"{name_of(found, instruction).capitalize()}: {cost_words(found, instruction)}.{mark}")
+        yield from screen_lines(as_blocks(parts_of(found, instruction)), _INDENT)
+    yield from map(text, comparisons.remarks_on_rules(found))
+
+
+def _best_policy(found: Findings) -> Iterator[Any]:
+    """Yield what the solver's policy does and costs, beside the cost of each threshold."""
+    value = found.optimum.value
+    yield heading(f"Under the {best_name(found)}")
+    yield from first_screen.randomization(found, _TOSSES)
+    yield from map(text, comparisons.monotone_sentences(found))
+    tables = [sections.metrics(found, value)]
+    if value.cost_parts:
+        tables.insert(0, sections.costs(found))
+    yield from side_by_side(tables)
+    if found.outlook is not None:
+        yield heading("The years ahead, simulated")
+        yield sections.outlook(found)
+    if found.scenario and value.occupation and not is_plain(found):
+        if found.scenario.treatments:
+            yield from _section("At an inspection, on average", [sections.treatments(value.occupation)])
+        yield from _section(
+            "Its commonest work", sections.commonest_work(found, value.occupation, _COMMONEST)
         )
-    elif is_plain(result) and len(scenario.conditions) == 3 and scenario.units <= _WIDEST_MAP:
-        yield from _map(map_of(result))
-    else:
-        yield heading("Policy") + text("  --out writes every state", "not bold")
-        yield from sections.card(result, _MOST_ROWS)
-        if scenario.treatments:
-            yield from (heading("At an inspection, on average"), sections.treatments(result))
-        if not is_plain(result) and (work := list(sections.commonest_work(result, _COMMONEST))):
-            yield from (heading("The commonest work"), *work)
-
-
-def _map(plane: PolicyMap) -> Iterator[Text]:
-    letters, kinds = [*marks(kind_names(plane)), "?"], [*kind_names(plane), "randomizes"]
-    codes = np.where(plane.mixed, len(kind_names(plane)), plane.card.cells)
-    legend = "  ".join(f"{letters[code]} {kinds[code]}" for code in np.unique(codes[codes >= 0]))
-    yield heading("Policy") + text(f"  {legend}", "not bold")
-    yield text(f"  {axis_words(plane)[0]} \\ {axis_words(plane)[1]}".replace("units ", ""))
-    yield text("      " + "".join(f"{worn:>3}" for worn in range(codes.shape[1])))
-    for count, row in enumerate(codes):
-        yield text(f"  {count:>4}" + "".join(f"{letters[code]:>3}" for code in row[row >= 0]))
+    if found.thresholds:
+        yield heading(f"Thresholds, {numbers_of(found).unit}")
+        yield from sections.thresholds(found, found.thresholds.table.known)

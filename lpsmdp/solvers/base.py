@@ -14,7 +14,9 @@ import pandas as pd
 
 from lpsmdp.isolation import default_numpy_errors, one_blas_thread
 from lpsmdp.policy.base import Policy
+from lpsmdp.policy.decisions import Decisions
 from lpsmdp.policy.ordering import OrderingPolicy
+from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.limits import Limit
 from lpsmdp.smdp.monitor import Monitor
 from lpsmdp.solvers.notes import Notes
@@ -32,6 +34,7 @@ from lpsmdp.solvers.records import (
     SimulatedValue,
     SimulationPlan,
     ThresholdCheck,
+    YearsAhead,
 )
 from lpsmdp.solvers.settings import Settings
 
@@ -101,6 +104,10 @@ class Solver(ABC):
 
     def outlook(self, policy: Policy) -> pd.DataFrame | None:
         """Return, for each year from the start, the mix of conditions, the spend and the cost."""
+        return None
+
+    def years_ahead(self, policy: Policy) -> YearsAhead | None:
+        """For a solver without an outlook: return what to expect, unless that is much as in the long run."""
         return None
 
     @contextmanager
@@ -215,6 +222,13 @@ class Solution(ABC):
     def gap(self, cost: float) -> float:
         """Return what a policy costs above this one; 0 if that is within what the certificate allows."""
         return cost - self.value.cost
+
+    def work_losses(self, decisions: Decisions) -> Floats:
+        """Return what a fleet loses by doing this work once in each state, with the best order for it.
+
+        The loss is infinite where the work is not open. Only a solution with an `occupation` is asked.
+        """
+        raise NotImplementedError
 
     def frontier(
         self, metric: str, directions: list[int], tolerance: float

@@ -229,6 +229,12 @@ class PolicyComparison:
     uses_barred_action: bool = False
     #: The states in which it loses, if they are known.
     losses: pd.DataFrame | None = None
+    #: Whether it breaks a row or a bound that the analyst added in Pyomo.
+    breaks_own_row: bool = False
+
+    @property
+    def keeps_constraints(self) -> bool:
+        return not (self.broken_limits or self.uses_barred_action or self.breaks_own_row)
 
 
 def broken_limits(limits: Sequence[Limit], metrics: Mapping[str, float]) -> tuple[Limit, ...]:
@@ -271,6 +277,25 @@ class Forecast:
         if exact_mean is not None:
             return cls(horizon, exact_mean, low, high, 0.0)
         return cls(horizon, float(costs.mean()), low, high, float(costs.std(ddof=1) / math.sqrt(len(costs))))
+
+
+@dataclass(frozen=True, eq=False)
+class YearsAhead:
+    """What to expect from the start until `horizon`, undiscounted. Amounts are rates per unit time."""
+
+    horizon: float
+    cost: float
+    #: Where they are known, for equal periods in turn: the spend, and the units found failed at the start.
+    spend: Floats | None = None
+    failed: Floats | None = None
+
+    @classmethod
+    def of(cls, outlook: pd.DataFrame) -> "YearsAhead":
+        """Return the summary of a solver's `outlook`."""
+        # Columns go by position, since a condition may have any name.
+        time, *_, failed, spend, _, _, cost = outlook.to_numpy(dtype=float).T
+        period = time[1]
+        return cls(len(time) * period, cost.mean() / period, spend / period, failed)
 
 
 @dataclass(frozen=True)

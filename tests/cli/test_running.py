@@ -396,7 +396,7 @@ def test_too_many_pairs_with_visits_are_refused_at_once():
         crew = {"renews": ["failed"], "cost": {"failed": 1}, "duration": 1}
         return lpsmdp.load_scenario(tables | {"actions": {f"crew{i}": crew for i in range(count)}})
 
-    with pytest.raises(lpsmdp.InputError, match="state-action pairs.*fewer actions") as refusal:
+    with pytest.raises(lpsmdp.InputError, match=r"state-action pairs.*fewer actions") as refusal:
         lpsmdp.solve(crews(60, 1000))
     units = int(re.search(r"at most (\d+) units", str(refusal.value))[1])
     assert not list(too_large(crews(60, units))) and list(too_large(crews(60, units + 1)))

@@ -151,7 +151,10 @@ class Reader:
             typical=typical,
             offset=sign * constants[0],
         )
-        return Reading(Statement(program, limits, sign), rows.sources, extra_variables)
+        n_written = len(constraint_rows.names) + len(bound_rows.names)
+        row_constants = np.pad(constants[1:], (0, len(bound_rows.names)))
+        written = {row: float(row_constants[row]) for row in range(n_written) if row not in limits}
+        return Reading(Statement(program, limits, sign, written), rows.sources, extra_variables)
 
     def _side_constraints(self) -> list[Any]:
         """Return the analyst's active rows and the limits. Raises InputError if a flow row has changed."""

@@ -8,7 +8,6 @@ from lpsmdp.report import sections
 from lpsmdp.report.layout import heading, table, text
 from lpsmdp.report.notes import broken_limit_names
 from lpsmdp.report.number_format import NumberFormat, label
-from lpsmdp.report.studies.earnings import costs_or_earns
 from lpsmdp.report.words import numbers_of, present_value_words
 from lpsmdp.solvers.records import Optimum, PolicyComparison
 
@@ -69,4 +68,4 @@ def _headline(comparison: PolicyComparison, optimum: Optimum, numbers: NumberFor
         best = f"which earns {best}"
     elif cost < 0:
         best = f"which costs {best}"
-    return f"This policy {costs_or_earns(numbers, cost)}: {versus} {name}, {best}."
+    return f"This policy {numbers.costs(cost)}: {versus} {name}, {best}."

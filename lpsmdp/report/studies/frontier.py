@@ -9,7 +9,6 @@ import pandas as pd
 from lpsmdp.analysis.findings import Findings
 from lpsmdp.report.layout import table, text
 from lpsmdp.report.number_format import label
-from lpsmdp.report.studies.earnings import cost_cell
 from lpsmdp.report.words import numbers_of
 
 #: So many rows fit on a screen. frontier.csv has them all.
@@ -30,7 +29,7 @@ def frontier_parts(result: Findings, metric: str, curve: pd.DataFrame, complete:
     rows = []
     for value, cost, price in shown[[metric, "average_cost", "price_to_next"]].to_numpy():
         price_cell = "" if math.isnan(price) else numbers.rate(price / factor)
-        rows.append((numbers.amount(value * factor, digits=5), cost_cell(numbers, cost, 4), price_cell))
+        rows.append((numbers.amount(value * factor, digits=5), numbers.net(cost, 4), price_cell))
     yield table([metric_header, f"cost, {numbers.unit}", price_header], rows, left=0)
     if len(shown) < len(curve):
         yield text(f"These are {len(shown)} of them, evenly spaced.", "dim")

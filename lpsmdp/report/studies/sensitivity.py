@@ -11,7 +11,6 @@ from lpsmdp.analysis.sensitivity import Uncertainty
 from lpsmdp.errors import listing
 from lpsmdp.report.layout import heading, table, text
 from lpsmdp.report.number_format import NumberFormat, percent_of
-from lpsmdp.report.studies.earnings import costs_or_earns
 from lpsmdp.report.words import numbers_of, threshold_words
 
 #: So many rows fit on a screen with the sentences around them.
@@ -37,7 +36,7 @@ def sensitivity_parts(
     regret = inputs[["regret_low", "regret_high"]].max(axis=1)
     leading = listing(inputs["input"].head(3))
     if cost < 0:
-        yield text(f"The fleet {costs_or_earns(numbers, cost)}, which moves most with {leading}.", "bold")
+        yield text(f"The fleet {numbers.costs(cost)}, which moves most with {leading}.", "bold")
     else:
         yield text(f"The cost, {numbers.cost(cost)}, moves most with {leading}.", "bold")
     yield from map(text, _largest_regret(result, inputs, regret))

@@ -7,7 +7,6 @@ from typing import Any
 from lpsmdp.report import sections
 from lpsmdp.report.layout import heading, table, text
 from lpsmdp.report.number_format import NumberFormat, label
-from lpsmdp.report.studies.earnings import cost_cell, costs_or_earns
 from lpsmdp.solvers.records import SimulatedValue
 
 
@@ -35,7 +34,7 @@ def _has_exact_rates(value: SimulatedValue) -> bool:
 def _headline(value: SimulatedValue, numbers: NumberFormat) -> str:
     cost = value.metrics["cost"]
     if cost < 0:
-        headline = f"In simulation the fleet {costs_or_earns(numbers, cost)}"
+        headline = f"In simulation the fleet {numbers.costs(cost)}"
     else:
         headline = f"Simulated cost {numbers.cost(cost)}"
     if "cost" in value.unreliable:
@@ -43,7 +42,7 @@ def _headline(value: SimulatedValue, numbers: NumberFormat) -> str:
     else:
         headline += f", standard error {numbers.rate(value.standard_errors['cost'], 2)}"
     if _has_exact_rates(value):
-        headline += f"; exact {cost_cell(numbers, value.exact_metrics['cost'])}"
+        headline += f"; exact {numbers.net(value.exact_metrics['cost'])}"
     return f"{headline}."
 
 

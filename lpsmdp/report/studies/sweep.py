@@ -10,7 +10,6 @@ from lpsmdp.analysis.sweep import cheapest_points, is_approximate, is_too_close_
 from lpsmdp.errors import listing
 from lpsmdp.report.layout import frame_table, heading, text
 from lpsmdp.report.number_format import NumberFormat
-from lpsmdp.report.studies.earnings import cost_cell, costs_or_earns
 
 #: Costs that differ by a little would look the same with the usual three digits.
 _DIGITS = 4
@@ -54,7 +53,7 @@ def _cheapest_point(table: pd.DataFrame, numbers: NumberFormat) -> Iterator[str]
     if cheapest.empty or len(table) == 1:
         return
     first, *others = (_point_words(point) for point in cheapest[varied_keys(table)].to_dict("records"))
-    yield f"The cheapest point is {first}, which {costs_or_earns(numbers, cheapest['average_cost'].iloc[0])}."
+    yield f"The cheapest point is {first}, which {numbers.costs(cheapest['average_cost'].iloc[0])}."
     if not others:
         return
     if "standard_error" in cheapest and (cheapest["standard_error"] > 0).any():
@@ -73,7 +72,7 @@ def _value_words(value: Any) -> str:
 
 def _shown_table(table: pd.DataFrame, numbers: NumberFormat) -> pd.DataFrame:
     def cell(cost: float) -> str:
-        return "" if math.isnan(cost) else cost_cell(numbers, cost, _DIGITS)
+        return "" if math.isnan(cost) else numbers.net(cost, _DIGITS)
 
     shown = table[[*varied_keys(table), "status"]].copy()
     shown["cost"] = table["average_cost"].astype(float).map(cell)

@@ -1,12 +1,15 @@
 """What a stretch of time will cost under a policy, undiscounted, and how widely that varies."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from lpsmdp.fleet.process import FleetSMDP
+from lpsmdp.io.units import days_in
 from lpsmdp.policy.base import Policy
+from lpsmdp.policy.fleet_space import FleetSpace
 from lpsmdp.simulation.choices import Choices
 from lpsmdp.simulation.periods import period_costs
 from lpsmdp.simulation.runs import start_run
@@ -14,7 +17,7 @@ from lpsmdp.smdp.arrays import Floats, Ints
 from lpsmdp.smdp.monitor import Monitor
 from lpsmdp.solvers.exact.evaluation import PolicyChain
 from lpsmdp.solvers.models.base import Model
-from lpsmdp.solvers.records import Forecast, Occupation
+from lpsmdp.solvers.records import Forecast, Occupation, YearsAhead
 
 #: The fewest samples, however long they take.
 _FEWEST_SAMPLES = 200
@@ -24,6 +27,13 @@ _STEPS_EACH = 100
 _IN_A_ROW = 10
 #: A horizon this near to a whole number of intervals is one.
 _WHOLE = 1e-9
+#: The years ahead, and the samples of them where they are simulated.
+_YEARS = 30
+_YEARS_SAMPLES = 1000
+#: A start that moves their cost by less than this share is not worth simulating.
+_SLIGHT = 0.07
+#: Once the state's distribution moves by less than this in a year, the later years are taken to be the same.
+_SETTLED = 1e-6
 
 
 def from_start(chain: PolicyChain, horizon: float, samples: int, seed: int, monitor: Monitor) -> Forecast:
@@ -72,23 +82,79 @@ def _fleet_costs(
 
 
 def _exact_mean(chain: PolicyChain, horizon: float) -> float | None:
-    """Return the mean for periodic work over whole intervals, from the state's distribution."""
+    """Return the mean for periodic work over whole intervals."""
+    scenario = chain.problem.model.require_scenario("")
+    steps = horizon / scenario.inspection_interval
+    if not scenario.treatments or abs(steps - round(steps)) > _WHOLE * steps:
+        return None
+    inspections = itertools.islice(_inspections(chain), round(steps))
+    return float(sum(inspection.cost for inspection in inspections))
+
+
+class _Inspection(NamedTuple):
+    """The distribution of the state that an inspection finds, and the means until the next."""
+
+    distribution: Floats
+    spend: float
+    cost: float
+
+
+def _inspections(chain: PolicyChain) -> Iterator[_Inspection]:
+    """Yield each inspection of periodic work in turn, by carrying the state's distribution forward."""
     process = chain.process
     assert isinstance(process, FleetSMDP)
-    steps = horizon / process.fleet.scenario.inspection_interval
-    if not process.fleet.scenario.treatments or abs(steps - round(steps)) > _WHOLE * steps:
-        return None
     used_by_period = [np.flatnonzero(probabilities) for probabilities in chain.probabilities]
     distribution = np.eye(1, process.n_states, process.start)[0]
-    total = 0.0
-    for step in range(round(steps)):
-        period = step % len(used_by_period)
-        used = used_by_period[period]
-        flow = distribution[process.state[used]] * chain.probabilities[period][used]
-        total += flow @ process.amounts["cost"][used]
+    for used, probabilities in itertools.cycle(zip(used_by_period, chain.probabilities, strict=True)):
+        flow = distribution[process.state[used]] * probabilities[used]
+        spend = flow @ process.amounts["spend"][used]
+        cost = flow @ process.amounts["cost"][used]
+        yield _Inspection(distribution, spend, cost)
         after_work = np.bincount(process.after[used], flow, process.n_states)
         distribution = after_work + process.maintenance.idle.kernel.change(after_work, transposed=True)
-    return float(total)
+
+
+def years_ahead(chain: PolicyChain, monitor: Monitor) -> YearsAhead | None:
+    """Return a fleet's next years: exactly for periodic work, and for visits if they are unlike the long run."""
+    model = chain.problem.model
+    days = days_in(model.units.time_unit)
+    if model.require_scenario("").treatments:
+        return _periodic_years(chain, max(1, round(365.25 / days / model.step)) if days else 1)
+    if days is None or model.discount:  # With a discount, the cost is from today already.
+        return None
+
+    # The start's relative value, less its long-run mean, is all that the start adds to the total cost.
+    horizon = _YEARS * 365.25 / days
+    process = chain.process
+    gain, relative_values = process.chain(chain.probabilities[0]).values(process.amounts["cost"])
+    time_share = process.per_state(chain.occupation * process.time)
+    start_effect = relative_values[process.start] - time_share @ relative_values
+    if abs(start_effect) <= _SLIGHT * abs(gain[process.start]) * horizon:
+        return None
+    return YearsAhead(horizon, from_start(chain, horizon, _YEARS_SAMPLES, 0, monitor).mean / horizon)
+
+
+def _periodic_years(chain: PolicyChain, inspections_per_year: int) -> YearsAhead:
+    model = chain.problem.model
+    assert isinstance(model.space, FleetSpace)
+    failed = model.space.failed(model.space.all_states)
+    year = inspections_per_year * model.step
+    inspections = _inspections(chain)
+    rows: list[tuple[float, float, float]] = []
+    last_distribution = np.zeros(model.space.n_states)
+    while len(rows) < _YEARS:
+        spend = cost = 0.0
+        for step, inspection in enumerate(itertools.islice(inspections, inspections_per_year)):
+            if step == 0:
+                distribution = inspection.distribution
+            spend += inspection.spend
+            cost += inspection.cost
+        rows.append((cost / year, spend / year, float(distribution @ failed)))
+        if np.abs(distribution - last_distribution).sum() < _SETTLED and chain.policy.cycle == 1:
+            rows += rows[-1:] * (_YEARS - len(rows))
+        last_distribution = distribution
+    costs, spends, found_failed = np.array(rows).T
+    return YearsAhead(_YEARS * year, float(costs.mean()), spends, found_failed)
 
 
 def _table_costs(model: Model, probabilities: Floats, horizon: float, samples: int, seed: int) -> Floats:

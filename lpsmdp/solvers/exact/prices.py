@@ -8,7 +8,8 @@ import numpy as np
 from lpsmdp.lp.prices import at_bounds, one_sided_prices
 from lpsmdp.lp.program import Statement
 from lpsmdp.lp.solution import LPSolution
-from lpsmdp.lp.tolerances import FEASIBILITY
+from lpsmdp.lp.tolerances import BINDING, FEASIBILITY
+from lpsmdp.smdp.limits import Limit
 from lpsmdp.smdp.monitor import Monitor
 from lpsmdp.solvers.notes import Note, Notes, Topic
 from lpsmdp.solvers.records import LimitResult
@@ -19,6 +20,8 @@ class Prices:
     """d(objective) / d(bound) of the rows."""
 
     limits: tuple[LimitResult, ...]
+    #: A result for each side of each of the analyst's own rows. Both sides have the row's price.
+    own_rows: tuple[LimitResult, ...]
     by_name: dict[str, float]
     #: None if the solution has no prices.
     by_row: list[float] | None
@@ -45,31 +48,47 @@ def shadow_prices(
         prices[row] = tightened if np.isfinite(tightened) else relaxed
 
     at_lower, at_upper = at_bounds(solution)
+
+    def result(row: int, limit: Limit, value: float, binding: bool) -> LimitResult:
+        if not has_prices:
+            return LimitResult(limit.metric, limit.sense, limit.bound, value, binding, None)
+        tightened, relaxed = kinks.get(row, (prices[row], prices[row]))
+        return LimitResult(
+            limit.metric,
+            limit.sense,
+            limit.bound,
+            value,
+            binding,
+            prices[row],
+            row in kinks,
+            tightened,
+            relaxed,
+        )
+
     rates = program.process.rates(solution.occupation)
     limits = []
     for row, limit in statement.limits.items():
-        price = prices[row] if has_prices else None
         # A policy that moves in steps can be held back by a limit that it meets with room to spare.
         missed_without = limit.bound - unconstrained[limit.metric]
         if limit.sense == "max":
             missed_without = -missed_without
         rules_out = solution.relaxation is not None and missed_without > FEASIBILITY * program.row_size[row]
         binding = bool(at_lower[row] or at_upper[row] or rules_out)
-        sides = kinks.get(row, (price, price))
-        limits.append(
-            LimitResult(
-                limit.metric,
-                limit.sense,
-                limit.bound,
-                rates[limit.metric],
-                binding,
-                price,
-                row in kinks,
-                *sides,
-            )
-        )
+        limits.append(result(row, limit, rates[limit.metric], binding))
+
+    activity = program.activity(solution.occupation, solution.extra)
+    own_rows = []
+    for row, constant in statement.written.items():
+        value = float(activity[row] + constant)
+        sides = {"min": program.lower[row], "max": program.upper[row]}
+        for sense, bound in sides.items():
+            if not np.isfinite(bound):
+                continue
+            binding = bool(abs(activity[row] - bound) <= BINDING * program.row_size[row])
+            side = Limit(program.names[row], sense, float(bound + constant))
+            own_rows.append(result(row, side, value, binding))
     if not has_prices:
-        return Prices(tuple(limits), {}, None, ())
+        return Prices(tuple(limits), tuple(own_rows), {}, None, ())
 
     by_name: dict[str, float] = {}
     for name, price in zip(program.names, prices, strict=True):
@@ -79,4 +98,4 @@ def shadow_prices(
         for row, (tightened, relaxed) in kinks.items()
         if row not in statement.limits
     )
-    return Prices(tuple(limits), by_name, prices, notes)
+    return Prices(tuple(limits), tuple(own_rows), by_name, prices, notes)

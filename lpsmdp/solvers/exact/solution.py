@@ -14,6 +14,7 @@ from lpsmdp.lp.program import Statement
 from lpsmdp.lp.solution import LPSolution
 from lpsmdp.lp.vertices import trace_frontier
 from lpsmdp.policy.base import Policy
+from lpsmdp.policy.decisions import Decisions
 from lpsmdp.smdp.arrays import Floats
 from lpsmdp.smdp.iteration import optimize
 from lpsmdp.smdp.monitor import Monitor
@@ -108,6 +109,7 @@ class ExactSolution(Solution):
             certificate=self._certificate(),
             objective=self.statement.sign * self.lp.objective,
             limits=self.prices.limits,
+            own_rows=self.prices.own_rows,
             shadow_prices=self.prices.by_name,
             randomized_cost=None if self.own_objective else self.lp.relaxation,
             unconstrained=self._unconstrained,
@@ -160,14 +162,25 @@ class ExactSolution(Solution):
             return PolicyComparison(value, gap, ties, broken_limits(self.limits, value.metrics))
         program = self.statement.program
         holds = program.within(program.rows @ chain.occupation)
+        used = np.any(chain.probabilities, axis=0)
+        own_rows_hold = np.delete(holds, list(self.statement.limits)).all()
         return PolicyComparison(
             value,
             gap,
             ties,
             tuple(limit for row, limit in self.statement.limits.items() if not holds[row]),
-            any(probabilities[~self.problem.allowed].any() for probabilities in chain.probabilities),
+            bool(used[~self.problem.allowed].any()),
             loss_frame(self._process, self.problem.model.space, chain.occupation, self.lp.priced.optimum),
+            not own_rows_hold or bool(used[self.problem.allowed & ~program.allowed].any()),
         )
+
+    def work_losses(self, decisions: Decisions) -> Floats:
+        process = self._process
+        assert isinstance(process, FleetSMDP)
+        task = process.maintenance.tasks_of(decisions)
+        does_the_work = self.lp.program.allowed & (process.task == task[process.state])
+        losses = np.where(does_the_work, np.maximum(self.lp.priced.optimum.reduced, 0.0), np.inf)
+        return np.minimum.reduceat(losses, process.first)
 
     def action_costs(self) -> ActionCosts:
         process = self._process

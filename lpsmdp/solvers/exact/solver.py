@@ -20,7 +20,7 @@ from lpsmdp.solvers.exact.routes import choose_route, open_route
 from lpsmdp.solvers.exact.sampling import simulate_units
 from lpsmdp.solvers.exact.solution import ExactSolution
 from lpsmdp.solvers.problem import Problem
-from lpsmdp.solvers.records import Forecast, PolicyValue, Regret, SimulatedValue, SimulationPlan
+from lpsmdp.solvers.records import Forecast, PolicyValue, Regret, SimulatedValue, SimulationPlan, YearsAhead
 from lpsmdp.solvers.settings import Settings
 
 if TYPE_CHECKING:
@@ -88,6 +88,9 @@ class ExactSolver(Solver):
         return forecast.in_long_run(
             self.problem.model, value.occupation, horizon, samples, seed, self.monitor
         )
+
+    def years_ahead(self, policy: Policy) -> YearsAhead | None:
+        return forecast.years_ahead(PolicyChain(self.problem, policy), self.monitor)
 
     def regret(self, policy: Policy, with_thresholds: bool) -> Regret:
         solution = self.solve()

@@ -211,7 +211,7 @@ class Thresholds:
     def _frame_of(self, work: str) -> pd.DataFrame:
         metrics = dict(zip(self._process.amounts, self._rates[work].T, strict=False))
         cost = metrics.pop("cost")
-        columns = {
+        columns: dict[str, object] = {
             "action": work,
             "level": np.arange(1, len(cost) + 1),
             "average_cost": cost,
@@ -221,5 +221,7 @@ class Thresholds:
             "lower_bound": np.where(np.isnan(cost), self._bounds[work], cost),
         }
         stock_rule = self.rule(work, 1).stock_rule
-        columns.update(zip(("reorder_point", "order_up_to"), stock_rule, strict=False))
+        if stock_rule:
+            columns["reorder_point"] = stock_rule[0]
+            columns["order_up_to"] = stock_rule[1]
         return pd.DataFrame(columns)

@@ -1,0 +1,1 @@
+"""A Policy as sentences, cards and tables. Read to the letter, they give that policy's action in every state."""
