@@ -27,7 +27,7 @@ class RegretStudy:
 
     @classmethod
     def of(cls, solution: Solution, settings: Settings, policy: Policy | None = None) -> "RegretStudy":
-        """Return the study of a solution's policy, or another. Each scenario is solved with these settings."""
+        """Return the study of a solution's policy, or another. These settings solve each scenario."""
         solver = type(solution.solver)
         # With `rules`, the time limit covers the thresholds.
         quiet = replace(settings, progress=None, rules=True)

@@ -95,6 +95,8 @@ class Workers:
 
         Raises LpsmdpError if the executor is lost. The message says whether the study `resumes`.
         """
+        if not tasks:
+            return
         n_finished = 0
         with self.kept_running() as running:
             finished = _finished_rows(running.executor, function, tasks)

@@ -103,7 +103,8 @@ def _checked_totals(space: Space, sheet: Sheet, index: Ints, probability: Floats
         )
     if np.abs(totals - 1).max() > SUM_TOLERANCE:
         warn(
-            f"{sheet.source}: probabilities that do not quite sum to 1 were taken as rounding, and renormalised"
+            f"{sheet.source}: probabilities that do not quite sum to 1 were taken as rounding, "
+            "and renormalised"
         )
     return totals
 

@@ -59,8 +59,8 @@ def spares_sentences(found: Findings) -> Iterator[str]:
     cost = found.optimum.cost
     metrics = found.optimum.value.metrics
     yield (
-        f"Under the {best_name(found)} {metrics['stock']:.3g} are on hand on average, and a failed unit waits "
-        f"for a part {100 * metrics['awaiting_parts']:.2g}% of the time."
+        f"Under the {best_name(found)} {metrics['stock']:.3g} are on hand on average, and a failed unit "
+        f"waits for a part {100 * metrics['awaiting_parts']:.2g}% of the time."
     )
     if found.spares is None:
         return
@@ -77,12 +77,22 @@ def spares_sentences(found: Findings) -> Iterator[str]:
         )
 
     saving = found.spares.saving_from_one_more
-    if saving is None:
+    if saving is None or store_too_small(found):
         return
     store = f"A store of {found.scenario.spares.max_stock} (max_stock)"
-    if saving > _HARDLY * abs(cost):
-        yield f"{store} holds the optimum back: one more would save {numbers.gap(saving, cost)}."
-    elif saving:
+    if saving:
         yield f"{store} is enough: one more would save only {numbers.gap(saving, cost)}."
     else:
         yield f"{store} is enough: one more would save nothing."
+
+
+def store_too_small(found: Findings) -> list[str]:
+    """Return what room for one more spare would save, if that matters."""
+    if not (found.spares and found.scenario and found.scenario.spares):
+        return []
+    cost = found.optimum.cost
+    saving = found.spares.saving_from_one_more
+    if saving is None or saving <= _HARDLY * abs(cost):
+        return []
+    store = f"A store of {found.scenario.spares.max_stock} (max_stock)"
+    return [f"{store} holds the optimum back: one more would save {numbers_of(found).gap(saving, cost)}."]

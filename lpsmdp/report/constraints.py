@@ -22,7 +22,7 @@ Row = tuple[str, str, str, str]
 
 
 def constraint_rows(found: Findings) -> list[Row]:
-    """Return a row per constraint of the solver's policy. Own rows that bind come before those that do not."""
+    """Return a row per constraint of the solver's policy. Of own rows, those that bind come first."""
     rows = [_limit_row(found, limit) for limit in found.optimum.limits]
     sides_by_name: dict[str, list[LimitResult]] = {}
     for side in found.optimum.own_rows:
@@ -105,7 +105,8 @@ def _unpriced_words(found: Findings, limit: LimitResult) -> str:
     words = "it rules out cheaper policies"
     unconstrained = found.optimum.unconstrained
     if unconstrained:
-        words += f"; without limits it would be {numbers_of(found).metric(limit.metric, unconstrained[limit.metric])}"
+        free = numbers_of(found).metric(limit.metric, unconstrained[limit.metric])
+        words += f"; without limits it would be {free}"
     return words
 
 

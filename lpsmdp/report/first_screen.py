@@ -12,7 +12,7 @@ from lpsmdp.analysis.findings import Findings
 from lpsmdp.analysis.guidance import BEST
 from lpsmdp.policy.card import CardPolicy
 from lpsmdp.policy.ordering import maintenance_of
-from lpsmdp.report import sections
+from lpsmdp.report import comparisons, sections
 from lpsmdp.report.constraints import constraint_rows, constraint_table
 from lpsmdp.report.instructions.render import as_blocks, sentences
 from lpsmdp.report.layout import SCREEN_LINES, Block, screen_lines, text
@@ -52,7 +52,7 @@ def _shortest_forms(found: Findings) -> dict[str, list[Text]]:
     name = title(found)
     if len(name) > _LONGEST_TITLE:
         name = "..." + name[-_LONGEST_TITLE:]
-    footer = text(f"{name}. More with --details, --out DIR or --report FILE.html.", "dim")
+    footer = text(f"{name}. More with --details, --out or --report.", "dim")
     return {
         "verdict": screen_lines([text(verdict(found), "bold")]),
         "costs": screen_lines([cost_table(found, with_rules=False)], _INDENT),
@@ -107,7 +107,7 @@ def _notes(found: Findings, shown: int) -> list[Text]:
 
 def notes(found: Findings) -> list[str]:
     """Return whatever else the user should know."""
-    lines = list(note_sentences(found.notes))
+    lines = [*note_sentences(found.notes), *comparisons.store_too_small(found)]
     if found.abandonment_cost is not None:
         lines.append(
             f"Abandoning the fleet is cheaper still: it {numbers_of(found).costs(found.abandonment_cost)}."

@@ -1,4 +1,4 @@
-"""A solve as one page, for the manager, then the planner, and last the analyst; or in short for a notebook."""
+"""A solve as one page, for the manager, the planner and the analyst in turn; or in short for a notebook."""
 
 from collections.abc import Iterable, Iterator
 

@@ -77,8 +77,8 @@ def _proof_words(found: Findings) -> str:
         most = numbers.gap(max(0.0, optimum.cost - optimum.lower_bound), optimum.cost)
         return f"{words} No policy could save more than {most} on this one."
     if optimum.stopped and not optimum.certificate.own_objective:
-        gap = optimum.cost - optimum.lower_bound
-        return f"{words} The {best_name(found)} is at most {numbers.gap(gap, optimum.cost)} from the best possible."
+        gap = numbers.gap(optimum.cost - optimum.lower_bound, optimum.cost)
+        return f"{words} The {best_name(found)} is at most {gap} from the best possible."
     return words
 
 

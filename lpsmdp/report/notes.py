@@ -142,7 +142,8 @@ def _budget_is_an_average(ahead: YearsAhead, budget: float, **units: str | None)
     which = f"the first {period}" if peak == 0 else f"{period} {peak + 1}"
     return (
         f"Warning: the budget of {numbers.cost(budget)} is only an average, and {which} spends "
-        f"{numbers.rate(ahead.spend[peak], 3)}. To cap each inspection's work, give --set capacity.spend=AMOUNT."
+        f"{numbers.rate(ahead.spend[peak], 3)}. To cap each inspection's work, give "
+        "--set capacity.spend=AMOUNT."
     )
 
 
@@ -154,14 +155,14 @@ def _search_stopped(thresholds_priced: bool) -> str:
 
 def _rare_events(metrics: Sequence[str]) -> str:
     return (
-        f"unreliable, and so without a standard error: {listing(metrics, 10)}. The run saw too few of the rare "
-        "events that decide these; go by the exact figures"
+        f"unreliable, and so without a standard error: {listing(metrics, 10)}. The run saw too few of the "
+        "rare events that decide these; go by the exact figures"
     )
 
 
 def _rule_with_gap(cost: float, bound: float) -> str:
     gap = f"{(cost - bound) / cost:.1%}" if 0 <= cost - bound < cost else "its gap to the bound"
-    return f"The fleet is too large to solve exactly. This is the best rule found, which no policy beats by more than {gap}."
+    return f"This is the best rule found, not a proved optimum. No policy beats it by more than {gap}."
 
 
 def _not_seen_lately(units: Sequence[str]) -> str:
@@ -179,8 +180,12 @@ WORDING: Wording = {
         "The limits are at the edge of what can be reached: this policy meets them only to within "
         f"{FEASIBILITY:g} of their size, and the cost is very sensitive to them."
     ),
-    Topic.FULL_LP_UNFINISHED: "The solver did not finish the full LP; decomposition found and certified this answer.",
-    Topic.ONE_SIDED_PRICE: "The price of {row} is one-sided: {tightened:.6g} if tightened, {relaxed:.6g} if relaxed.",
+    Topic.FULL_LP_UNFINISHED: (
+        "The solver did not finish the full LP; decomposition found and certified this answer."
+    ),
+    Topic.ONE_SIDED_PRICE: (
+        "The price of {row} is one-sided: {tightened:.6g} if tightened, {relaxed:.6g} if relaxed."
+    ),
     Topic.THRESHOLDS_ONLY_BOUNDED: _only_bounded,
     Topic.THRESHOLDS_UNCHECKED: _unchecked,
     Topic.FIXED_RULE_UNFINISHED: "The search for the best fixed treatment per condition did not finish.",
@@ -190,8 +195,8 @@ WORDING: Wording = {
     Topic.COST_DEPENDS_ON_START: _depends_on_start,
     Topic.MULTICHAIN_TABLE: _multichain_table,
     Topic.LONG_REGIMES: (
-        "The limits hold only on average over regimes that each last for many lifetimes of a unit, such as one "
-        "in which most units are left {failed}. For one way of working that keeps to them, give "
+        "The limits hold only on average over regimes that each last for many lifetimes of a unit, such as "
+        "one in which most units are left {failed}. For one way of working that keeps to them, give "
         "--deterministic with a --time-limit."
     ),
     Topic.YEARS_AHEAD_DIFFER: _years_ahead_differ,
@@ -199,8 +204,8 @@ WORDING: Wording = {
     Topic.BUDGET_IS_AN_AVERAGE: _budget_is_an_average,
     Topic.RULE_SEARCH_STOPPED: _search_stopped,
     Topic.SMALLER_SAMPLES: (
-        "The bound's LP was hard, so it was solved on smaller samples of the fleet. The bound is as true, and a "
-        "little lower."
+        "The bound's LP was hard, so it was solved on smaller samples of the fleet. The bound is as true, "
+        "and a little lower."
     ),
     Topic.STILL_DRIFTING: (
         "The simulated cost was still drifting after many lifetimes of a unit, so the long run may differ by "
@@ -215,11 +220,11 @@ WORDING: Wording = {
         "the simulation stopped with a standard error of {error:.3g}, above {precision:.2%} of the cost"
     ),
     Topic.TOO_FEW_PERIODS: (
-        "the run covers too few budget periods to show their spread; give a shorter period or a finer precision"
+        "the run covers too few budget periods to show their spread; give a shorter period or finer precision"
     ),
     Topic.COSTS_AT_PRICES: (
-        "Extra costs are at the limits' shadow prices: each includes the value of what it uses of a limit, or "
-        "gives back to it."
+        "Extra costs are at the limits' shadow prices: each includes the value of what it uses of a limit, "
+        "or gives back to it."
     ),
     Topic.ALTERNATIVE_WITHOUT_COST: (
         "An alternative with no figure would raise the long-run cost for good, or break a limit of zero."
@@ -228,9 +233,13 @@ WORDING: Wording = {
     Topic.ALTERNATIVES_ESTIMATED: (
         "The alternatives differ by one unit, and their costs are estimates that take units one by one."
     ),
-    Topic.UNITS_MAY_CHANGE: "The crew treats units as it finds them at the end of its visit, so these may change.",
+    Topic.UNITS_MAY_CHANGE: (
+        "The crew treats units as it finds them at the end of its visit, so these may change."
+    ),
     Topic.UNITS_NOT_SEEN_LATELY: _not_seen_lately,
-    Topic.PRESENT_VALUES: "Extra costs are present values. The forecast is of money as it is paid, undiscounted.",
+    Topic.PRESENT_VALUES: (
+        "Extra costs are present values. The forecast is of money as it is paid, undiscounted."
+    ),
     Topic.DRAWS_WITHOUT_ANSWER: _draws_without_answer,
     Topic.RATES_FROM_RECORDS: "The rates are those fitted to the records.",
 }

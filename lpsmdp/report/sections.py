@@ -75,7 +75,7 @@ def costs(found: Findings) -> Table:
 
 
 def fleet_metrics(values: Mapping[str, float]) -> list[str]:
-    """Return the metrics' names, without those of output if the fleet makes nothing and is asked for nothing."""
+    """Return the metrics' names, without those of output if the fleet has no output and no demand."""
     is_idle = not values["production"] and not values["shortfall"]
     return [name for name in values if not (is_idle and name in _METRICS_OF_OUTPUT)]
 

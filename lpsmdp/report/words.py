@@ -172,6 +172,7 @@ def discount_words(found: Findings) -> str:
 def present_value_words(found: Findings, value: float) -> str:
     """Return a present value, with its start and its rate."""
     return (
-        f"Present value {numbers_of(found).money(value)} from {start_words(found)}, at {discount_words(found)}. "
+        f"Present value {numbers_of(found).money(value)} from {start_words(found)}, "
+        f"at {discount_words(found)}. "
         "Rates are the level ones of the same present value."
     )

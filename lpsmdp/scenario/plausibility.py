@@ -21,7 +21,7 @@ _SHORT_LIFE = 0.5
 _VERY_SHORT = 0.1
 #: No asset is planned for more years than this, so such a life or stay is no likely reading.
 _LONGEST_LIKELY_YEARS = 200
-#: A life of more years than this is doubted. The margin spares a user who has made a unit reliable on purpose.
+#: A life of more years than this is doubted. The margin spares a unit that was made reliable on purpose.
 _DOUBTED_YEARS = 1000
 
 

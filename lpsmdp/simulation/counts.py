@@ -54,7 +54,7 @@ class CountSimulation:
         runs = len(self._states)
         if len(decisions) == runs:
             return decisions.treated
-        # The probabilities of each run sum to 1, so run r has the stretch from r to r + 1 of their running sum.
+        # Each run's probabilities sum to 1, so run r has the stretch from r to r + 1 of their running sum.
         rows = np.searchsorted(np.cumsum(decisions.probability), np.arange(runs) + self._random.random(runs))
         bounds = np.searchsorted(decisions.state, np.arange(runs + 1))
         return decisions.treated[np.clip(rows, bounds[:-1], bounds[1:] - 1)]

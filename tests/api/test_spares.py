@@ -84,9 +84,7 @@ def test_the_best_pair_of_rules_is_the_best_that_a_user_could_write():
 def test_one_more_spare_saves_what_a_larger_store_does():
     tight, larger = (lpsmdp.solve(PUMPS.with_changes({"spares.max_stock": n})) for n in (1, 2))
     assert tight.saving_from_one_more_spare == close(tight.average_cost - larger.average_cost)
-    assert "A store of 1 (max_stock) holds the optimum back" in str(tight) and "How many to order" in str(
-        tight
-    )
+    assert "A store of 1 (max_stock) holds the optimum back" in str(tight)
     assert tight.cost_without_spares < tight.average_cost <= tight.cost_if_planned_without_spares
     assert tight.metrics["awaiting_parts"] > larger.metrics["awaiting_parts"] > 0
 

@@ -46,7 +46,7 @@ def test_results_go_round_through_files(fleet, tmp_path):
     result.save(tmp_path)
     result.report(tmp_path / "report.html")
     assert json.loads((tmp_path / "summary.json").read_text()).get("present_value") == result.present_value
-    assert "The commonest work" in (tmp_path / "report.html").read_text("utf-8") and " nan" not in str(result)
+    assert "Its commonest work" in (tmp_path / "report.html").read_text("utf-8") and " nan" not in str(result)
     again = lpsmdp.evaluate(fleet, tmp_path / "policy.csv", rules=False)
     assert (again.average_cost, again.present_value) == pytest.approx(
         (result.average_cost, result.present_value)

@@ -21,8 +21,8 @@ def test_scripts_run_from_anywhere(tmp_path):
         )
 
     solved = run("solve_lp.py")
-    assert "\nNo threshold is optimal. The best policy costs 41.0565" in solved.stdout
-    assert not solved.stderr and len(solved.stdout.splitlines()) <= 40
+    assert solved.stdout.startswith("No threshold policy is optimal.") and "41.0565" in solved.stdout
+    assert not solved.stderr and len(solved.stdout.splitlines()) <= 24
     assert "3, 51.55" in run("reproduce_paper.py").stdout
 
 

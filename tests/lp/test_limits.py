@@ -209,7 +209,7 @@ def test_thresholds_respect_the_limits(example):
     result = lpsmdp.solve(example, {"spend": {"max": 35}})
     assert list(result.thresholds["feasible"]) == list(result.thresholds["spend"] <= 35)
     assert result.best_threshold.average_cost == result.thresholds.query("feasible")["average_cost"].min()
-    assert "No threshold meets these limits" in str(lpsmdp.solve(example, {"availability": {"min": 0.99}}))
+    assert "No threshold policy meets" in str(lpsmdp.solve(example, {"availability": {"min": 0.99}}))
 
 
 @ROUTES

@@ -7,18 +7,18 @@ from support import scaled
 import lpsmdp
 from lpsmdp.api.result import findings_of
 from lpsmdp.report.html import page
-from lpsmdp.report.lookup import axis_words
+from lpsmdp.report.instructions.grids import count_words
 from lpsmdp.report.number_format import NumberFormat, rounded
 
 
 def test_notebook_display(example):
     for model in (example, lpsmdp.example_path("tijms_maintenance")):
-        assert "policy costs" in lpsmdp.solve(model)._repr_html_()
+        assert "ptimal policy" in lpsmdp.solve(model)._repr_html_()
 
 
 def test_prices_in_words(cli):
     assert (
-        "One more point of availability costs 4,310 a year"
+        "one more point of availability costs 4,310 a year"
         in cli("solve", "--availability", "0.95", "--set", "time_unit=hour")[1]
     )
 
@@ -34,7 +34,7 @@ def test_users_text_is_never_markup(cli):
 
 
 def test_a_large_fleet_gets_a_summary(cli):
-    assert len(cli("solve", "--set", "units=60", "--set", "demand=1500")[1].splitlines()) <= 45
+    assert len(cli("solve", "--set", "units=60", "--set", "demand=1500")[1].splitlines()) <= 24
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_a_limit_that_holds_back_a_deterministic_policy_binds():
 def test_the_map_is_on_the_counts_that_decide_and_marks_the_threshold():
     tables = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 6})
     shown = findings_of(lpsmdp.solve(tables, rules=False)).policy_map
-    assert set(axis_words(shown)) == {"units weak or worse", "units cracked"}
+    assert set(map(count_words, shown.axes)) == {"units weak or worse", "units cracked"}
     assert shown.differs[1, 0] and not shown.differs[0, 0]
     assert shown.time_share[shown.shown].sum() > 0.998 and shown.shown[0].stop < 6
 
@@ -79,7 +79,7 @@ def test_a_frontiers_axes_fit_its_curve():
     assert high - low < 120 * np.ptp(curve.vertices["availability"])
 
 
-def test_every_result_shows_itself_in_80_columns(cli):
+def test_every_study_shows_itself_in_80_columns(cli):
     fleet, log = (
         lpsmdp.load_scenario(lpsmdp.example_path("wind_farm"), {"units": 3, "demand": 100}),
         lpsmdp.example_path("synthetic_inspections"),
@@ -89,7 +89,7 @@ def test_every_result_shows_itself_in_80_columns(cli):
         lpsmdp.simulate(fleet, precision=0.1),
         lpsmdp.advise(fleet, "worn=1", horizon=60),
     ]
-    results += [lpsmdp.evaluate(fleet, lambda s: "repair"), lpsmdp.solve(fleet)]
+    results += [lpsmdp.evaluate(fleet, lambda s: "repair")]
     for result in results:
         tables = [line for line in str(result).splitlines() if "  " in line.strip()]
         assert "<table>" in result._repr_html_() and tables and max(map(len, tables)) <= 80

@@ -91,7 +91,7 @@ def test_other_slips_of_the_unit_get_one_too(source, changes, words):
 
 def test_rates_that_are_likely_or_have_their_period_get_none():
     assert not cautions(PUMPS, {"rates.good.noisy": "0.45/day", "rates.noisy.failed": "mean 10 hours"})
-    assert not cautions(lpsmdp.example_path("wind_farm"), {"inspection_interval": "10 years"})
+    assert not cautions(lpsmdp.example_path("wind_farm"), {"inspection_interval": "3 years"})
     for path in (ROOT / "data").glob("*.toml"):
         assert not cautions(path)
 

@@ -56,7 +56,7 @@ def test_values_are_converted(farm, key, text, value):
         ({"inspection_interval": "1,5 years"}, "decimal point"),
         ({"inspection_interval": "1,500 days"}, "ambiguous"),
         ({"inspection_interval": "1/year"}, "not understood"),
-        ({"rates.good.worn": "12 years"}, "0.08/year"),
+        ({"rates.good.worn": "12 years"}, "mean 12 years"),
         ({"rates.good.worn": "1e9999/day"}, "not a finite number"),
         ({"demand": "5 GWh/day", "production.good": "48 MWh/day"}, "is not in GWh"),
         (

@@ -87,5 +87,5 @@ def test_a_discount_compounds_into_the_unit_of_time():
 def test_what_can_make_no_difference_is_said():
     changes = {"units": 2, "costs.outage": 5, "capacity.spend": 1.7e6, "treatments.seal.cost.weak": 2e6}
     notes = lpsmdp.solve(lpsmdp.load_scenario(lpsmdp.example_path("bridges"), changes)).notes
-    assert "outage is never charged" in notes[0] and "never allows to seal even 1 weak" in notes[1]
+    assert "outage is never charged" in notes[-2] and "never allows to seal even 1 weak" in notes[-1]
     assert "start makes no difference" in lpsmdp.solve(lpsmdp.load_scenario(), start="failed=1").notes[0]

@@ -60,7 +60,11 @@ def test_the_monotone_counter_example_is_one(example):
 
 def test_a_short_search_is_marked_and_comes_near_the_best():
     quick, proved = (lpsmdp.solve(scaled(14), rules=rules) for rules in (None, True))
-    assert proved.rules["proved"].all() and not quick.rules["proved"].any() and "not proved" in str(quick)
+    assert (
+        proved.rules["proved"].all()
+        and not quick.rules["proved"].any()
+        and "a short search" in quick.details()
+    )
     assert (quick.rules["average_cost"] >= proved.rules["average_cost"] * (1 - 1e-9)).all()
     assert list(quick.rules["average_cost"]) == pytest.approx(list(proved.rules["average_cost"]), rel=2e-3)
 
@@ -82,11 +86,11 @@ def test_the_rules_for_many_conditions_cost_what_their_words_say():
         )
         return np.where((s.cracked >= 2) | (s.weak + s.closed > 0), work, "wait")
 
-    assert (
-        rules.loc["condition_or_worse", "rule"] == "Do the work (rebuild) when a unit is rated weak or worse"
+    assert rules.loc["condition_or_worse", "rule"].startswith(
+        "When any unit is rated weak or closed: rebuild"
     )
     assert rules.loc["condition_or_worse", "average_cost"] == cost(lambda s: "rebuild")
-    assert rules.loc["fixed_when_due", "rule"].endswith(
-        "when 2 or more units need it, or any is weak or closed"
+    assert rules.loc["fixed_when_due", "rule"].startswith(
+        "When 2 or more units are rated cracked, weak or closed, or when any unit is rated weak or closed:"
     )
     assert rules.loc["fixed_when_due", "average_cost"] == cost(when_due)

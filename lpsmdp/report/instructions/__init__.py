@@ -1,1 +1,1 @@
-"""A Policy as sentences, cards and tables. Read to the letter, they give that policy's action in every state."""
+"""A Policy as sentences, cards and tables. Read to the letter, they give its action in every state."""

@@ -47,13 +47,14 @@ def _parts(rule: FixedIntervalPolicy, names: list[str]) -> Iterator[str]:
         if part.units < whole_groups[part.group].units
     ]
     if split:
-        yield f"Split the units once and for all, with a like mix of conditions in each part: {', '.join(split)}."
+        sizes = ", ".join(split)
+        yield f"Split the units once and for all, with a like mix of conditions in each part: {sizes}."
 
 
 def _programmes(rule: FixedIntervalPolicy, names: list[str]) -> Iterator[str]:
-    when = (
-        "At every inspection" if rule.every == 1 else f"Now and then once in every {rule.every} inspections"
-    )
+    when = "At every inspection"
+    if rule.every > 1:
+        when = f"At this inspection, and again after every {rule.every} inspections"
     if rule.level > 0:
         when += f", if {_enough(rule, names)}"
     parts_by_programme: dict[str, list[str]] = {}

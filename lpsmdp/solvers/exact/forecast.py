@@ -115,7 +115,7 @@ def _inspections(chain: PolicyChain) -> Iterator[_Inspection]:
 
 
 def years_ahead(chain: PolicyChain, monitor: Monitor) -> YearsAhead | None:
-    """Return a fleet's next years: exactly for periodic work, and for visits if they are unlike the long run."""
+    """Return a fleet's next years: exactly for periodic work, and for visits if unlike the long run."""
     model = chain.problem.model
     days = days_in(model.units.time_unit)
     if model.require_scenario("").treatments:

@@ -57,7 +57,7 @@ def allocate(mdp: UnitMDP, rows: Rows, margins: Floats | float = 0.0, load: floa
 
 
 class _MasterProblem:
-    """The variables are each column's share of its group, the last four averages, and each row's violation."""
+    """The variables are each column's share of its group, the last four averages, and the violations."""
 
     def __init__(self, mdp: UnitMDP, rows: Rows, margins: Floats, load: float) -> None:
         averages = mdp.averages

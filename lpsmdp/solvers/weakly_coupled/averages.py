@@ -132,7 +132,7 @@ class FleetAverages:
         }
 
     def cap_rows(self, load: float = 1.0) -> dict[str, Floats]:
-        """Return functions that are not negative if every inspection's work keeps to `load` times the caps."""
+        """Return functions that are not negative if the work always keeps to `load` times the caps."""
         cap = caps(self.scenario)
         rows = {}
         for name, most, use in (("units", cap.units, 1.0), ("spend", cap.money, self.space.slot_costs)):

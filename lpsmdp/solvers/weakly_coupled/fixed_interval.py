@@ -153,7 +153,7 @@ class UnitMDP:
         return np.array([values[cell][0] - values[cell][actions[cell]] for cell in cells])
 
     def slot_costs(self, rule: FixedIntervalPolicy, cost: Floats) -> dict[tuple[int, int], dict[int, float]]:
-        """Return by part and condition what each slot, or -1 for no work, costs one unit, up to a constant."""
+        """Return by part and condition the relative cost to one unit of each slot, or -1 for no work."""
         groups, actions = self.unit_policies(rule)
         values = self._action_values(cost, groups, actions) * self.averages.interval / self.weights[0]
         slots = np.maximum(self._counter[groups] - self.averages.treated[0], -1)

@@ -84,7 +84,7 @@ def _spend_by_period(
 
 
 def forecast(averages: FleetAverages, policy: Policy, horizon: float, samples: int, seed: int) -> Forecast:
-    """Return the cost from the start. Of an interval that the horizon cuts, inspection and work count in full."""
+    """Return the cost from the start. An interval that the horizon cuts has all its work counted."""
     count = max(_FEWEST_FORECAST_RUNS, min(samples, _FORECAST_COUNTS // counts_per_run(policy)))
     runs = Runs(averages, policy, count, abs(seed))
     intervals = horizon / averages.interval
@@ -99,7 +99,7 @@ def forecast(averages: FleetAverages, policy: Policy, horizon: float, samples: i
 
 
 def outlook(averages: FleetAverages, policy: Policy) -> pd.DataFrame | None:
-    """Return a row per year, or per inspection if those are rarer: the mix at its start, its spend and cost."""
+    """Return a row per year, or per inspection if those are rarer: its first mix, its spend and cost."""
     days = days_in(averages.scenario.time_unit)
     inspections = max(1, round(365.25 / days / averages.interval)) if days else 1
     runs = int(np.clip(_OUTLOOK_COUNTS / counts_per_run(policy) / inspections, 100, 2000))

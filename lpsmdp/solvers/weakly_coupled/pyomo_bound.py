@@ -102,7 +102,7 @@ class BoundModel:
         self._as_built = self._sample_rows(self.model)
 
     def _sample_rows(self, model: Any) -> sparse.csr_array | None:
-        """Return the samples' rows, each followed by its sides and whether it is active. None if any is gone."""
+        """Return the samples' rows, each with its sides and whether it is active. None if any is gone."""
         try:
             variables = _variables(model, self.relaxation)
             rows = [row for name in self.relaxation.blocks for row in model.samples.component(name).values()]

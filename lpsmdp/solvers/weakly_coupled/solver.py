@@ -1,7 +1,8 @@
 """For a periodic fleet with too many states to list: a rule to follow, its cost, and a bound on any other.
 
 Units wear independently, and are coupled only by the set-up, the caps, the demand and the limits: a weakly
-coupled Markov decision process (Adelman and Mersereau, 2008). `relaxation` gives the bound, `search` the rule.
+coupled Markov decision process (Adelman and Mersereau, 2008). `relaxation` gives the bound, and
+`search` the rule.
 """
 
 import math
@@ -51,8 +52,8 @@ class WeaklyCoupledSolver(Solver):
         model = problem.model
         if problem.options_by_state:
             raise InputError(
-                f"{listing(problem.options_by_state)}: these go by states, and this fleet has too many to list; "
-                "write rows on lp.model.found and lp.model.treated instead, or use `actions`"
+                f"{listing(problem.options_by_state)}: these go by states, and this fleet has too many to "
+                "list; write rows on lp.model.found and lp.model.treated instead, or use `actions`"
             )
         if not self.supports(problem):
             raise InputError("--method bounded is for periodic work without spares; drop it", model.source)
@@ -118,8 +119,8 @@ class WeaklyCoupledSolver(Solver):
             message = "time ran out before a rule within the limits was found; allow more time"
             return TimeLimitError(message, bound.value)
         return NotCertifiedError(
-            "no rule was found that meets the limits, though the bound does not rule one out: it would cost at "
-            f"least {bound.value:.8g}. Loosen a limit or a cap",
+            "no rule was found that meets the limits, though the bound does not rule one out: it would "
+            f"cost at least {bound.value:.8g}. Loosen a limit or a cap",
             bound.value,
         )
 
