@@ -61,6 +61,7 @@ class Evaluation(Shown):
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `evaluate --json` prints."""
         optimum = findings_of(self.optimum).optimum
+        is_doubtful = self._comparison is not None and bool(self._comparison.doubtful_limits)
         summary: dict[str, Any] = {
             "format": FORMAT,
             "average_cost": self.average_cost,
@@ -68,7 +69,7 @@ class Evaluation(Shown):
             "gap": self.gap,
             "optimal_cost": optimum.cost,
             "optimum_status": optimum.status,
-            "feasible": not self.broken_limits,
+            "feasible": not (self.broken_limits or is_doubtful),
             "broken_limits": self.broken_limits,
         }
         if self.present_value is not None:

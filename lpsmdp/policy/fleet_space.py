@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from lpsmdp.errors import InputError
 from lpsmdp.policy.decisions import Decisions
@@ -214,6 +215,13 @@ class FleetSpace(Space):
         """For each slot, the column of a state that counts the units that it takes."""
         columns = [slot.group * self.n_conditions + slot.step.source for slot in self.slots]
         return np.array(columns, dtype=np.intp)
+
+    @cached_property
+    def slot_effects(self) -> sparse.csr_array:
+        """Slots by columns: how treating one unit changes the state."""
+        targets = [slot.group * self.n_conditions + slot.step.target for slot in self.slots]
+        one_unit = sparse.eye_array(len(self.columns), dtype=np.int64, format="csr")
+        return one_unit[targets] - one_unit[self.slot_columns]
 
     @cached_property
     def cheapest_cure(self) -> int:

@@ -43,6 +43,8 @@ def limit_sentence(found: Findings, limit: LimitResult, value: float) -> str:
     bound = _bound_words(found, limit)
     side = "at least" if limit.sense == "min" else "at most"
     sentence = f"On average {name} is {_value_words(found, limit, value)}, and must be {side} {bound}."
+    if not limit.binding and found.optimum.approximate:
+        return sentence
     if not limit.binding:
         return f"{sentence} That limit costs nothing."
     price = _price_words(found, limit)
@@ -78,7 +80,7 @@ def _has_step(found: Findings, limit: LimitResult) -> bool:
 
 def _price_words(found: Findings, limit: LimitResult) -> str:
     if not limit.binding:
-        return "room to spare" if limit.shadow_price is None else "does not bind"
+        return _slack_words(found, limit)
     if limit.shadow_price is None:
         return _unpriced_words(found, limit)
     if not _has_step(found, limit):
@@ -96,6 +98,12 @@ def _price_words(found: Findings, limit: LimitResult) -> str:
     if tightened is None or not math.isfinite(tightened):
         return f"one-sided, as it cannot be tightened; {relaxing}"
     return f"one-sided, as {change} costs {_amount(found, tightened, step)}; {relaxing}"
+
+
+def _slack_words(found: Findings, limit: LimitResult) -> str:
+    if found.optimum.approximate:
+        return "met; it does not raise the lower bound"
+    return "room to spare" if limit.shadow_price is None else "does not bind"
 
 
 def _unpriced_words(found: Findings, limit: LimitResult) -> str:
@@ -158,10 +166,10 @@ def _own_row(found: Findings, sides: list[LimitResult]) -> Row:
 
 
 def _own_price(found: Findings, side: LimitResult) -> str:
-    if side.shadow_price is None:
-        return "binds" if side.binding else "room to spare"
     if not side.binding:
-        return "does not bind"
+        return _slack_words(found, side)
+    if side.shadow_price is None:
+        return "binds"
     numbers = numbers_of(found)
     price = number(side.shadow_price)
     if numbers.yearly and not found.optimum.certificate.own_objective:

@@ -74,7 +74,7 @@ def _proof_words(found: Findings) -> str:
     numbers = numbers_of(found)
     words = verdict(found)
     if optimum.approximate:
-        most = numbers.gap(max(0.0, optimum.cost - optimum.lower_bound), optimum.cost)
+        most = numbers.gap(optimum.most_saved, optimum.cost)
         return f"{words} No policy could save more than {most} on this one."
     if optimum.stopped and not optimum.certificate.own_objective:
         gap = numbers.gap(optimum.cost - optimum.lower_bound, optimum.cost)

@@ -8,6 +8,7 @@ from lpsmdp.errors import listing
 from lpsmdp.lp.tolerances import FEASIBILITY
 from lpsmdp.report.number_format import NumberFormat, rounded
 from lpsmdp.scenario.schema import Scenario
+from lpsmdp.smdp.limits import Limit
 from lpsmdp.solvers.notes import Note, Topic
 from lpsmdp.solvers.records import Certificate, PolicyComparison, YearsAhead
 
@@ -60,11 +61,16 @@ def certificate_sentence(certificate: Certificate, unit: str = "") -> str:
 
 def broken_limit_names(comparison: PolicyComparison) -> tuple[str, ...]:
     """Return what a policy breaks, such as "spend <= 35"."""
-    signs = {"min": ">=", "max": "<="}
-    names = [f"{limit.metric} {signs[limit.sense]} {limit.bound:.10g}" for limit in comparison.broken_limits]
+    names = list(map(limit_name, comparison.broken_limits))
     if comparison.uses_barred_action:
         names.append("a barred action")
     return tuple(names)
+
+
+def limit_name(limit: Limit) -> str:
+    """Return such as "spend <= 35"."""
+    sign = ">=" if limit.sense == "min" else "<="
+    return f"{limit.metric} {sign} {limit.bound:.10g}"
 
 
 def _levels(ranges: Sequence[tuple[str, int, int]]) -> str:
@@ -160,8 +166,8 @@ def _rare_events(metrics: Sequence[str]) -> str:
     )
 
 
-def _rule_with_gap(cost: float, bound: float) -> str:
-    gap = f"{(cost - bound) / cost:.1%}" if 0 <= cost - bound < cost else "its gap to the bound"
+def _rule_with_gap(cost: float, most_saved: float) -> str:
+    gap = f"{most_saved / cost:.1%}" if most_saved < cost else "its gap to the bound"
     return f"This is the best rule found, not a proved optimum. No policy beats it by more than {gap}."
 
 
@@ -206,10 +212,6 @@ WORDING: Wording = {
     Topic.SMALLER_SAMPLES: (
         "The bound's LP was hard, so it was solved on smaller samples of the fleet. The bound is as true, "
         "and a little lower."
-    ),
-    Topic.STILL_DRIFTING: (
-        "The simulated cost was still drifting after many lifetimes of a unit, so the long run may differ by "
-        "more than its standard error. A discount gives a firm figure."
     ),
     Topic.SEVERAL_BANDS: (
         "the fleet settles in one of {count} separate bands of conditions. Rates are the mean over them, and "

@@ -106,7 +106,7 @@ def _best_rows(found: Findings) -> list[Row]:
             if error is None
             else f"simulated, with a standard error of {numbers.rate(error, 2)}"
         )
-        most = numbers.gap(max(0.0, optimum.cost - optimum.lower_bound), optimum.cost)
+        most = numbers.gap(optimum.most_saved, optimum.cost)
         rows = [
             (name, cost, kind),
             (

@@ -123,6 +123,11 @@ def forecast_words(numbers: NumberFormat, ahead: Forecast, mean: float | None = 
     """Return a forecast's mean and range. `mean` is for when it is known better than the forecast has it."""
     if mean is None:
         mean = ahead.mean
+    if math.isnan(mean):
+        return (
+            f"nine times in ten the cost is between {rounded(ahead.low)} and {rounded(ahead.high)}. Rare, "
+            "dear events add to its mean, which the simulation is too short to give"
+        )
     if mean < 0:
         what = "earnings"
         ends = -ahead.high, -ahead.low

@@ -24,7 +24,6 @@ class Topic(Enum):
     BUDGET_IS_AN_AVERAGE = auto()
     RULE_SEARCH_STOPPED = auto()
     SMALLER_SAMPLES = auto()
-    STILL_DRIFTING = auto()
 
     SEVERAL_BANDS = auto()
     RARE_EVENTS_UNSEEN = auto()

@@ -163,6 +163,12 @@ class Optimum:
         return self.value.cost
 
     @property
+    def most_saved(self) -> float:
+        """The most that any policy could save on this one. A simulated cost gets two standard errors."""
+        error = self.value.standard_error or 0.0
+        return max(0.0, self.cost - self.lower_bound) + 2 * error
+
+    @property
     def proved(self) -> bool:
         """Whether the policy is proved optimal."""
         return self.status == "optimal"
@@ -231,10 +237,13 @@ class PolicyComparison:
     losses: pd.DataFrame | None = None
     #: Whether it breaks a row or a bound that the analyst added in Pyomo.
     breaks_own_row: bool = False
+    #: Limits that a simulation neither shows to be met nor finds broken.
+    doubtful_limits: tuple[Limit, ...] = ()
 
     @property
     def keeps_constraints(self) -> bool:
-        return not (self.broken_limits or self.uses_barred_action or self.breaks_own_row)
+        at_fault = self.broken_limits + self.doubtful_limits
+        return not (at_fault or self.uses_barred_action or self.breaks_own_row)
 
 
 def broken_limits(limits: Sequence[Limit], metrics: Mapping[str, float]) -> tuple[Limit, ...]:

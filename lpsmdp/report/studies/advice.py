@@ -100,7 +100,7 @@ def _how_to_cap(overspend: Overspend) -> str:
 
 
 def _forecast_sentence(forecast: Forecast, numbers: NumberFormat) -> str:
-    if min(forecast.low, forecast.mean) >= 0:
+    if math.isnan(forecast.mean) or min(forecast.low, forecast.mean) >= 0:
         words = forecast_words(numbers, forecast)
         return f"{words[0].upper()}{words[1:]}."
     mean = f"{rounded(abs(forecast.mean))} {numbers.currency or ''}".strip()

@@ -6,7 +6,7 @@ from typing import Any
 from lpsmdp.analysis.findings import Findings
 from lpsmdp.report import sections
 from lpsmdp.report.layout import heading, table, text
-from lpsmdp.report.notes import broken_limit_names
+from lpsmdp.report.notes import broken_limit_names, limit_name
 from lpsmdp.report.number_format import NumberFormat, label
 from lpsmdp.report.words import numbers_of, present_value_words
 from lpsmdp.solvers.records import Optimum, PolicyComparison
@@ -28,6 +28,9 @@ def evaluation_parts(comparison: PolicyComparison, best: Findings) -> Iterator[A
     broken = broken_limit_names(comparison)
     if broken:
         yield text(f"It breaks: {', '.join(broken)}.")
+    if comparison.doubtful_limits:
+        doubtful = ", ".join(map(limit_name, comparison.doubtful_limits))
+        yield text(f"The simulation cannot tell whether it meets: {doubtful}.")
     rows = []
     for metric in sections.shown_metrics(best):
         own_rate = _metric_cell(numbers, metric, value.metrics[metric])

@@ -5,6 +5,7 @@ Many are handled at once: `actions` is unit policies by conditions, and `groups`
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,11 +29,18 @@ def occupation_matrices(transitions: Floats, discount_factor: float) -> Floats:
     if discount_factor < 1:
         shares = np.maximum(np.linalg.inv(identity - discount_factor * transitions), 0.0)
         return shares / shares.sum(axis=-1, keepdims=True)
-    limit = (transitions + identity) / 2  # The same limit, but aperiodic.
+    return matrix_squares((transitions + identity) / 2)[-1]  # The same limit, but aperiodic.
+
+
+def matrix_squares(transitions: Floats) -> Floats:
+    """Return a stack of chains' matrices over 1, 2, 4, 8 steps and so on, until they reach their limit."""
+    squares = [transitions]
     for _ in range(_SQUARINGS):
-        limit = limit @ limit
-        limit /= limit.sum(axis=-1, keepdims=True)
-    return limit
+        square = squares[-1] @ squares[-1]
+        squares.append(square / square.sum(axis=-1, keepdims=True))
+        if np.array_equal(squares[-1], squares[-2]):
+            break
+    return np.array(squares)
 
 
 class UnitMDP:
@@ -89,6 +97,16 @@ class UnitMDP:
             parts.append(Part(int(groups[i]), int(units[i])))
         jobs.sort(key=lambda job: -job.step.source)
         return FixedIntervalPolicy(self.averages.space, tuple(parts), tuple(jobs), self.every)
+
+    def common_actions(self) -> list[list[int]]:
+        """Return for each condition the actions that every group can afford, from 0."""
+        affordable = self._counter.min(axis=0) >= 0
+        return [[0, *np.flatnonzero(row).tolist()] for row in affordable]
+
+    def work(self, actions: Sequence[int]) -> dict[str, str]:
+        """Return a unit policy as the name of the treatment for each condition that gets one."""
+        steps = [self._steps[condition][action] for condition, action in enumerate(actions)]
+        return {self.averages.scenario.conditions[step.source]: step.work for step in steps if step}
 
     # ------------------------------------------------------------------ evaluation
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,17 +11,23 @@ from lpsmdp.errors import TimeLimitError
 from lpsmdp.io.units import days_in
 from lpsmdp.policy.base import Policy
 from lpsmdp.simulation.periods import spread_of
-from lpsmdp.smdp.monitor import Monitor
-from lpsmdp.solvers.notes import Note, Topic
 from lpsmdp.solvers.records import Forecast, SimulatedValue, SimulationPlan
 from lpsmdp.solvers.weakly_coupled.averages import FleetAverages
-from lpsmdp.solvers.weakly_coupled.independent import exact_averages
-from lpsmdp.solvers.weakly_coupled.trials import Runs, Trial, counts_per_run, long_run
+from lpsmdp.solvers.weakly_coupled.pricing.long_run import Effort, simulated_trials
+from lpsmdp.solvers.weakly_coupled.pricing.pricer import (
+    FEWEST_RUNS,
+    Pricer,
+    as_fixed_interval,
+    final_stretches,
+)
+from lpsmdp.solvers.weakly_coupled.pricing.runs import Runs, counts_per_run
+from lpsmdp.solvers.weakly_coupled.pricing.stretches import Stretches, has_long_lives
+from lpsmdp.solvers.weakly_coupled.pricing.tallies import Tallies
+from lpsmdp.solvers.weakly_coupled.pricing.trials import Trial
 
 #: The counts that a simulation follows at once: at first, and at most, which takes some seconds.
 _FIRST_COUNTS = 2000
 _MOST_COUNTS = 60_000
-_FEWEST_RUNS = 30
 #: The inspections that are skipped before budget periods are recorded, and the periods recorded in each run.
 _WARM_UP = 100
 _PERIODS = 100
@@ -33,42 +40,47 @@ _WHOLE = 1e-9
 _YEARS = 30
 _OUTLOOK_COUNTS = 20_000
 _OUTLOOK_SEED = 3
+#: No mean cost is given if this share of the cost is from kinds of event that runs see fewer of than this.
+_MUCH = 0.02
+_ENOUGH_EVENTS = 30
 
 
-def simulate_counts(
-    averages: FleetAverages, policy: Policy, plan: SimulationPlan, monitor: Monitor
-) -> SimulatedValue:
+def simulate_counts(pricer: Pricer, policy: Policy, plan: SimulationPlan) -> SimulatedValue:
     """Return the long-run rates, from enough runs for the precision asked, up to some seconds' worth."""
+    averages = pricer.averages
+    policy = as_fixed_interval(policy)
     spend = _spend_by_period(averages, policy, plan)
-    trial = _precise_trial(averages, policy, plan, monitor)
-    metrics = averages.named(trial.figures)
-    errors = {name: float(trial.error(function)) for name, function in averages.metrics.items()}
-    exact = exact_averages(averages, policy)
+    trial = _precise_trial(pricer, policy, plan)
+    value = trial.value(averages)
+    assert value.standard_errors is not None
+    exact = pricer.exact(policy)
     if exact is None:
         exact = np.full(averages.size, np.nan)
-    notes = () if trial.settled else (Note(Topic.STILL_DRIFTING),)
-    present_value = averages.present_value(metrics["cost"])
+    runs = len(trial.samples)
     return SimulatedValue(
-        metrics, errors, averages.named(exact), spend, len(trial.samples), present_value, notes
+        value.metrics, value.standard_errors, averages.named(exact), spend, runs, value.present_value
     )
 
 
-def _precise_trial(
-    averages: FleetAverages, policy: Policy, plan: SimulationPlan, monitor: Monitor
-) -> Trial[Policy]:
+def _precise_trial(pricer: Pricer, policy: Policy, plan: SimulationPlan) -> Trial[Policy]:
+    averages = pricer.averages
     seed = abs(plan.seed) + (1 << 32)  # The solve has seeds of its own, from which this must be independent.
-    cost = averages.metrics["cost"]
-    runs = max(_FEWEST_RUNS, _FIRST_COUNTS // counts_per_run(policy))
-    most_runs = max(_FEWEST_RUNS, _MOST_COUNTS // counts_per_run(policy))
+    runs = max(FEWEST_RUNS, _FIRST_COUNTS // counts_per_run(policy))
+    most_runs = max(FEWEST_RUNS, _MOST_COUNTS // counts_per_run(policy))
     while True:
-        monitor.report(f"simulating {runs:,} runs")
-        trial = long_run(averages, policy, runs, seed, 4, monitor)
-        error = float(trial.error(cost))
-        goal = plan.precision * abs(cost @ trial.figures)
-        if error <= goal or runs >= most_runs or monitor.expired:
+        pricer.monitor.report(f"simulating {runs:,} runs")
+        effort = Effort(runs, seed, final_stretches(averages), control_variate=has_long_lives(averages))
+        (trial,) = simulated_trials(averages, pricer.rows, [policy], effort, pricer.monitor)
+        error = float(trial.error(averages.cost))
+        goal = plan.precision * abs(pricer.cost(trial))
+        if error <= goal or runs >= most_runs or not trial.settled or pricer.monitor.expired:
             return trial
         needed = math.ceil(1.2 * runs * (error / goal) ** 2) if goal else most_runs
         runs = min(most_runs, needed)
+
+
+def _runs(averages: FleetAverages, policy: Policy, count: int, seed: int) -> Runs:
+    return Runs(Tallies(averages, policy), [policy], count, seed)
 
 
 def _spend_by_period(
@@ -77,41 +89,63 @@ def _spend_by_period(
     """Return the spread of spend in periods of whole inspections, once the start has been left behind."""
     inspections = max(1, round(plan.period / averages.interval))
     skipped = _WARM_UP // inspections + 1
-    periods = Runs(averages, policy, _FEWEST_RUNS, plan.seed).periods(inspections)
-    recorded = itertools.islice(periods, skipped, skipped + _PERIODS)
+    runs = Stretches(Tallies(averages, policy), [policy], FEWEST_RUNS, abs(plan.seed)).runs
+    recorded = itertools.islice(runs.periods(inspections), skipped, skipped + _PERIODS)
     spend = np.concatenate([total @ averages.metrics["spend"] for _, total in recorded])
     return spread_of(spend, inspections * averages.interval, plan.budget)
 
 
-def forecast(averages: FleetAverages, policy: Policy, horizon: float, samples: int, seed: int) -> Forecast:
+def forecast(pricer: Pricer, policy: Policy, horizon: float, samples: int, seed: int) -> Forecast:
     """Return the cost from the start. An interval that the horizon cuts has all its work counted."""
+    averages = pricer.averages
     count = max(_FEWEST_FORECAST_RUNS, min(samples, _FORECAST_COUNTS // counts_per_run(policy)))
-    runs = Runs(averages, policy, count, abs(seed))
+    runs = _runs(averages, policy, count, abs(seed))
     intervals = horizon / averages.interval
     whole = int(intervals * (1 + _WHOLE))
     cost = averages.metrics["cost"]
-    costs = runs.total(np.ones(whole)) @ cost
+    costs = runs.total(whole) @ cost
     fraction = intervals - whole
     if fraction > _WHOLE * intervals:
         at_once = averages.metrics["spend"] + averages.parts["inspection"] + averages.parts["wait"]
-        costs += runs.total(np.ones(1)) @ (at_once + fraction * (cost - at_once))
-    return Forecast.of(horizon, costs * averages.interval)
+        costs += runs.total(1) @ (at_once + fraction * (cost - at_once))
+    found = Forecast.of(horizon, costs * averages.interval)
+    if _misses_rare_costs(pricer, policy, count * math.ceil(intervals)):
+        return replace(found, mean=math.nan, standard_error=math.nan)
+    return found
 
 
-def outlook(averages: FleetAverages, policy: Policy) -> pd.DataFrame | None:
+def _misses_rare_costs(pricer: Pricer, policy: Policy, inspections: int) -> bool:
+    """Return whether much of the long-run cost comes from events that so many inspections would not show."""
+    averages = pricer.averages
+    values = pricer.final(policy).mean
+    parts = averages.named(values, averages.parts)
+    treated = values[averages.treated]
+    left = values[averages.found].ravel() + averages.interval * treated @ averages.space.slot_effects
+    operating = np.concatenate([group.operating for group in averages.groups])
+    # For each kind of event: how many there are at an inspection, and what they cost per unit time.
+    events = np.r_[1 - values[averages.met], averages.interval * treated, left]
+    of_outages = parts.get("outage", 0.0) + parts.get("lost_production", 0.0)
+    costs = np.r_[of_outages, treated * averages.space.slot_costs, left * operating]
+    unseen = np.abs(costs[events * inspections < _ENOUGH_EVENTS]).sum()
+    return bool(unseen > _MUCH * sum(map(abs, parts.values())))
+
+
+def outlook(pricer: Pricer, policy: Policy) -> pd.DataFrame | None:
     """Return a row per year, or per inspection if those are rarer: its first mix, its spend and cost."""
+    averages = pricer.averages
     days = days_in(averages.scenario.time_unit)
     inspections = max(1, round(365.25 / days / averages.interval)) if days else 1
     runs = int(np.clip(_OUTLOOK_COUNTS / counts_per_run(policy) / inspections, 100, 2000))
-    years = itertools.islice(Runs(averages, policy, runs, _OUTLOOK_SEED).periods(inspections), _YEARS)
+    years = itertools.islice(_runs(averages, policy, runs, _OUTLOOK_SEED).periods(inspections), _YEARS)
     rows = []
     try:
+        is_blind = _misses_rare_costs(pricer, policy, runs * inspections * _YEARS)
         for year, (first, total) in enumerate(years):
             mix = first[:, averages.found].sum(axis=1).mean(axis=0)
             spend = total @ averages.metrics["spend"]
-            cost = total @ averages.metrics["cost"]
+            cost = math.nan if is_blind else (total @ averages.cost).mean()
             time = year * inspections * averages.interval
-            rows.append([time, *mix, spend.mean(), *np.percentile(spend, (5, 95)), cost.mean()])
+            rows.append([time, *mix, spend.mean(), *np.percentile(spend, (5, 95)), cost])
     except TimeLimitError:
         return None
     columns = ["time", *averages.scenario.conditions, "spend", "spend_low", "spend_high", "cost"]

@@ -2,12 +2,11 @@
 
 Units wear independently, and are coupled only by the set-up, the caps, the demand and the limits: a weakly
 coupled Markov decision process (Adelman and Mersereau, 2008). `relaxation` gives the bound, and
-`search` the rule.
+`choice` the rule.
 """
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -24,10 +23,12 @@ from lpsmdp.solvers.records import Forecast, PolicyValue, Regret, SimulatedValue
 from lpsmdp.solvers.weakly_coupled import projection
 from lpsmdp.solvers.weakly_coupled.allocation import allocate
 from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows, StatedRow
+from lpsmdp.solvers.weakly_coupled.choice import Choice
 from lpsmdp.solvers.weakly_coupled.fixed_interval import UnitMDP
+from lpsmdp.solvers.weakly_coupled.pricing.pricer import Pricer
+from lpsmdp.solvers.weakly_coupled.pricing.trials import unsettled_error
 from lpsmdp.solvers.weakly_coupled.relaxation import PAIRS, Bound, LPRelaxation
-from lpsmdp.solvers.weakly_coupled.search import Search
-from lpsmdp.solvers.weakly_coupled.solution import METHOD, BoundedSolution, threshold_check
+from lpsmdp.solvers.weakly_coupled.solution import METHOD, BoundedSolution
 
 #: Under a time limit the bound's samples get so many state-action pairs for each second of it.
 _PAIRS_PER_SECOND = 1500
@@ -71,8 +72,9 @@ class WeaklyCoupledSolver(Solver):
     def _limits(self) -> list[StatedRow]:
         return [StatedRow(limit, self.averages.metrics[limit.metric], True) for limit in self.problem.limits]
 
-    def _search(self) -> Search:
-        return Search(self.averages, Rows.of(self.averages, self._limits()), self.monitor)
+    @cached_property
+    def _pricer(self) -> Pricer:
+        return Pricer(self.averages, Rows.of(self.averages, self._limits()), self.monitor)
 
     def solve(self) -> BoundedSolution:
         self.monitor.expect(_SECONDS)
@@ -92,20 +94,15 @@ class WeaklyCoupledSolver(Solver):
             check_backend(backend)
             self.monitor.report("solving the bound's LP")
             bound = find_bound(rows, backend, self.monitor)
-            search = Search(self.averages, rows, self.monitor)
-            search.explore()
-            thresholds = None
-            with suppress(TimeLimitError):
-                thresholds = search.thresholds()
-            best = search.best()
-            if best is None:
-                raise self._no_rule(bound)
+            self._pricer = Pricer(self.averages, rows, self.monitor)  # Later questions reuse its trials.
+            choice = Choice(self._pricer)
+            if choice.best is None:
+                raise self._no_rule(bound, rows)
         except (InfeasibleError, NotCertifiedError) as error:
             error.method = METHOD
             error.args = ("\n".join([error.args[0], *hints]),)
             raise
-        check = None if thresholds is None else threshold_check(self.averages, rows, search, thresholds, best)
-        return BoundedSolution(self, self.averages, stated, bound, best, check, hints)
+        return BoundedSolution(self, self.averages, stated, bound, choice, hints)
 
     def _period_hints(self) -> tuple[str, ...]:
         if not self.problem.limits:
@@ -114,46 +111,44 @@ class WeaklyCoupledSolver(Solver):
         unconstrained = allocate(UnitMDP(averages, 1), Rows.of(averages))
         return self.problem.period_hints(averages.named(unconstrained.averages))
 
-    def _no_rule(self, bound: Bound) -> NotCertifiedError:
+    def _no_rule(self, bound: Bound, rows: Rows) -> NotCertifiedError:
         if self.monitor.expired:
             message = "time ran out before a rule within the limits was found; allow more time"
             return TimeLimitError(message, bound.value)
+        if not len(rows):
+            return NotCertifiedError(str(unsettled_error()), bound.value)
         return NotCertifiedError(
-            "no rule was found that meets the limits, though the bound does not rule one out: it would "
+            "no rule was shown to meet the limits, though the bound does not rule one out: it would "
             f"cost at least {bound.value:.8g}. Loosen a limit or a cap",
             bound.value,
         )
 
     def evaluate(self, policy: Policy) -> PolicyValue:
-        return self._search().confirmed(policy).value(self.averages)
+        return self._pricer.final(policy).value(self.averages)
 
     def simulate(self, policy: Policy, plan: SimulationPlan) -> SimulatedValue:
-        return projection.simulate_counts(self.averages, policy, plan, self.monitor)
+        return projection.simulate_counts(self._pricer, policy, plan)
 
     def forecast(self, policy: Policy, horizon: float, samples: int, seed: int) -> Forecast:
-        return projection.forecast(self.averages, policy, horizon, samples, seed)
+        return projection.forecast(self._pricer, policy, horizon, samples, seed)
 
     def outlook(self, policy: Policy) -> pd.DataFrame | None:
-        return projection.outlook(self.averages, policy)
+        return projection.outlook(self._pricer, policy)
 
     def regret(self, policy: Policy, with_thresholds: bool) -> Regret:
         """No bound is needed for this, and none is worked out."""
-        averages = self.averages
-        rows = Rows.of(averages, self._limits())
-        search = Search(averages, rows, self.monitor)
-        search.explore()
-        best = search.best()
-        kept = search.confirmed(policy)
-        kept_cost = kept.value(averages).cost
-        breaks_limit = bool(kept.missed(rows, 0.0).any())
+        pricer = self._pricer
+        choice = Choice(pricer)
+        kept = pricer.final(policy)
+        kept_cost = kept.value(self.averages).cost
+        breaks_limit = bool(kept.missed(pricer.rows, 0.0).any())
         feasible_costs = [] if breaks_limit else [kept_cost]
-        if best:
-            feasible_costs.append(best.value(averages).cost)
+        if choice.best:
+            feasible_costs.append(pricer.cost(choice.best))
         least = min(feasible_costs, default=math.nan)
         regret = Regret(least, kept_cost, math.nan if breaks_limit else kept_cost - least, breaks_limit)
-        if not with_thresholds:
-            return regret
-        return regret.with_thresholds(threshold_check(averages, rows, search, search.thresholds(), best))
+        check = choice.thresholds() if with_thresholds else None
+        return regret.with_thresholds(check) if check else regret
 
     def pyomo_model(self) -> PyomoModel:
         return _AveragesModel(self)

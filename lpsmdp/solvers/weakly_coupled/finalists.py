@@ -1,0 +1,31 @@
+"""From the quick trials of a search to one rule, priced afresh and shown to meet the rows."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+from lpsmdp.errors import TimeLimitError
+from lpsmdp.solvers.weakly_coupled.pricing.pricer import Pricer, RuleTrial
+from lpsmdp.solvers.weakly_coupled.pricing.trials import CLEARLY
+
+#: The most rules that are priced afresh.
+_FINALISTS = 4
+#: In a quick trial a finalist must meet the rows by so many standard errors. Its final trial has less noise.
+_LIKELY = 1.0
+
+
+def best_confirmed(pricer: Pricer, trials: Iterable[RuleTrial]) -> RuleTrial | None:
+    """Return the cheapest rule that settles and is shown to meet the rows: a short run can miss a decline."""
+    best = None
+    for trial in sorted(trials, key=lambda each: pricer.rank(each, _LIKELY))[:_FINALISTS]:
+        missed, cost = pricer.rank(trial, 0.0)
+        if missed:
+            continue
+        if best and pricer.cost(best) <= cost + CLEARLY * trial.error(pricer.averages.cost):
+            break
+        if not (trial.exact or pricer.monitor.expired):
+            with suppress(TimeLimitError):  # The quick trial then has to do.
+                trial = pricer.final(trial.policy)
+        missed, cost = pricer.rank(trial)
+        if trial.settled and not missed and (best is None or cost < pricer.cost(best)):
+            best = trial
+    return best
