@@ -19,7 +19,7 @@ WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda p: p.name)
 def test_examples(page, cli, tmp_path, monkeypatch):
     for effort in (
-        "solvers.weakly_coupled.search._CELLS",
+        "solvers.weakly_coupled.pricing.pricer._COUNTS",
         "solvers.weakly_coupled.relaxation._STATES",
         "analysis.advice._SAMPLES",
         "analysis.management_summary.SAMPLES",

@@ -194,6 +194,10 @@ WORDING: Wording = {
     ),
     Topic.THRESHOLDS_ONLY_BOUNDED: _only_bounded,
     Topic.THRESHOLDS_UNCHECKED: _unchecked,
+    Topic.THRESHOLDS_UNSETTLED: (
+        "The simulation of the threshold {treatment} L = {level} did not settle, so it has no figure. It or "
+        "a higher one may cost less."
+    ),
     Topic.FIXED_RULE_UNFINISHED: "The search for the best fixed treatment per condition did not finish.",
     Topic.SIMPLE_RULES_UNFINISHED: "Time ran out in the search for simple rules.",
     Topic.SPARES_QUESTION_OPEN: _spares_question,

@@ -192,7 +192,7 @@ def summary(found: Findings, saved: bool = False) -> dict[str, Any]:
         keys["cost_by_start"] = found.cost_by_start
     if optimum.approximate:
         keys["standard_error"] = optimum.value.standard_error
-        keys["standard_errors"] = optimum.value.standard_errors
+        keys["standard_errors"] = optimum.value.standard_errors or dict.fromkeys(optimum.value.metrics, 0.0)
         keys["gap"] = optimum.cost - optimum.lower_bound
         keys["rule"] = sentences(optimum.value.policy, numbers_of(found))
         keys["outlook"] = _rows(found.outlook)

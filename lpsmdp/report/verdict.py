@@ -64,7 +64,7 @@ def _verdict_without_proof(found: Findings) -> str:
     if found.best_threshold is None:
         return "Here is a rule, and a bound on what any policy could save on it."
     if found.threshold_optimal is False:
-        return "No threshold policy is the best: another rule costs less."
+        return "Another rule costs less than the best threshold."
     return "No rule was found that is clearly cheaper than the best threshold."
 
 

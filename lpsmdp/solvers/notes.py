@@ -12,6 +12,7 @@ class Topic(Enum):
     ONE_SIDED_PRICE = auto()
     THRESHOLDS_ONLY_BOUNDED = auto()
     THRESHOLDS_UNCHECKED = auto()
+    THRESHOLDS_UNSETTLED = auto()
     FIXED_RULE_UNFINISHED = auto()
     SIMPLE_RULES_UNFINISHED = auto()
     SPARES_QUESTION_OPEN = auto()

@@ -14,7 +14,7 @@ import lpsmdp
 from lpsmdp.analysis import advice
 from lpsmdp.solvers.exact import forecast
 from lpsmdp.solvers.weakly_coupled import relaxation
-from lpsmdp.solvers.weakly_coupled import search as choice
+from lpsmdp.solvers.weakly_coupled.pricing import pricer
 
 pytestmark = pytest.mark.filterwarnings("ignore::lpsmdp.LpsmdpWarning")
 BRIDGES = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 4})
@@ -135,7 +135,7 @@ def test_a_log_gives_the_state_and_names_the_units(tmp_path, monkeypatch):
 
 def test_a_large_fleet_is_advised_by_its_rule(monkeypatch):
     monkeypatch.setattr(relaxation, "_STATES", 5)
-    monkeypatch.setattr(choice, "_CELLS", 100)
+    monkeypatch.setattr(pricer, "_COUNTS", 100)
     county = BRIDGES.with_changes({"units": 3000, "capacity.units": 1000})
     found = lpsmdp.advise(county, {"cracked": 300, "closed": 2})
     assert (found.status, found.action) == ("bounded", "seal 300 cracked, rebuild 2 closed")

@@ -22,6 +22,8 @@ def frozen(release, part):
 @pytest.mark.parametrize("part", ["names", "keywords", "flags", "outputs"])
 def test_nothing_is_gone(part):
     released = {name for release in RELEASES for name in frozen(release, part)}
+    # Under `probabilities` stands the action that was advised, which is an answer and not a key.
+    released = {name for name in released if ".probabilities." not in name}
     assert released - set(getattr(surface, part)()) == set()
 
 

@@ -20,7 +20,7 @@ from lpsmdp.policy.jobs import Job, Part, served
 from lpsmdp.scenario.resolved import steps
 from lpsmdp.simulation.counts import CountSimulation
 from lpsmdp.solvers.weakly_coupled import projection, relaxation
-from lpsmdp.solvers.weakly_coupled import search as choice
+from lpsmdp.solvers.weakly_coupled.pricing import pricer
 
 COUNTY = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 300, "capacity.units": 40})
 UNCAPPED = lpsmdp.load_scenario({k: v for k, v in COUNTY.to_dict().items() if k != "capacity"})
@@ -30,13 +30,13 @@ UNCAPPED = lpsmdp.load_scenario({k: v for k, v in COUNTY.to_dict().items() if k 
 def quickly(monkeypatch):
     """Small samples and few runs: the answer is looser, and must be as true."""
     monkeypatch.setattr(relaxation, "_STATES", 40)
-    monkeypatch.setattr(choice, "_CELLS", 100)
+    monkeypatch.setattr(pricer, "_COUNTS", 100)
     monkeypatch.setattr(projection, "_OUTLOOK_COUNTS", 100)
 
 
 @pytest.mark.parametrize(("units", "most"), [(200, 0.035), slow(30, 0.06), slow(5000, 0.002)])
 def test_the_reference_bridges(units, most, monkeypatch):
-    monkeypatch.setattr(choice, "_CELLS", 300)
+    monkeypatch.setattr(pricer, "_COUNTS", 300)
     reference = shared("reference_wider.json")["bridges"]["large"][str(units)]
     found = lpsmdp.solve(lpsmdp.load_scenario(shared("scenarios/bridges.toml"), {"units": units}))
     assert found.status == "bounded" and found.lower_bound == pytest.approx(reference["bound"], abs=1)
@@ -55,7 +55,7 @@ def test_the_optimum_lies_between_the_bound_and_the_rule(seed):
         seed % 5 % 3
     ]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(choice, "_CELLS", 200)
+        patch.setattr(pricer, "_COUNTS", 200)
         patch.setattr(relaxation, "_STATES", [1, 12, 500][seed % 7 % 3])
         optimum, cost, bound = np.inf, np.inf, np.inf
         for method in ("auto", "bounded"):
@@ -77,10 +77,8 @@ def test_a_rule_costs_what_the_exact_model_says_of_it(quickly, changes):
     start = {"cracked": 2, "closed": 1}
     found = lpsmdp.evaluate(small, rule, method="bounded", start=start)
     exact = lpsmdp.evaluate(small, lambda states: "rebuild", start=start, rules=False)
-    assert (found.standard_error is None) == ("capacity.spend" not in changes)
-    assert found.average_cost == pytest.approx(
-        exact.average_cost, rel=1e-9, abs=4 * (found.standard_error or 0)
-    )
+    assert found.standard_error is None
+    assert found.average_cost == pytest.approx(exact.average_cost, rel=1e-9)
     assert found.present_value == pytest.approx(exact.present_value)
 
 

@@ -16,15 +16,17 @@ _LIKELY = 1.0
 def best_confirmed(pricer: Pricer, trials: Iterable[RuleTrial]) -> RuleTrial | None:
     """Return the cheapest rule that settles and is shown to meet the rows: a short run can miss a decline."""
     best = None
+    one_did_not_settle = False
     for trial in sorted(trials, key=lambda each: pricer.rank(each, _LIKELY))[:_FINALISTS]:
         missed, cost = pricer.rank(trial, 0.0)
-        if missed:
+        if missed or (one_did_not_settle and not trial.settled):
             continue
         if best and pricer.cost(best) <= cost + CLEARLY * trial.error(pricer.averages.cost):
             break
         if not (trial.exact or pricer.monitor.expired):
             with suppress(TimeLimitError):  # The quick trial then has to do.
                 trial = pricer.final(trial.policy)
+        one_did_not_settle |= not trial.settled
         missed, cost = pricer.rank(trial)
         if trial.settled and not missed and (best is None or cost < pricer.cost(best)):
             best = trial

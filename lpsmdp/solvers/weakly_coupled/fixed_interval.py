@@ -96,7 +96,8 @@ class UnitMDP:
             jobs += [Job(len(parts), step) for step in steps if step]
             parts.append(Part(int(groups[i]), int(units[i])))
         jobs.sort(key=lambda job: -job.step.source)
-        return FixedIntervalPolicy(self.averages.space, tuple(parts), tuple(jobs), self.every)
+        every = self.every if jobs else 1
+        return FixedIntervalPolicy(self.averages.space, tuple(parts), tuple(jobs), every)
 
     def common_actions(self) -> list[list[int]]:
         """Return for each condition the actions that every group can afford, from 0."""

@@ -14,6 +14,7 @@ from lpsmdp.errors import TimeLimitError
 from lpsmdp.policy.fixed_interval import FixedIntervalPolicy
 from lpsmdp.policy.triggers import ThresholdPolicy
 from lpsmdp.solvers.lazy import Lazy
+from lpsmdp.solvers.notes import Note, Notes, Topic
 from lpsmdp.solvers.records import PricedPolicy, ThresholdCheck
 from lpsmdp.solvers.weakly_coupled.finalists import best_confirmed
 from lpsmdp.solvers.weakly_coupled.pricing.pricer import Pricer, RuleTrial
@@ -124,14 +125,22 @@ class Thresholds:
         rows = [self._row(name, trial) for name, trials in self._trials.items() for trial in trials]
         table = Lazy(pd.DataFrame(rows))
         if self.best is None:
-            return ThresholdCheck(table, None)
+            return ThresholdCheck(table, None, notes=self._notes())
         work = self.best.policy.jobs[0].step.work
         policy = ThresholdPolicy(self._averages.space, work, _level(self.best))
         value = self.best.value(self._averages)
         gap = value.cost - self._pricer.cost(best) if best else math.nan
         is_dearer = best is not None and self.best.dearer_than(best, self._averages.cost)
         priced = PricedPolicy(policy, value.cost, gap, standard_error=value.standard_error)
-        return ThresholdCheck(table, False if is_dearer else None, priced)
+        return ThresholdCheck(table, False if is_dearer else None, priced, self._notes())
+
+    def _notes(self) -> Notes:
+        """Return a note if the cost was still falling at the last level that settled."""
+        for name, trials in self._trials.items():
+            later = [trial for trial in trials if self.best is None or _level(trial) > _level(self.best)]
+            if later and not later[0].settled:
+                return (Note(Topic.THRESHOLDS_UNSETTLED, treatment=name, level=_level(later[0])),)
+        return ()
 
     def _row(self, name: str, trial: RuleTrial) -> dict[str, object]:
         if self.best and self.best.policy == trial.policy:

@@ -17,6 +17,7 @@ from scipy import sparse
 from lpsmdp.errors import InputError
 from lpsmdp.fleet.state.thinning import thinning_matrix
 from lpsmdp.policy.base import Policy
+from lpsmdp.policy.fixed_interval import FixedIntervalPolicy
 from lpsmdp.scenario.state_counts import StateCounts
 from lpsmdp.smdp.arrays import Floats, Ints, fan_out
 from lpsmdp.smdp.elimination import DenseElimination
@@ -38,7 +39,7 @@ _MARGIN = 25
 _VANISHING = 1e-100
 #: In multiplications of a dense product: one of a sparse product, and the overhead of an inspection.
 _SPARSE_WORK = 20
-_INSPECTION_WORK = 2e7
+_INSPECTION_WORK = 3e5
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,10 @@ def _solve(
     work_needed = len(kept) ** 3 + (policy.cycle - 1) * (len(kept) * per_row + _INSPECTION_WORK)
     if len(kept) > _MOST_STATES or work_needed > most_work:
         return None
-    later = [_inspection(tallies, policy, listing, period) for period in range(1, policy.cycle)]
+    if policy.cycle > 1 and isinstance(policy, FixedIntervalPolicy):  # It is the same between its rounds.
+        later = [_inspection(tallies, policy, listing, 1)] * (policy.cycle - 1)
+    else:
+        later = [_inspection(tallies, policy, listing, period) for period in range(1, policy.cycle)]
 
     to_found = wear[kept]
     for work, _ in later:

@@ -11,7 +11,7 @@ from scipy import sparse
 from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.monitor import Monitor
 from lpsmdp.solvers.weakly_coupled.averages import FleetAverages, Rows
-from lpsmdp.solvers.weakly_coupled.pricing.rare_events import sampled_tallies
+from lpsmdp.solvers.weakly_coupled.pricing.rare_events import RareEventSampler
 from lpsmdp.solvers.weakly_coupled.pricing.stretches import FADED, Stretches
 from lpsmdp.solvers.weakly_coupled.pricing.tallies import Tallies
 from lpsmdp.solvers.weakly_coupled.pricing.trials import CLEARLY, SHOWN, P, Trial
@@ -30,6 +30,8 @@ _UNSEEN = 10
 _WITHIN_NOISE = 0.3
 #: Importance sampling draws so many counts for each one that the plain runs follow.
 _SAMPLING_EFFORT = 400
+#: Past this relative error its estimate rests on a few replicas, and may be out by as much as its own size.
+_ROUGH = 0.25
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,13 @@ def simulated_trials(
 ) -> list[Trial[P]]:
     """Return a trial of each policy. Several must be one fixed-interval rule at several levels."""
     return _Simulation(Tallies(averages, policies[0]), rows, policies, effort).trials(monitor)
+
+
+def _relative_error(by_run: Floats) -> Floats:
+    """Return each tally's standard error over its mean; infinite if it was never above 0."""
+    mean = by_run.mean(axis=0)
+    error = by_run.std(axis=0) / math.sqrt(len(by_run))
+    return np.divide(error, mean, out=np.full(len(mean), np.inf), where=mean > 0)
 
 
 class _Simulation(Generic[P]):
@@ -75,9 +84,8 @@ class _Simulation(Generic[P]):
         ]
         if doubtful:
             monitor.report("sampling rare events")
-            for i, sampled in zip(doubtful, self._sampled(doubtful, means), strict=True):
-                mended = np.where(rare[i], sampled, means[i])
-                trials[i] = self._trial(i, mended, changes[i], unseen[i][:0])
+            for i, sampled in zip(doubtful, self._sampled(doubtful, means, np.array(rare)), strict=True):
+                trials[i] = self._with_sampled(i, means[i], changes[i], rare[i], sampled)
         return trials
 
     # ------------------------------------------------------------------ settling
@@ -170,12 +178,26 @@ class _Simulation(Generic[P]):
         decides_a_row = (2 * SHOWN * in_rows > np.abs(rows.slack(trial.mean))).any()
         return bool(decides_a_row or np.linalg.norm(doubts @ self._cost) > negligible)
 
-    def _sampled(self, chosen: list[int], means: Floats) -> Floats:
+    def _with_sampled(
+        self, policy: int, means: Floats, change: Floats, rare: Mask, sampled: Floats
+    ) -> Trial[P]:
+        """Return the trial with each rare tally from the better of its two estimates."""
+        errors = _relative_error(sampled)
+        # An event that builds up over many windows is better seen by the plain runs.
+        is_better = rare & (errors <= _relative_error(means))
+        # The weights are skewed, so their spread understates the error: it is counted twice.
+        shares = np.where(errors > _ROUGH, 1.0, errors)
+        doubts = sparse.diags_array(shares * sampled.mean(axis=0), format="csr")[np.flatnonzero(is_better)]
+        doubts = sparse.vstack([doubts, self._unseen(rare & ~is_better)])
+        return self._trial(policy, np.where(is_better, sampled, means), change, doubts)
+
+    def _sampled(self, chosen: list[int], means: Floats, rare: Mask) -> Floats:
         """Return the chosen policies' estimates of the tallies by importance sampling."""
         states = self._stretches.sampled_states()[chosen]
         left = means[chosen].mean(axis=(0, 1))[self._tallies.left]
         policies = [self._policies[i] for i in chosen]
         effort = _SAMPLING_EFFORT * states.size
-        later = sampled_tallies(self._tallies, policies, states, left, effort, self._effort.seed + 1_000)
+        sampler = RareEventSampler(self._tallies, policies, states, left)
+        later = sampler.means(rare[chosen].max(axis=0), effort, self._effort.seed + 1_000)
         factor = self._averages.discount_factor
         return (1 - factor) * self._stretches.first_inspection[chosen] + factor * later

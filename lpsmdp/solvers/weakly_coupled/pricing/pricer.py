@@ -23,7 +23,7 @@ from lpsmdp.solvers.weakly_coupled.pricing.trials import SHOWN, P, Trial
 _COUNTS = 600
 _FINAL = 12
 #: Long lives need long runs, which are fewer by this factor.
-_LONG_LIVES = 4
+_LONG_LIVES = 8
 #: Seeds of the search, and of the estimates that are reported, which the search must not have seen.
 _QUICK_SEED = 1
 _FINAL_SEED = 2
@@ -117,7 +117,10 @@ class Pricer:
                 self._quick[each] = Trial(each, values[None])
         if to_simulate:
             runs = max(_FEWEST_QUICK_RUNS, self._runs(rule, 1 / math.sqrt(len(to_simulate))))
-            effort = Effort(runs, _QUICK_SEED, 2, _QUICK_NEGLIGIBLE)
+            # A discounted run goes from the start, so with long lives it is late in showing what a rule does.
+            is_slow = has_long_lives(self.averages) and self.averages.discount_factor < 1
+            stretches = _LONG_STRETCHES - 1 if is_slow else 2
+            effort = Effort(runs, _QUICK_SEED, stretches, _QUICK_NEGLIGIBLE)
             for trial in simulated_trials(self.averages, self.rows, to_simulate, effort, self.monitor):
                 self._quick[trial.policy] = trial
         return [self._quick[each] for each in rules]

@@ -23,7 +23,7 @@ from lpsmdp.solvers.weakly_coupled.pricing.unit_chain import UnitChain
 _LIFETIMES = 3
 _SHORTEST = 48
 _LONGEST = 400
-_CYCLES = 4
+_CYCLES = 2
 #: What is left of money's worth when a discounted run stops, and when the rest need not have settled.
 FADED = 1e-7
 _NEARLY_FADED = 1e-3
