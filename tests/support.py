@@ -10,6 +10,8 @@ from hypothesis import settings
 from hypothesis import strategies as st
 
 import lpsmdp
+from lpsmdp.policy.fixed_interval import FixedIntervalPolicy
+from lpsmdp.policy.jobs import Job, Part
 from lpsmdp.solvers.problem import Options, Problem
 from lpsmdp.solvers.selection import open_solver
 from lpsmdp.solvers.settings import Settings
@@ -146,3 +148,20 @@ def meets(result):
         (lim.value - lim.bound) * (1 if lim.sense == "min" else -1) >= -2e-9 * max(abs(lim.bound), 1e-3)
         for lim in result.limits
     )
+
+
+def random_rule(space, seed):
+    """Any jobs in any order, on split groups, with intervals and points."""
+    rng = np.random.default_rng(seed)
+    parts = []
+    for g, group in enumerate(space.groups):
+        first = int(rng.integers(1, group.units + 1))
+        parts += [Part(g, units) for units in (first, group.units - first) if units]
+    jobs = []
+    for number, part in enumerate(parts):
+        for source in range(space.n_conditions):
+            steps = [s.step for s in space.slots if s.group == part.group and s.step.source == source]
+            if steps and rng.random() < 0.8:
+                jobs.append(Job(number, steps[rng.integers(len(steps))], float(rng.integers(3))))
+    jobs = tuple(jobs[i] for i in rng.permutation(len(jobs)))
+    return FixedIntervalPolicy(space, tuple(parts), jobs, int(rng.integers(1, 4)), float(rng.integers(3)))

@@ -12,12 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from individuals import random_tables
 from scipy import stats
-from support import seeds
+from support import random_rule, seeds
 
 import lpsmdp
-from lpsmdp.policy.fixed_interval import FixedIntervalPolicy
 from lpsmdp.policy.fleet_space import FleetSpace
-from lpsmdp.policy.jobs import Job, Part
 from lpsmdp.policy.triggers import ThresholdPolicy
 from lpsmdp.solvers.problem import Options, Problem
 from lpsmdp.solvers.selection import open_solver
@@ -164,23 +162,6 @@ def test_the_shortfall_of_independent_units_is_binomial():
     value = lpsmdp.evaluate(tables, pd.DataFrame({"condition": ["failed"], "action": "replace", "every": 2}))
     assert value.standard_error is None
     assert 1 - value.metrics["demand_met"] == pytest.approx(stats.binom.sf(4200, 200_000, 0.02) / 2)
-
-
-def random_rule(space, seed):
-    """Any jobs in any order, on split groups, with intervals and points."""
-    rng = np.random.default_rng(seed)
-    parts = []
-    for g, group in enumerate(space.groups):
-        first = int(rng.integers(1, group.units + 1))
-        parts += [Part(g, units) for units in (first, group.units - first) if units]
-    jobs = []
-    for number, part in enumerate(parts):
-        for source in range(space.n_conditions):
-            steps = [s.step for s in space.slots if s.group == part.group and s.step.source == source]
-            if steps and rng.random() < 0.8:
-                jobs.append(Job(number, steps[rng.integers(len(steps))], float(rng.integers(3))))
-    jobs = tuple(jobs[i] for i in rng.permutation(len(jobs)))
-    return FixedIntervalPolicy(space, tuple(parts), jobs, int(rng.integers(1, 4)), float(rng.integers(3)))
 
 
 @given(seeds)

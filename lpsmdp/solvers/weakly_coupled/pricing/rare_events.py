@@ -127,7 +127,7 @@ class RareEventSampler:
         return weighted.reshape(*self._states.shape[:2], -1, self._tallies.size).mean(axis=2)
 
     def _replicas(self, shares: Floats, effort: float, seed: int) -> tuple[Floats, Floats]:
-        """Return for each replica its weighted tallies, and the chance that each schedule brought it about."""
+        """Return each replica's weighted tallies, and the chance that each schedule brought it about."""
         cycle = self._cycle
         mixture = self._mixture
         replicas = max(1, round(effort / (self._states.size * self._cycles * cycle)))
