@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lpsmdp.api.result import Result, findings_of, result_of, solve_for_study
+from lpsmdp.errors import InputError
 from lpsmdp.io.output import FORMAT, finite_only
 from lpsmdp.io.runs import public_call
 from lpsmdp.policy.loading import PolicyLike, load_policy
@@ -16,7 +17,7 @@ from lpsmdp.report.notes import broken_limit_names
 from lpsmdp.smdp.limits import Limits
 from lpsmdp.solvers.models.load_model import ModelLike
 from lpsmdp.solvers.problem import Metric, Options, Problem, Selection
-from lpsmdp.solvers.records import PolicyComparison
+from lpsmdp.solvers.records import PolicyComparison, PolicyValue
 from lpsmdp.solvers.selection import open_solver
 from lpsmdp.solvers.settings import Settings
 
@@ -162,9 +163,17 @@ def evaluate(
         gap=comparison.gap,
         broken_limits=broken_limit_names(comparison),
         losses=pd.DataFrame(columns=["loss"]) if comparison.losses is None else comparison.losses,
-        policy=value.to_frame(),
+        policy=_table_of(value),
         optimum=optimum,
         _comparison=comparison,
         present_value=value.present_value,
         standard_error=value.standard_error,
     )
+
+
+def _table_of(value: PolicyValue) -> pd.DataFrame:
+    """Return the policy as a table; an empty one for a kind of Policy that no table can hold."""
+    try:
+        return value.to_frame()
+    except InputError:
+        return pd.DataFrame()

@@ -184,7 +184,7 @@ def fit(
     >>> import lpsmdp
     >>> fitted = lpsmdp.fit(lpsmdp.example_path("synthetic_inspections"), time_unit="year")
     >>> fitted.conditions, sorted(fitted.rates["good"])
-    (('good', 'worn', 'failed'), ['failed', 'worn'])
+    (('good', 'worn', 'critical', 'failed'), ['critical', 'failed', 'worn'])
     """
     if isinstance(scenario, str | Path):
         scenario = load_unfitted(Path(scenario))

@@ -73,6 +73,8 @@ class Policy(ABC):
         """Return the policy as the table behind policy.csv: by default, a row per state and action."""
         if self.cycle > 1:
             raise InputError("policy: it changes from period to period, so a table by states cannot hold it")
+        if not self.space.can_list_states:
+            raise InputError("policy: this fleet has too many states for a table by states")
         return decision_frame(self.space, self.decide(self.space.all_states))
 
     def on(self, space: Space) -> Self:

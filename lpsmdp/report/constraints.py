@@ -56,7 +56,8 @@ def _limit_row(found: Findings, limit: LimitResult) -> Row:
     if limit.binding and limit.shadow_price and not numbers_of(found).yearly and _has_step(found, limit):
         price = f"{number(limit.shadow_price)}: {price}"
     bound = f"{_SIGNS[limit.sense]} {_bound_words(found, limit)}"
-    return label(limit.metric), _value_words(found, limit, limit.value), bound, price
+    value = _value_words(found, limit, limit.value).removesuffix(f" {numbers_of(found).unit}")
+    return label(limit.metric), value, bound, price
 
 
 def _bound_words(found: Findings, limit: LimitResult) -> str:
@@ -102,7 +103,7 @@ def _price_words(found: Findings, limit: LimitResult) -> str:
 
 def _slack_words(found: Findings, limit: LimitResult) -> str:
     if found.optimum.approximate:
-        return "met; it does not raise the lower bound"
+        return "met"
     return "room to spare" if limit.shadow_price is None else "does not bind"
 
 
