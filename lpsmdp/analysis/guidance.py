@@ -86,6 +86,8 @@ def guidance(solution: Solution, rivals: PricedRivals, monitor: Monitor) -> Guid
     usual = [Instruction.of(kind, rule) for kind, rule in known.items() if rule]
     baseline = min(_distinct(usual), key=lambda rule: rule.cost, default=None)
     searched = [Instruction.of(each.family, each.best, each.proved) for each in rivals.families if each.best]
+    if baseline:  # What a short search finds says nothing, unless it beats the usual rule.
+        searched = [rule for rule in searched if rule.proved or rule.cost < baseline.cost]
     rules = _distinct(usual + searched)
 
     orderings = [] if monitor.expired else _orderings(solution, rivals.spares)

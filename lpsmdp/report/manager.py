@@ -73,6 +73,11 @@ def _proof_words(found: Findings) -> str:
     optimum = found.optimum
     numbers = numbers_of(found)
     words = verdict(found)
+    if optimum.proved and found.advice.recommended.gap == 0 and not optimum.certificate.own_objective:
+        within = "" if optimum.certificate.constraints == "none" else " within the constraints"
+        such = "such " if optimum.certificate.deterministic else ""
+        proof = f"No {such}policy{within} costs less."
+        return proof if found.scenario is None else f"{proof} {words}"
     if optimum.approximate:
         most = numbers.gap(optimum.most_saved, optimum.cost)
         return f"{words} No policy could save more than {most} on this one."

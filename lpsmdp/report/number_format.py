@@ -33,8 +33,10 @@ def unrounded(value: float) -> str:
 def rounded(value: float, digits: int = 3) -> str:
     """Return a number such as "17.7 million" or "2,640"."""
     value = float(f"{value:.{digits}g}")
-    if not 1e-4 <= abs(value) < 1e15:
+    if not 1e-7 <= abs(value) < 1e15:
         return f"{value + 0.0:.{digits}g}"
+    if abs(value) < 1e-4:
+        return f"{value:.15f}".rstrip("0")
     for size, word in _MULTIPLES:
         if abs(value) >= size:
             return f"{value / size:,.12g} {word}"

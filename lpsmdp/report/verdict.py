@@ -148,7 +148,7 @@ def _rule_row(found: Findings, kind: str, rule: PricedPolicy, with_words: bool) 
 def cost_words(found: Findings, instruction: Instruction) -> str:
     """Return such as "costs 47,500 GBP a year, 307 (0.65%) more than the optimal policy"."""
     words = numbers_of(found).costs(instruction.cost)
-    if instruction.kind == BEST:
+    if instruction.kind == BEST or instruction.gap == 0:
         return words
     gap = gap_words(found, instruction.cost, instruction.gap, of_earnings=instruction.cost < 0)
     return f"{words}, {gap} than the {best_name(found)}"

@@ -1,9 +1,11 @@
 """What is printed is what was priced."""
 
+import html
 import json
 import re
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from individuals import random_tables
@@ -80,3 +82,43 @@ def test_each_instruction_has_a_file_that_costs_the_same(example, changes, cli):
         assert priced["average_cost"] == pytest.approx(each["average_cost"], rel=1e-9)
     planners_part = Path("r.html").read_text("utf-8").split("For the analyst")[0]
     assert len(set(re.findall(r"When [^.]*, order up to \d+", planners_part))) <= 1
+
+
+def words(result):
+    return " ".join(str(result).split())
+
+
+def test_an_own_row_is_shown_as_a_limit_is(example, tmp_path):
+    lp = lpsmdp.build_lp(example)
+    lp.model.crew = pyo.Constraint(expr=lp.model.rate["visits"] <= 5e-4)
+    result = lp.solve()
+    result.report(tmp_path / "r.html")
+    for output in (
+        str(result),
+        result.details(),
+        result._repr_html_(),
+        (tmp_path / "r.html").read_text("utf-8"),
+    ):
+        shown = " ".join(html.unescape(re.sub(r"</?t[dr][^>]*>", " ", output)).split())
+        assert "crew 0.0005 <= 0.0005 -8247." in shown and "dearer class" not in shown
+
+
+def test_the_saving_is_on_the_usual_rule_and_no_rule_is_listed_twice():
+    result = lpsmdp.solve(lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 6}))
+    assert "on the best fixed rule" in words(result) and "Best threshold" in words(result)
+    costs = [round(each["average_cost"], 3) for each in result.to_dict()["instructions"]]
+    assert len(set(costs)) == len(costs)
+
+
+def test_a_negative_cost_is_earned():
+    farm = lpsmdp.load_scenario(lpsmdp.example_path("wind_farm"), {"units": 4, "demand": 50})
+    assert "Optimal policy earns" in words(lpsmdp.solve(farm)) and not re.search(
+        r" -\d", words(lpsmdp.solve(farm))
+    )
+
+
+def test_the_years_ahead_are_set_beside_the_long_run():
+    bridges = lpsmdp.load_scenario(lpsmdp.example_path("bridges"), {"units": 6, "capacity.units": 6})
+    said = words(lpsmdp.solve(bridges, {"spend": {"max": 2e6}}, start="closed=5"))
+    assert "Over the next 30 years from today it costs" in said
+    assert "the budget of 2 million EUR a year is only an average, and the first year spends" in said
