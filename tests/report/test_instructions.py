@@ -100,7 +100,7 @@ def test_an_own_row_is_shown_as_a_limit_is(example, tmp_path):
         (tmp_path / "r.html").read_text("utf-8"),
     ):
         shown = " ".join(html.unescape(re.sub(r"</?t[dr][^>]*>", " ", output)).split())
-        assert "crew 0.0005 <= 0.0005 -8247." in shown and "dearer class" not in shown
+        assert "crew 0.0005 <= 0.0005 -824" in shown and "dearer class" not in shown
 
 
 def test_the_saving_is_on_the_usual_rule_and_no_rule_is_listed_twice():

@@ -76,7 +76,7 @@ def _shown_table(table: pd.DataFrame, numbers: NumberFormat) -> pd.DataFrame:
 
     shown = table[[*varied_keys(table), "status"]].copy()
     shown["cost"] = table["average_cost"].astype(float).map(cell)
-    shown["best threshold"] = table["threshold_cost"].astype(float).map(cell)
+    shown["threshold"] = table["threshold_cost"].astype(float).map(cell)
     shown["L"] = table["threshold_level"]
     savings = table["gap"].map(numbers.rate, na_action="ignore").astype(object)
     shown["saving"] = savings.mask(is_too_close_to_tell(table), "too close")
