@@ -122,7 +122,8 @@ def evaluate(
         A scenario, a transition table, or the file of either.
     policy : str, Path, DataFrame, callable or Policy
         A table like policy.csv, by states or as a rule; a function from the DataFrame of states to an
-        action per row; or one of a result's `policies`.
+        action per row; or one of a result's `policies`. A fleet that is too large to list takes only a rule
+        or a Policy, and its cost may then be simulated.
     limits : dict, optional
         Such as ``{"availability": {"min": 0.95}}``, as in `solve`.
     actions, metrics, bar, force, start, discount : optional

@@ -1,7 +1,7 @@
 """The Policy: one object that is priced, simulated, written to a file and put into words.
 
-A new kind of policy needs only `decide`. Every solver can then price it, the simulator can run it, and
-`to_frame` writes it as a table that `lpsmdp evaluate` reads.
+A new kind of policy needs only `decide`. Any solver of its problem can then price and simulate it. Where the
+states can be listed, `to_frame` writes it as a table that `lpsmdp evaluate` reads.
 """
 
 from abc import ABC, abstractmethod
@@ -45,6 +45,8 @@ class Policy(ABC):
     def cycle(self) -> int:
         """After how many periods the policy repeats. It is 1 for a stationary policy."""
         return 1
+
+    # Only a policy that splits alike units into parts, as FixedIntervalPolicy does, overrides the next two.
 
     @property
     def counted_space(self) -> Space:

@@ -17,7 +17,7 @@ class Decisions:
     probability: Floats
     #: A position in the space's `actions`: a visit, or a table's action. For a fleet, 0 is no visit.
     action: Ints
-    #: Decisions by the space's `slots`: the units treated by periodic work. Other models have no slots.
+    #: A column for each of the space's `slots`: the units treated by periodic work. Other models have none.
     treated: Ints
     #: The spares to order.
     order: Ints

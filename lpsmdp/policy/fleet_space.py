@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lpsmdp.errors import InputError
+from lpsmdp.errors import InputError, suggest
 from lpsmdp.policy.decisions import Decisions
 from lpsmdp.policy.space import Space
 from lpsmdp.scenario.programmes import affordable, caps, fits, programme_names, slots
@@ -190,11 +190,17 @@ class FleetSpace(Space):
 
     def steps_of(self, work: Work) -> list[Step]:
         """Return what the work does to a unit in each condition that it treats, worst first."""
-        if isinstance(work, str):
-            return [step for step in self._steps if step.work == work]
         conditions = self.scenario.conditions
-        chosen = [step for step in self._steps if work.get(conditions[step.source]) == step.work]
-        return sorted(chosen, key=lambda step: -step.source)
+        if isinstance(work, str):
+            chosen = [step for step in self._steps if step.work == work]
+            if not chosen:
+                raise InputError(f"policy: there is no work '{work}'; {suggest(work, self.work_names)}")
+            return chosen
+        known = {(conditions[step.source], step.work): step for step in self._steps}
+        for condition, name in work.items():
+            if (condition, name) not in known:
+                raise InputError(f"policy: no treatment '{name}' takes {condition} units; choose another")
+        return sorted((known[job] for job in work.items()), key=lambda step: -step.source)
 
     @cached_property
     def cures(self) -> dict[str, Step]:
@@ -343,7 +349,7 @@ class FleetSpace(Space):
             spares = ", or must order spares if it has none" if self.scenario.spares else ""
             return (
                 f"A fleet with every unit failed cannot wait{spares}: it would stay there for ever, which "
-                "makes the process multichain"
+                "makes the process multichain. Work that treats no failed unit counts as waiting"
             )
         if self.scenario.treatments or self.scenario.spares:
             return "Work needs the units and the spares for it, and an order the room under max_stock"

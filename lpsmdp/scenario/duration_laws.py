@@ -5,6 +5,7 @@ The schema, the checks, the conversion of units and the quadrature all read the 
 
 1. Here, write a subclass of `DurationLaw` under `@register`, with a `Parameter` for each key that is new.
 2. In `lpsmdp/simulation/durations.py`, write its quantile function and enter it in `QUANTILES`.
+3. Add its row to the table of durations in `docs/scenario.md`.
 
 SciPy is imported inside the methods that need it, so that reading a scenario does not wait for it.
 """

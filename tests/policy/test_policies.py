@@ -71,3 +71,12 @@ def test_every_rule_and_every_note_has_words():
     rules = {kind for kind in triggers.TriggerPolicy.__subclasses__() if kind.__module__.startswith("lpsmdp")}
     assert rules - set(trigger_words.registry) <= {triggers.FixedTreatmentPolicy}  # It has no trigger.
     assert set(WORDING) == set(Topic)
+
+
+@pytest.mark.parametrize(
+    ("work", "message"),
+    [("rebiuld", "no work 'rebiuld'"), ({"closed": "rebuild", "cracked": "sael"}, "'sael' takes cracked")],
+)
+def test_work_that_is_misspelt_is_refused(work, message):
+    with pytest.raises(lpsmdp.InputError, match=message):
+        lpsmdp.evaluate(BRIDGES, triggers.ThresholdPolicy(FleetSpace(BRIDGES), work, 1))
