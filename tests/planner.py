@@ -51,6 +51,7 @@ class Planner:
 
     def __init__(self, tables, text):
         self.tables = tables
+        self.is_periodic = "treatments" in tables
         self.conditions = tables["conditions"]
         self.groups = tables.get("groups") or {"": {"units": tables["units"]}}
         #: By name: the group and the size.
@@ -104,7 +105,7 @@ class Planner:
             r"Take (.*?)(?: \(([^()]*) among equals\))?, and skip any unit that does not fit: (.*)"
         ):
             if match[1] != "the worst first":
-                self.in_turn = match[1].split(", then ")
+                self.in_turn = match[1].replace(" first", "").split(", then ")
             self.among_equals, self.caps = match[2] and match[2].split(" before "), match[3]
         elif match := says(
             rf"Leave out the (.*) units while the jobs that are never left out would cost more than "
@@ -127,7 +128,7 @@ class Planner:
 
     @property
     def moment(self):
-        return " after the work" if "treatments" in self.tables else ""
+        return " after the work" if self.is_periodic else " at the inspection"
 
     def grid(self):
         lines = [self.lines.pop(0)]
@@ -209,7 +210,7 @@ class Planner:
         ]
         choices = []
         for words, chance in [*chances, (last, 1 - sum(chance for _, chance in chances))]:
-            work = self.jobs(words) if self.moment and words != "wait" else words
+            work = self.jobs(words) if self.is_periodic and words != "wait" else words
             choices.append((None if words == "wait" else work, chance))
         return choices
 
@@ -242,7 +243,7 @@ class Planner:
 
     def action(self, work, units, stock, due):
         words, used = [], 0
-        if self.moment:
+        if self.is_periodic:
             done, used = self.treat(work or {}, units, stock)
             all_failed = not any(n for (_, c), n in units.items() if c != self.conditions[-1])
             if self.last_resort and all_failed and not done:

@@ -175,6 +175,8 @@ def _own_price(found: Findings, side: LimitResult) -> str:
     price = number(side.shadow_price)
     if numbers.yearly and not found.optimum.certificate.own_objective:
         price += f" {per_time(numbers.currency, numbers.time_unit)}"
+        if numbers.factor != 1:
+            price += f" ({numbers.rate(side.shadow_price)} a year)"
     price += " for each unit of the bound"
     if side.one_sided:
         price += ", one-sided"

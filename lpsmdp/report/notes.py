@@ -127,10 +127,13 @@ def _years_ahead_differ(
     numbers = NumberFormat(**units)
     origin = "new" if from_new else "today"
     figure = "level rate of its present value" if discounted else "long-run figure"
-    return (
+    words = (
         f"Over the next {numbers.time(ahead.horizon)} from {origin} it {numbers.costs(ahead.cost, 3)} on "
         f"average, undiscounted. The {figure} is {numbers.net(long_run)}."
     )
+    if ahead.cost > long_run and not (from_new or discounted):
+        words += " To choose the policy with the coming years in view, give --discount."
+    return words
 
 
 def _backlog_grows(ahead: YearsAhead, failed: str, **units: str | None) -> str:
@@ -166,9 +169,12 @@ def _rare_events(metrics: Sequence[str]) -> str:
     )
 
 
-def _rule_with_gap(cost: float, most_saved: float) -> str:
+def _rule_with_gap(cost: float, most_saved: float, discounted: bool) -> str:
     gap = f"{most_saved / cost:.1%}" if most_saved < cost else "its gap to the bound"
-    return f"This is the best rule found, not a proved optimum. No policy beats it by more than {gap}."
+    measure = "in present value" if discounted else "in the long run"
+    return (
+        f"This is the best rule found, not a proved optimum. No policy beats it {measure} by more than {gap}."
+    )
 
 
 def _not_seen_lately(units: Sequence[str]) -> str:

@@ -48,7 +48,8 @@ def _section(name: str, blocks: Iterable[Block]) -> list[Block]:
 def _other_policies(found: Findings) -> Iterator[Block]:
     for instruction in comparisons.not_in_cost_table(found):
         mark = "" if instruction.proved else " *"
-        yield text(f"{name_of(found, instruction).capitalize()}: {cost_words(found, instruction)}.{mark}")
+        name = name_of(found, instruction)
+        yield text(f"{name[0].upper()}{name[1:]}: {cost_words(found, instruction)}.{mark}")
         yield from screen_lines(as_blocks(parts_of(found, instruction)), _INDENT)
     yield from map(text, comparisons.remarks_on_rules(found))
 

@@ -182,3 +182,36 @@ def test_a_simulated_cost_is_within_four_standard_errors(seed, only_simulation):
     simulated = threshold_value(tables, 2)
     exact = threshold_value(tables, 2, "auto")
     assert abs(simulated.cost - exact.cost) <= 4 * simulated.standard_error
+
+
+CULVERTS = {
+    "time_unit": "year",
+    "units": 1500,
+    "inspection_interval": 1,
+    "conditions": ["good", "poor", "failed"],
+    "probabilities": [[0.93, 0.06, 0.01], [0, 0.8, 0.2], [0, 0, 1]],
+    "production": 1,
+    "demand": 1460,
+    "costs": {
+        "setup": 50_000,
+        "lost_production": 0,
+        "excess_production": 0,
+        "outage": 3e6,
+        "operating": {"poor": 100, "failed": 1500},
+    },
+    "treatments": {
+        "reline": {"restores": {"poor": "good"}, "cost": {"poor": 4000}},
+        "replace": {"renews": ["failed"], "cost": {"failed": 12_000}},
+    },
+    "capacity": {"units": 130},
+}
+
+
+def test_room_under_a_budget_does_not_tip_the_fleet_into_an_outage():
+    solver = solver_of(CULVERTS, limits={"spend": {"max": 580_000}}, start="poor=400,failed=150")
+    metrics = solver.solve().value.metrics
+    assert metrics["demand_met"] > 0.99 and metrics["spend"] <= 580_000
+
+
+def test_a_tie_in_the_long_run_goes_to_the_rule_that_clears_the_backlog():
+    assert lpsmdp.advise(CULVERTS, "poor=400,failed=150").action == "replace 130 failed"

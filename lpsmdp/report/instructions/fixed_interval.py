@@ -120,7 +120,7 @@ def _order_of_jobs(rule: FixedIntervalPolicy, names: list[str], numbers: NumberF
         yield f"Treat as many as fit: {caps}."
         return
     in_turn = _units_of(rule, names, rule.jobs)
-    order = ", then ".join(in_turn)
+    order = ", then ".join([f"{in_turn[0]} first", *in_turn[1:]])
     if len(names) > 1 and set(in_turn) & set(rule.space.scenario.conditions):
         order += f" ({' before '.join(names)} among equals)"
     yield f"Take {order}, and skip any unit that does not fit: {caps}."

@@ -101,7 +101,7 @@ def order_table_parts(rule: OrderTablePolicy) -> list[str | Grid]:
     row_starts, column_starts = rule.band_starts()
     is_last = rule.condition == space.scenario.conditions[-1]
     units = count_words(Count("in" if is_last else "or_worse", rule.condition))
-    moment = " after the work" if space.slots else ""
+    moment = " after the work" if space.slots else " at the inspection"
     reading = (
         f"Order the number in this table. Rows count spares on hand and on order{moment}, and columns "
         f"{units} as found."

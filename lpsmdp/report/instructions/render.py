@@ -43,7 +43,7 @@ def _card(policy: CardPolicy, numbers: NumberFormat) -> Parts:
 @instruction_parts.register
 def _order_up_to(policy: OrderUpToPolicy, numbers: NumberFormat) -> Parts:
     left = f"{policy.reorder_point} or fewer are" if policy.reorder_point else "none is"
-    moment = " after the work" if policy.space.slots else ""
+    moment = " after the work" if policy.space.slots else " at the inspection"
     order = f"When {left} on hand and on order{moment}, order up to {plural(policy.order_up_to, 'spare')}."
     return [*instruction_parts(policy.base, numbers), order]
 

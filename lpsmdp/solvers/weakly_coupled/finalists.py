@@ -7,17 +7,18 @@ from lpsmdp.errors import TimeLimitError
 from lpsmdp.solvers.weakly_coupled.pricing.pricer import Pricer, RuleTrial
 from lpsmdp.solvers.weakly_coupled.pricing.trials import CLEARLY
 
-#: The most rules that are priced afresh.
-_FINALISTS = 4
-#: In a quick trial a finalist must meet the rows by so many standard errors. Its final trial has less noise.
-_LIKELY = 1.0
+#: The most rules that are priced afresh: of those that seem to meet the rows, and of those shown to already.
+_LIKELY = 3
+_SAFE = 2
 
 
 def best_confirmed(pricer: Pricer, trials: Iterable[RuleTrial]) -> RuleTrial | None:
     """Return the cheapest rule that settles and is shown to meet the rows: a short run can miss a decline."""
     best = None
     one_did_not_settle = False
-    for trial in sorted(trials, key=lambda each: pricer.rank(each, _LIKELY))[:_FINALISTS]:
+    likely = sorted(trials, key=lambda trial: pricer.rank(trial, 0.0))
+    safe = sorted(likely, key=pricer.rank)
+    for trial in dict.fromkeys([*likely[:_LIKELY], *safe[:_SAFE]]):
         missed, cost = pricer.rank(trial, 0.0)
         if missed or (one_did_not_settle and not trial.settled):
             continue

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from lpsmdp.errors import TimeLimitError
 from lpsmdp.io.units import days_in
 from lpsmdp.policy.base import Policy
 from lpsmdp.simulation.periods import spread_of
+from lpsmdp.smdp.arrays import Floats
 from lpsmdp.solvers.records import Forecast, SimulatedValue, SimulationPlan
 from lpsmdp.solvers.weakly_coupled.averages import FleetAverages
 from lpsmdp.solvers.weakly_coupled.pricing.long_run import Effort, simulated_trials
@@ -130,13 +132,25 @@ def _misses_rare_costs(pricer: Pricer, policy: Policy, inspections: int) -> bool
     return bool(unseen > _MUCH * sum(map(abs, parts.values())))
 
 
-def outlook(pricer: Pricer, policy: Policy) -> pd.DataFrame | None:
-    """Return a row per year, or per inspection if those are rarer: its first mix, its spend and cost."""
-    averages = pricer.averages
+def _years(averages: FleetAverages, policy: Policy) -> tuple[int, int, Iterator[tuple[Floats, Floats]]]:
+    """Return the inspections in a year, the number of runs, and the years from the start."""
     days = days_in(averages.scenario.time_unit)
     inspections = max(1, round(365.25 / days / averages.interval)) if days else 1
     runs = int(np.clip(_OUTLOOK_COUNTS / counts_per_run(policy) / inspections, 100, 2000))
-    years = itertools.islice(_runs(averages, policy, runs, _OUTLOOK_SEED).periods(inspections), _YEARS)
+    years = _runs(averages, policy, runs, _OUTLOOK_SEED).periods(inspections)
+    return inspections, runs, itertools.islice(years, _YEARS)
+
+
+def cost_of_years_ahead(averages: FleetAverages, policy: Policy) -> float:
+    """Return the mean total cost of the years that an outlook covers."""
+    *_, years = _years(averages, policy)
+    return float(sum(total.mean(axis=0) @ averages.cost for _, total in years))
+
+
+def outlook(pricer: Pricer, policy: Policy) -> pd.DataFrame | None:
+    """Return a row per year, or per inspection if those are rarer: its first mix, its spend and cost."""
+    averages = pricer.averages
+    inspections, runs, years = _years(averages, policy)
     rows = []
     try:
         is_blind = _misses_rare_costs(pricer, policy, runs * inspections * _YEARS)

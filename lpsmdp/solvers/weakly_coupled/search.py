@@ -27,6 +27,9 @@ from lpsmdp.solvers.weakly_coupled.pricing.trials import SHOWN
 _WORTHWHILE = 2e-3
 #: How often an allocation is redone for more room.
 _ATTEMPTS = 4
+#: If that adds this share to the cost, less room is tried so many times.
+_MUCH_DEARER = 0.01
+_BISECTIONS = 3
 #: The intervals between rounds: how many are priced, the longest, and the ratio of each to the last.
 _INTERVALS = 3
 _LONGEST_INTERVAL = 2000
@@ -117,25 +120,47 @@ class Search:
             self._allocations[design] = self._allocate(design, np.zeros(len(self._rows)))
         return self._allocations[design]
 
+    def _best_order(self, allocation: Allocation) -> RuleTrial:
+        return min(map(self._try, self._job_orders(allocation.rule)), key=self._pricer.rank)
+
     def _outcome(self, design: _Design) -> tuple[float, float]:
         """Try a design's rule, and while that misses a row, allocate with more room. Return the best rank."""
         allocation = self._allocation(design)
-        margins = np.zeros(len(self._rows))
+        margins = too_small = np.zeros(len(self._rows))
         best = math.inf, math.inf
         for _ in range(_ATTEMPTS):
             if self._monitor.expired and self._tried:
                 break
-            trial = min(map(self._try, self._job_orders(allocation.rule)), key=self._pricer.rank)
+            trial = self._best_order(allocation)
             rank = self._pricer.rank(trial)
             if rank == best:
                 break
+            if not rank[0]:
+                is_dearer = rank[1] > best[1] + _MUCH_DEARER * abs(best[1])
+                return self._with_less_room(design, too_small, margins, rank) if is_dearer else rank
             best = min(best, rank)
-            if not best[0]:
-                break
             missed = trial.missed(self._rows, SHOWN + 1)
-            wider = np.maximum(margins, self._rows.slack(allocation.averages)) + missed
-            margins = np.where(missed > 0, wider, margins)
+            too_small = np.where(
+                missed > 0, np.maximum(margins, self._rows.slack(allocation.averages)), margins
+            )
+            margins = too_small + missed
             allocation = self._allocate(design, margins)
+        return best
+
+    def _with_less_room(
+        self, design: _Design, too_small: Floats, enough: Floats, best: tuple[float, float]
+    ) -> tuple[float, float]:
+        """Bisect between two margins on the rows, since the cost can rise steeply with them."""
+        for _ in range(_BISECTIONS):
+            if self._monitor.expired:
+                break
+            middle = (too_small + enough) / 2
+            rank = self._pricer.rank(self._best_order(self._allocate(design, middle)))
+            best = min(best, rank)
+            if rank[0]:
+                too_small = middle
+            else:
+                enough = middle
         return best
 
     def _intervals(self) -> list[_Design]:

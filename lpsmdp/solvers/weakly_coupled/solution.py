@@ -123,7 +123,12 @@ class BoundedSolution(Solution):
         action, *others = self._averages.space.action_labels(decisions)
         notes: list[Note | str] = [
             *self.hints,
-            Note(Topic.RULE_WITH_GAP, cost=self.value.cost, most_saved=self.optimum.most_saved),
+            Note(
+                Topic.RULE_WITH_GAP,
+                cost=self.value.cost,
+                most_saved=self.optimum.most_saved,
+                discounted=self.value.present_value is not None,
+            ),
         ]
         if others:
             notes.append(Note(Topic.ALTERNATIVES_ESTIMATED))
