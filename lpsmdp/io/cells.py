@@ -1,12 +1,12 @@
 """What a single spreadsheet cell can hold, and how it is read as text."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from lpsmdp.io.labels import visible_text
 from lpsmdp.io.output import unescape_formula
 
 #: The remedy that ends every message about a formula with no reliable result.
@@ -30,19 +30,38 @@ class Uncalculated:
 def is_blank(cell: Any) -> bool:
     """Return whether the cell is missing or holds nothing but white space."""
     if isinstance(cell, str):
-        return not cell.strip()
+        return not visible_text(cell).strip()
     return cell is None or bool(pd.isna(cell))
 
 
 def label(cell: Any) -> str:
     """Return the cell as trimmed text: "" for a blank cell, and "7" for the number 7.0."""
     if isinstance(cell, str):
-        return unescape_formula(unicodedata.normalize("NFC", cell).strip())
+        return unescape_formula(visible_text(cell).strip())
     if is_blank(cell):
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return str(cell)
+
+
+def plain_text(cells: list[Any]) -> str | None:
+    """Return the cells as lines if all are text with nothing invisible, as in nearly every long column."""
+    try:
+        text = "\n".join(cells)
+    except TypeError:
+        return None
+    if visible_text(text) == text:
+        return text
+    return None
+
+
+def labels_of(cells: list[Any]) -> list[str]:
+    """Return each cell's `label`. This is quick on a million cells."""
+    text = plain_text(cells)
+    if text is not None and "'" not in text:
+        return list(map(str.strip, cells))
+    return list(map(label, cells))
 
 
 def without_zero_decimals(text: str) -> str:

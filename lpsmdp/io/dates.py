@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from lpsmdp.errors import InputError
+from lpsmdp.io.labels import visible_text
 from lpsmdp.io.sheet import Sheet
 
 #: The orders of day, month and year that a user can state.
@@ -23,7 +24,11 @@ _DEFAULT_ORDERS = ("dmy", "mdy")
 #: Day 0. It is that of pandas too, so that `_read_iso_dates` agrees with the general reader.
 _EPOCH = datetime(1970, 1, 1)
 #: Two-digit years fall in the hundred years from this one, as in POSIX `strptime`.
-_FIRST_SHORT_YEAR = 1969
+FIRST_SHORT_YEAR = 1969
+#: An earlier year, such as 0025, is a slip of the keyboard or of a program.
+_EARLIEST_YEAR = 1000
+#: So many distinct dates show the order of day and month, if any do.
+_CELLS_SAMPLED = 1000
 #: No time zone is further from UTC than this many hours.
 _MAX_UTC_OFFSET = 14
 
@@ -128,8 +133,9 @@ _FORMATS = [
         rf"{_MONTH}{_GAP}(?P<year>\d{{4}})",
     )
 ]
-#: The ISO 8601 dates that pandas can read in place of `_FORMATS`. This is matched against the raw text.
-_ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:\d\d)?)?"
+#: The ISO 8601 dates that pandas can read in place of `_FORMATS`: it cannot count the days to a far year.
+#: This is matched against the raw text.
+_ISO = r"(?:1[7-9]|2[01])\d\d-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:\d\d)?)?"
 
 #: A parsed cell: the text of each named group that matched, and the number of the "weekday" if it has one.
 #: A cell that was stored as a date has the one field "days", counted since 1970.
@@ -146,7 +152,7 @@ def read_dates(sheet: Sheet, column: str, order: str | None) -> np.ndarray:
     """Return each row's date, in days since 1970.
 
     Without an `order`, here or in the column's header, day-first and month-first are both tried. The column
-    is refused if both are valid and they disagree.
+    is refused if both are valid and they disagree, unless the sheet's other dates show the order.
     """
     if order not in (None, *ORDERS):
         raise InputError(f"date order: '{order}' is not known; choose from {', '.join(ORDERS)}")
@@ -165,7 +171,25 @@ def read_dates(sheet: Sheet, column: str, order: str | None) -> np.ndarray:
         np.array([_fields_to_days(fields, candidate) for fields in parsed_cells])[codes]
         for candidate in orders
     ]
+    if order is None and not np.isnan(readings).any() and (readings[0] != readings[1]).any():
+        shown_order = _order_in_other_columns(sheet, column)
+        if shown_order is not None:
+            return readings[orders.index(shown_order)]
     return _choose_reading(sheet, column, readings)
+
+
+def _order_in_other_columns(sheet: Sheet, column: str) -> str | None:
+    """Return the order of day and month that the other columns in use show, if they show just one."""
+    shown_orders = set()
+    for name in set(sheet.wanted) - {column}:
+        for cell in sheet.columns[name].drop_duplicates().head(_CELLS_SAMPLED):
+            fields = _parse_fields(cell)
+            valid = [order for order in _DEFAULT_ORDERS if not math.isnan(_fields_to_days(fields, order))]
+            if len(valid) == 1:
+                shown_orders.update(valid)
+    if len(shown_orders) == 1:
+        return shown_orders.pop()
+    return None
 
 
 def _order_in_header(sheet: Sheet, column: str) -> str | None:
@@ -240,13 +264,13 @@ def _choose_reading(sheet: Sheet, column: str, readings: list[np.ndarray]) -> np
 def _parse_fields(cell: Any) -> Fields | None:
     """Return the fields of a cell in the first format that matches all of it, or None if none does."""
     if isinstance(cell, date):
-        if pd.isna(cell):
+        if pd.isna(cell) or cell.year < _EARLIEST_YEAR:
             return None
         if not isinstance(cell, datetime):
             cell = datetime(cell.year, cell.month, cell.day)
         return {"days": _days_since_epoch(cell)}
 
-    text = str(cell).strip().lstrip("'").casefold()
+    text = visible_text(str(cell)).strip().lstrip("'").casefold()
     text = text.replace("\u2212", "-").replace("\u2013", "-")  # The minus sign and the en dash.
     weekday_match = _WEEKDAY.search(text)
     text = _WEEKDAY.sub(" ", text, count=1)
@@ -291,10 +315,10 @@ def _calendar_day(fields: Fields, order: str) -> datetime:
             year = day
             day = fields["year"]
 
-    if len(year) == 4:
+    if len(year) == 4 and int(year) >= _EARLIEST_YEAR:
         year_number = int(year)
     elif len(year) == 2:
-        year_number = _FIRST_SHORT_YEAR + (int(year) - _FIRST_SHORT_YEAR) % 100
+        year_number = FIRST_SHORT_YEAR + (int(year) - FIRST_SHORT_YEAR) % 100
     else:
         raise ValueError
     month_number = _MONTHS[month] if month in _MONTHS else int(month)

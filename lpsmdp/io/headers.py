@@ -12,7 +12,9 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from lpsmdp.errors import InputError, listing
+from lpsmdp.io import size_limits
 from lpsmdp.io.cells import RECALCULATE, Uncalculated, is_blank, label
+from lpsmdp.io.labels import label_key
 from lpsmdp.io.names import NameIndex
 from lpsmdp.io.text import fold
 from lpsmdp.io.units import is_money, time_unit_named
@@ -28,6 +30,12 @@ _BRACKETED_UNIT = re.compile(r"(?P<stem>.+?)\s*[(\[]\s*(?:in\s+)?(?P<unit>[^()\[
 _TRAILING_UNIT = re.compile(
     r"(?P<stem>.+?)(?:\s*[,/]\s*|[\s_]+(?:in[\s_]+)?|(?=[%€£$]$))(?P<unit>[^\s_,/]+)", re.DOTALL
 )
+#: A cell that is a number or a date in figures, which few headers are.
+_FIGURES = re.compile(r"[-+.]?\d[\d.,/:T +-]*")
+
+
+class NoHeaderError(InputError):
+    """The first row of a file holds data."""
 
 
 def split_unit(header: str) -> tuple[str, str]:
@@ -35,7 +43,7 @@ def split_unit(header: str) -> tuple[str, str]:
 
     Without brackets, only a known unit is split off.
     """
-    match = _BRACKETED_UNIT.fullmatch(header)
+    match = _BRACKETED_UNIT.fullmatch(label_key(header))
     if match:
         return match["stem"], match["unit"]
     match = _TRAILING_UNIT.fullmatch(header)
@@ -128,6 +136,27 @@ class Columns:
         return min(matches, key=lambda match: (len(match.missing), not any(head[match.row])))
 
 
+@dataclass(frozen=True)
+class Unheaded:
+    """The shape of a table that has no header, and so many columns. It starts at its first row of data."""
+
+    width: int
+
+    def positions(self, titles: Sequence[str]) -> dict[str, list[int]]:
+        """Return no columns, since none has a name."""
+        return {}
+
+    def match(self, head: Rows) -> Match:
+        """Return the first row with content. The nearer the rows are to the width, the better they match."""
+        first_row = next((i for i, row in enumerate(head) if _filled_count(row)), None)
+        if first_row is None:
+            return Match(0, ("data",))
+        width = max(j + 1 for row in head for j, cell in enumerate(row) if not is_blank(cell))
+        if width == 1 and self.width > 1:  # This separator splits nothing.
+            return Match(first_row, found=-size_limits.MOST_CELLS)
+        return Match(first_row, found=-abs(width - self.width))
+
+
 def _matching_positions(titles: Mapping[int, str], headers: Sequence[str], taken: set[int]) -> list[int]:
     """Return the free positions of the first of `headers` that has any. `titles` are already folded."""
     for header in headers:
@@ -177,8 +206,14 @@ def find_header(
     match, candidate = max(misses, key=lambda miss: miss[0].found)
     row_index = match.row
     if not match.found:  # Show the headers as the likeliest separator splits them.
-        candidate, row_index = _fullest_row(filled_heads)
+        candidate, row_index = _first_full_row(filled_heads)
     row = heads[candidate][row_index]
+    if not match.found and _is_like_rows_below(heads[candidate], row_index):
+        raise NoHeaderError(
+            f"row {row_index + 1} holds data, so there is no header; add one, with "
+            f"{listing(map(repr, match.missing))}",
+            source,
+        )
     if any(isinstance(cell, Uncalculated) for cell in row):
         raise InputError(f"row {row_index + 1} has formulas with no saved value; {RECALCULATE}", source)
     titles = [repr(str(cell)[:30]) for cell in row if not is_blank(cell)]
@@ -201,12 +236,28 @@ def _best_match(heads: Mapping[int, Rows], shape: Shape) -> tuple[Match, int]:
     return matches[best_candidate], best_candidate
 
 
-def _fullest_row(heads: Mapping[int, Rows]) -> tuple[int, int]:
-    """Return the candidate and the position of the first row with the most filled cells."""
-    counts = {
-        (candidate, i): _filled_count(row) for candidate, head in heads.items() for i, row in enumerate(head)
-    }
-    return max(counts, key=lambda location: counts[location])
+def _first_full_row(heads: Mapping[int, Rows]) -> tuple[int, int]:
+    """Return the candidate with the fullest row, and the position of its first row that is about as full."""
+    counts = {candidate: list(map(_filled_count, head)) for candidate, head in heads.items()}
+    candidate = max(counts, key=lambda candidate: max(counts[candidate]))
+    most = max(counts[candidate])
+    # A column of row numbers often has no header, and a title fills one cell.
+    least = min(most, max(2, most - 1))
+    return candidate, next(i for i, count in enumerate(counts[candidate]) if count >= least)
+
+
+def _is_like_rows_below(head: Rows, row_index: int) -> bool:
+    """Return whether a row has figures, and has them wherever the next row has."""
+
+    def figures(row: Sequence[Any]) -> set[int]:
+        return {j for j, cell in enumerate(row) if _FIGURES.fullmatch(label(cell))}
+
+    row = head[row_index]
+    next_row = next(filter(_filled_count, head[row_index + 1 :]), None)
+    if next_row is None or not figures(row):
+        return False
+    words = {j for j, cell in enumerate(row) if not is_blank(cell)} - figures(row)
+    return words.isdisjoint(figures(next_row))
 
 
 def _filled_count(row: Sequence[Any]) -> int:

@@ -14,6 +14,7 @@ import pandas as pd
 from lpsmdp.errors import InputError, listing, warn
 from lpsmdp.io.cells import is_blank, label
 from lpsmdp.io.headers import Match, Rows
+from lpsmdp.io.labels import label_key
 from lpsmdp.io.numbers import is_number, read_numbers
 from lpsmdp.io.sheet import Sheet, read_rows
 
@@ -56,7 +57,7 @@ def read_matrix(
     An empty cell or a dash is 0. The last condition's row may be left out, and is then not returned.
     """
     size = len(names)
-    shape = _MatrixShape(tuple(name.casefold() for name in names))
+    shape = _MatrixShape(tuple(_folded_labels(names)))
     header, rows, delimiter = read_rows(path, [shape], encoding, sheet, ", or give the bare matrix")
     grid = _filled_grid(rows, first_row_number=header.row + 1)
     if shape.is_header(grid.iloc[0]):
@@ -95,7 +96,7 @@ def read_matrix(
 
 
 def _folded_labels(cells: Iterable[Any]) -> list[str]:
-    return [label(cell).casefold() for cell in cells]
+    return [label_key(label(cell)).casefold() for cell in cells]
 
 
 def _numberings(size: int) -> list[list[str]]:

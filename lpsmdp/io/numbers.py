@@ -16,6 +16,7 @@ import pandas as pd
 
 from lpsmdp.errors import InputError
 from lpsmdp.io.cells import Uncalculated, is_blank
+from lpsmdp.io.labels import visible_text
 from lpsmdp.io.rounding import SUM_TOLERANCE
 from lpsmdp.io.sheet import Sheet
 
@@ -40,7 +41,7 @@ _FRACTION = re.compile(r"(?P<numerator>\d+)\s*/\s*(?P<denominator>[1-9]\d*)")
 
 def _magnitude_pattern(decimal_mark: str, thousands_mark: str) -> re.Pattern[str]:
     """Return the pattern of an unsigned number. Inner groups may have two digits, as in "12,34,567"."""
-    separator = rf"[{thousands_mark}\s'\u2019]"
+    separator = rf"[{thousands_mark} '\u2019]"
     grouped_digits = rf"[1-9]\d{{0,2}}(?:{separator}\d{{2,3}})*{separator}\d{{3}}"
     return re.compile(
         rf"(?P<integer>\d*|{grouped_digits})"
@@ -63,7 +64,7 @@ def parse_number(cell: Any, decimal: str) -> float:
             return float(cell)
         return math.nan
 
-    text = cell.strip().lstrip("'")
+    text = visible_text(cell).strip().lstrip("'")
     text = text.replace("\u2212", "-").replace("\u2013", "-")  # The minus sign and the en dash.
     match = _FORMATTED_NUMBER.fullmatch(text)
     if not match:
@@ -174,6 +175,8 @@ def _read_plain_numbers(texts: list[str]) -> Readings | None:
     Long columns are nearly always like that, and float() reads them far faster than `parse_number`.
     """
     lines = "\n".join(texts)
+    if lines.count("\n") != len(texts) - 1:  # A cell has a line break of its own.
+        return None
     for decimal, mark in _DECIMAL_MARKS.items():
         if not _is_plain(lines, mark):
             continue
@@ -235,6 +238,8 @@ def _infer_decimal_mark(sheet: Sheet, column_readings: Mapping[str, Readings]) -
 def _refuse_ambiguous_numbers(sheet: Sheet, column: str, readings: Readings) -> None:
     """Refuse the first cell, such as "1,234", whose value depends on the decimal mark."""
     is_ambiguous = np.isfinite(readings["point"]) & (readings["point"] != readings["comma"])
+    if not is_ambiguous.any():
+        return
     if sheet.delimiter != ";":  # Only where commas are decimal marks can 1.234 be a thousand.
         is_ambiguous &= sheet.columns[column].astype(str).str.contains(",").to_numpy(dtype=bool)
     if is_ambiguous.any():

@@ -5,7 +5,6 @@ numbers, so that a later error can name the cell at fault.
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,9 +14,10 @@ import pandas as pd
 
 from lpsmdp.errors import InputError, listing
 from lpsmdp.io import size_limits
-from lpsmdp.io.cells import FORMULA_ERRORS, RECALCULATE, Uncalculated, is_blank, label
+from lpsmdp.io.cells import FORMULA_ERRORS, RECALCULATE, Uncalculated, is_blank, label, labels_of, plain_text
 from lpsmdp.io.delimited import read_delimited
-from lpsmdp.io.headers import HeaderLocation, Shape, find_header, split_unit
+from lpsmdp.io.headers import HeaderLocation, Shape, Unheaded, find_header, split_unit
+from lpsmdp.io.labels import are_own_keys, label_key
 from lpsmdp.io.text import fold, read_bytes
 from lpsmdp.io.workbook import read_workbook
 
@@ -101,9 +101,8 @@ class Sheet:
     def blank(self, column: str) -> np.ndarray:
         """Return a mask of the column's blank cells."""
         cells = self.columns[column].tolist()
-        with suppress(TypeError):  # A column of nothing but text is checked five times as fast.
-            is_filled = np.fromiter(map(bool, map(str.strip, cells)), bool, len(cells))
-            return ~is_filled
+        if plain_text(cells) is not None:
+            return ~np.fromiter(map(bool, map(str.strip, cells)), bool, len(cells))
         return np.fromiter(map(is_blank, cells), bool, len(cells))
 
     def distinct(self, column: str) -> tuple[np.ndarray, list[Any]]:
@@ -124,11 +123,16 @@ class Sheet:
         return codes, cells
 
     def texts(self, column: str) -> tuple[np.ndarray, list[str]]:
-        """Return each row's code, and the distinct cells as text in order of appearance."""
+        """Return each row's code, and the distinct labels in order of appearance, as first spelled."""
         cell_codes, cells = self.distinct(column)
         # Different cells, such as 7 and "7 ", can have the same text.
-        text_codes, texts = pd.factorize(np.array([label(cell) for cell in cells], dtype=object))
-        return text_codes[cell_codes], list(texts)
+        spellings = labels_of(cells)
+        keys = spellings
+        if not are_own_keys(spellings):
+            keys = [label_key(spelling) for spelling in spellings]
+        text_codes, _ = pd.factorize(np.array(keys, dtype=object))
+        _, first_cells = np.unique(text_codes, return_index=True)
+        return text_codes[cell_codes], [spellings[cell] for cell in first_cells.tolist()]
 
     def labels(self, column: str) -> tuple[np.ndarray, list[str]]:
         """Return the same as `texts`, for a column in which no cell may be empty."""
@@ -144,13 +148,17 @@ def read_sheet(
     encoding: str | None = None,
     sheet: str | None = None,
     advice: str = "",
+    header: Sequence[str] = (),
 ) -> Sheet:
     """Return the table in `source`, read in the first of `shapes` that its header matches.
 
-    `sheet` names a workbook's sheet. `advice` ends the message if no shape matches.
+    `sheet` names a workbook's sheet. `advice` ends the message if no shape matches. `header` names the
+    columns of a table that has no header of its own.
     """
     if isinstance(source, pd.DataFrame):
-        return _read_frame(source, shapes, advice)
+        return _read_frame(source, shapes, advice, header)
+    if header:
+        return _read_unheaded_file(Path(source), shapes, encoding, sheet, advice, header)
     return _read_file(Path(source), shapes, encoding, sheet, advice)
 
 
@@ -182,11 +190,19 @@ def refuse_duplicate_headers(sheet: Sheet, columns: Sequence[str]) -> None:
         folded_titles.add(fold(title))
 
 
-def _read_frame(frame: pd.DataFrame, shapes: Sequence[Shape], advice: str) -> Sheet:
+def _read_frame(frame: pd.DataFrame, shapes: Sequence[Shape], advice: str, names: Sequence[str]) -> Sheet:
     """Return a DataFrame as a sheet, with its rows numbered from 1."""
     source = "DataFrame"
     size_limits.check_size(len(frame), 1, source)
     header_cells = list(frame.columns)
+    if names:
+        if header_cells != list(range(len(names))):
+            raise InputError(
+                f"header: it is for a DataFrame with the columns 0 to {len(names) - 1}; read the file with "
+                "header=None, and give a name for each column",
+                source,
+            )
+        header_cells = list(names)
     header = find_header([[header_cells]], shapes, source, advice)
     columns = [frame.iloc[:, j].reset_index(drop=True) for j in range(frame.shape[1])]
     row_numbers = np.arange(1, len(frame) + 1)
@@ -199,14 +215,38 @@ def _read_file(
 ) -> Sheet:
     """Return a file's table as a sheet, with short rows padded to the width of the widest."""
     header, rows, delimiter = read_rows(path, shapes, encoding, sheet, advice)
-    width = max(map(len, rows))
-    body = pd.DataFrame(
-        [row + (None,) * (width - len(row)) for row in rows[1:]], columns=range(width), dtype=object
-    )
     header_number = header.row + 1
-    row_numbers = np.arange(len(body)) + header_number + 1
+    row_numbers = np.arange(len(rows) - 1) + header_number + 1
     empty_sheet = Sheet({}, row_numbers, str(path), delimiter, header_row=header_number, shape=header.shape)
-    return _add_columns(empty_sheet, rows[0], [body[j] for j in body])
+    return _add_columns(empty_sheet, rows[0], _columns_of(rows[1:], len(rows[0])))
+
+
+def _read_unheaded_file(
+    path: Path,
+    shapes: Sequence[Shape],
+    encoding: str | None,
+    sheet: str | None,
+    advice: str,
+    names: Sequence[str],
+) -> Sheet:
+    """Return all the rows of a file as a sheet, under the headers `names`."""
+    shape = find_header([[names]], shapes, "--header", advice).shape
+    start, rows, delimiter = read_rows(path, [Unheaded(len(names))], encoding, sheet)
+    width = max(map(len, rows))
+    if width < len(names):
+        raise InputError(f"--header has {len(names)} names for {width} columns; give one for each", path)
+    row_numbers = np.arange(len(rows)) + start.row + 1
+    empty_sheet = Sheet({}, row_numbers, str(path), delimiter, shape=shape)
+    return _add_columns(empty_sheet, names, _columns_of(rows, width))
+
+
+def _columns_of(rows: list[Any], least_width: int) -> list[pd.Series]:
+    """Return the columns of the rows. Short rows are padded."""
+    width = max(least_width, max(map(len, rows), default=0))
+    if min(map(len, rows), default=0) < width:
+        rows = [row + (None,) * (width - len(row)) for row in rows]
+    body = pd.DataFrame(rows, columns=range(width), dtype=object)
+    return [body[j] for j in body]
 
 
 def _add_columns(sheet: Sheet, header_cells: Sequence[Any], columns: list[pd.Series]) -> Sheet:
@@ -253,9 +293,16 @@ def _rows_with_data(titles: Sequence[str], columns: Sequence[pd.Series], row_cou
     empty_rows = np.arange(row_count)
     for title, column in zip(titles, columns, strict=True):
         cells = column.iloc[empty_rows]
-        is_empty = cells.isna() | cells.astype(str).str.strip().isin(["", title])
-        empty_rows = empty_rows[is_empty.to_numpy()]
+        empty_rows = empty_rows[_is_blank_or_title(cells, title)]
     return np.delete(np.arange(row_count), empty_rows)
+
+
+def _is_blank_or_title(cells: pd.Series, title: str) -> np.ndarray:
+    if pd.api.types.is_numeric_dtype(cells) and not any(map(str.isdigit, title)):
+        return cells.isna().to_numpy()
+    texts = map(str.strip, map(str, cells.tolist()))
+    is_empty_text = np.fromiter(map({"", title}.__contains__, texts), bool, len(cells))
+    return cells.isna().to_numpy() | is_empty_text
 
 
 def _wanted_names(shape: Shape, titles: Sequence[str], source: str) -> dict[int, str]:

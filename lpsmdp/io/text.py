@@ -2,10 +2,10 @@
 
 import codecs
 import re
-import unicodedata
 from pathlib import Path
 
 from lpsmdp.errors import InputError, warn
+from lpsmdp.io.labels import label_key, visible_text
 from lpsmdp.io.runs import note_input
 
 #: Each byte-order mark and its encoding. That of UTF-32 comes first, since it starts with that of UTF-16.
@@ -89,7 +89,7 @@ def decode_start(raw: bytes, source: object, encoding: str | None = None) -> str
 
 def fold(header: object) -> str:
     """Return a header without its letter case, spaces and punctuation, so that spellings compare equal."""
-    return re.sub(r"[\s_\-.]+", "", str(header)).lstrip("'").casefold()
+    return re.sub(r"[\s_\-.]+", "", label_key(str(header))).lstrip("'").casefold()
 
 
 def plain(text: object) -> str:
@@ -116,10 +116,8 @@ def _unknown_encoding(encoding: str | None, source: object) -> InputError:
 
 
 def _normalise(text: str, source: object) -> str:
-    """Return the text with composed accents and plain newlines. Refuse binary data."""
+    """Return the text with only visible characters and plain newlines. Refuse binary data."""
     if "\0" in text:
         raise InputError("this is not a text file; save it as UTF-8 text", source)
-    # macOS may store an accent apart from its letter; names must match either way.
-    text = unicodedata.normalize("NFC", text)
-    text = text.lstrip("\ufeff").rstrip("\x1a")  # A byte-order mark, and the end-of-file mark of DOS.
+    text = visible_text(text).rstrip("\x1a")  # The end-of-file mark of DOS.
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -6,11 +6,12 @@ Every repair is reported in a warning.
 import math
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from lpsmdp.errors import listing, warn
-from lpsmdp.io.cells import is_blank, label
+from lpsmdp.io.cells import is_blank, label, plain_text
 from lpsmdp.io.numbers import parse_number_any_mark
 from lpsmdp.io.sheet import Sheet
 
@@ -43,6 +44,14 @@ def without_totals(sheet: Sheet, keys: Sequence[str]) -> Sheet:
     return sheet.take(~is_total)
 
 
+def _may_start_with_total(first_cells: list[Any]) -> np.ndarray:
+    """Return a mask that rules out most rows by their first cells, without a look at each in turn."""
+    text = plain_text(first_cells)
+    if text is None or re.search(_TOTAL_WORD, text.lower()):
+        return np.ones(len(first_cells), dtype=bool)
+    return ~np.fromiter(map(bool, map(str.strip, first_cells)), bool, len(first_cells))
+
+
 def _labelled_as_total(sheet: Sheet, keys: Sequence[str], key_count: np.ndarray) -> np.ndarray:
     """Return a mask of the rows that start with a word like "Total" and have no other key.
 
@@ -50,6 +59,9 @@ def _labelled_as_total(sheet: Sheet, keys: Sequence[str], key_count: np.ndarray)
     """
     cells = {name: column.to_numpy() for name, column in sheet.columns.items()}
     candidate_rows = np.flatnonzero(key_count <= 1)
+    candidate_rows = candidate_rows[
+        _may_start_with_total(next(iter(cells.values()))[candidate_rows].tolist())
+    ]
     has_all_keys = key_count == len(keys)
 
     # A word that is a label in a row with all its keys is a label everywhere.

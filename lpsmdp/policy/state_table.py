@@ -8,6 +8,7 @@ import pandas as pd
 from lpsmdp.errors import InputError, listing, suggest, warn
 from lpsmdp.io.cells import without_zero_decimals
 from lpsmdp.io.headers import Columns, Match, Rows
+from lpsmdp.io.labels import respelled
 from lpsmdp.io.names import NameIndex, as_read_back, without_case
 from lpsmdp.io.numbers import as_shares, read_numbers
 from lpsmdp.io.rounding import SUM_TOLERANCE, rounding_allowance
@@ -111,6 +112,7 @@ def _checked_totals(space: Space, sheet: Sheet, index: Ints, probability: Floats
 
 def _table_states(space: TableSpace, sheet: Sheet) -> Ints:
     code, names = sheet.labels("state")
+    names = respelled(names, space.table.states)
     known = {as_read_back(name): i for i, name in enumerate(space.table.states)}
     known |= {name: i for i, name in enumerate(space.table.states)}
     state = np.array([known.get(name, known.get(without_zero_decimals(name), -1)) for name in names])[code]

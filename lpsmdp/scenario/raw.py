@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from lpsmdp.io.labels import label_key
+
 #: A TOML table as it was read, with values of any type.
 Tables = Mapping[str, Any]
 
@@ -59,7 +61,7 @@ def name_problems(key: str, names: list[str], reserved: tuple[str, ...]) -> Iter
     """Yield a sentence for each name that is blank, reserved or repeated, whatever its case."""
     earlier_names = set()
     for name in names:
-        folded_name = str(name).strip().casefold()
+        folded_name = label_key(str(name)).casefold()
         if not folded_name or not str(name).isprintable():
             yield f"{key}: {name!r} is blank or has control characters; give it a plain name"
         elif folded_name in reserved:

@@ -8,6 +8,7 @@ import pandas as pd
 from lpsmdp.errors import InputError, listing, warn
 from lpsmdp.io.cells import without_zero_decimals
 from lpsmdp.io.headers import Columns, split_unit
+from lpsmdp.io.labels import respelled
 from lpsmdp.io.numbers import as_shares, looks_numeric, read_numbers
 from lpsmdp.io.rounding import SUM_TOLERANCE
 from lpsmdp.io.runs import public_call
@@ -186,4 +187,4 @@ def _respell_as_states(target_labels: list[str], states: list[str], source: str)
             return label
         return state_by_short_label.get(without_zero_decimals(label), label)
 
-    return [respell(label) for label in target_labels]
+    return [respell(label) for label in respelled(target_labels, states)]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lpsmdp.errors import InputError, suggest
+from lpsmdp.io.labels import respelled
 from lpsmdp.io.quantities import INTEREST, Units
 from lpsmdp.policy.decisions import Decisions
 from lpsmdp.policy.space import TableSpace
@@ -42,6 +43,7 @@ class TableModel(Model):
 
     def _left_out(self, actions: Sequence[str]) -> tuple[str, ...]:
         known = self._table.actions
+        actions = respelled([str(action) for action in actions], known)
         for action in actions:
             if action not in known:
                 raise InputError(f"actions: unknown action '{action}'; {suggest(action, known)}")
@@ -51,9 +53,10 @@ class TableModel(Model):
         states = self._table.states
         if start is None:
             return 0
-        if str(start) not in states:
+        [name] = respelled([str(start)], states)
+        if name not in states:
             raise InputError(f"start: unknown state '{start}'; {suggest(start, states[:5000])}", self.source)
-        return states.index(str(start))
+        return states.index(name)
 
     def _read_discount(self, given: float | str) -> float:
         try:
@@ -92,6 +95,7 @@ class TableModel(Model):
         return decisions.action
 
     def actions_named(self, name: str) -> Mask:
+        [name] = respelled([name], self._table.actions)
         if name not in self._table.actions:
             raise ValueError(suggest(name, self._table.actions))
         return np.array([action == name for action in self._table.actions])
