@@ -121,7 +121,7 @@ def random_table(seed):
             kernels[a, s, targets] = rng.dirichlet(np.full(len(targets), 3.0))
             time[s, a] *= not (targets.min() > s and rng.random() < 0.3)
     return lpsmdp.table_from_arrays(
-        kernels, rng.integers(-5, 10, (n, 2)), time, metrics={"risk": rng.integers(0, 5, (n, 2))}
+        list(kernels), rng.integers(-5, 10, (n, 2)), time, metrics={"risk": rng.integers(0, 5, (n, 2))}
     )
 
 

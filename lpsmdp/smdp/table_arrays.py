@@ -9,10 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lpsmdp.errors import InputError, listing
+from lpsmdp.errors import InputError, listing, suggest
+from lpsmdp.io.labels import label_key, visible_text
 from lpsmdp.io.runs import public_call
 from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.table import Origin, Table, TransitionIndices, build_table
+
+#: The order of the axes in which there is one matrix per action.
+_ACTIONS_FIRST = "action,state,next_state"
+#: The order in which there is one actions-by-states matrix per state.
+_STATES_FIRST = "state,action,next_state"
 
 
 @public_call
@@ -24,6 +30,7 @@ def table_from_arrays(
     states: Sequence[Any] | None = None,
     actions: Sequence[Any] | None = None,
     metrics: Mapping[str, Any] | None = None,
+    axes: str | None = None,
 ) -> Table:
     """Make a transition table from one states-by-states matrix per action.
 
@@ -33,7 +40,7 @@ def table_from_arrays(
     ----------
     transitions : sequence of matrices
         The transition probabilities of each action, dense or sparse. One array of states by actions by
-        states will do too, unless there are as many actions as states: then the actions come first.
+        states will do too.
     cost : array_like
         The cost until the next decision: states by actions, or per transition in the form of `transitions`.
         It may be one number, or a vector per state or per action if their numbers differ.
@@ -45,6 +52,9 @@ def table_from_arrays(
         A different label for each action. By default "0", "1" and so on.
     metrics : mapping of str to array_like, optional
         Other amounts to report or to limit, by name, each in any form of `cost`.
+    axes : {"action,state,next_state", "state,action,next_state"}, optional
+        The order of the axes of `transitions`. It is needed for one array with as many actions as states,
+        if both orders make a table and the tables differ. Without it, a list holds one matrix per action.
 
     Returns
     -------
@@ -55,7 +65,7 @@ def table_from_arrays(
     ------
     InputError
         If shapes disagree, a value is out of range, probabilities do not sum to 1, a state has no open
-        action, or a cycle takes no time.
+        action, a cycle takes no time, or the order of the axes is unclear.
 
     Examples
     --------
@@ -70,24 +80,74 @@ def table_from_arrays(
     >>> round(lpsmdp.solve(table).average_cost, 6)
     2.0
     """
-    matrices = _transition_matrices(transitions)
-    n = matrices[0].shape[0]
-    m = len(matrices)
-    states = _labels("states", states, n)
-    actions = _labels("actions", actions, m)
     metrics = metrics or {}
     for name in metrics:
         if name in ("time", "cost"):
             raise InputError(f"metrics: the name '{name}' is taken; choose another")
+    amounts = {"time": time, "cost": cost, **metrics}
+    states_first = _has_states_first(transitions, axes)
+    table = _build(transitions, amounts, states, actions, states_first)
+    if axes is None and _other_order_differs(transitions, amounts):
+        raise InputError(
+            "transitions: there are as many actions as states, and both orders of the axes make a table; "
+            f'give axes="{_ACTIONS_FIRST}" or axes="{_STATES_FIRST}"'
+        )
+    return table
 
+
+def _has_states_first(transitions: Any, axes: str | None) -> bool:
+    """Return whether the first axis is that of states, as `axes` says or else as the shape shows."""
+    if axes is None:
+        shape: Any = getattr(transitions, "shape", ())
+        return len(shape) == 3 and shape[0] == shape[2] and shape[0] != shape[1]
+    order = str(axes).replace(" ", "")
+    if order not in (_ACTIONS_FIRST, _STATES_FIRST):
+        choices = map(repr, (_ACTIONS_FIRST, _STATES_FIRST))
+        raise InputError(f"axes: '{axes}' is not known; {suggest(axes, choices)}")
+    return order == _STATES_FIRST
+
+
+def _other_order_differs(transitions: Any, amounts: Mapping[str, Any]) -> bool:
+    """Return whether a cubic array makes another valid table with its first two axes exchanged."""
+    shape: Any = getattr(transitions, "shape", ())
+    if len(shape) != 3 or len(set(shape)) > 1:
+        return False
+    cubes = [np.asarray(array, float) for array in (transitions, *amounts.values()) if _is_cube(array, shape)]
+    if all(np.array_equal(cube, cube.swapaxes(0, 1), equal_nan=True) for cube in cubes):
+        return False
+    try:
+        _build(transitions, amounts, None, None, states_first=True)
+    except InputError:
+        return False
+    return True
+
+
+def _is_cube(array: Any, shape: tuple[int, ...]) -> bool:
+    return not sparse.issparse(array) and np.shape(array) == shape
+
+
+def _build(
+    transitions: Any,
+    amounts: Mapping[str, Any],
+    states: Sequence[Any] | None,
+    actions: Sequence[Any] | None,
+    states_first: bool,
+) -> Table:
+    """Return the checked table, with the axes of `transitions` in the given order."""
+    matrices = _transition_matrices(transitions, states_first)
+    n = matrices[0].shape[0]
+    m = len(matrices)
+    states = _labels("states", states, n)
+    actions = _labels("actions", actions, m)
     indices = TransitionIndices(
         state=np.concatenate([matrix.row for matrix in matrices]).astype(np.intp),
         action=np.repeat(np.arange(m), [matrix.nnz for matrix in matrices]),
         target=np.concatenate([matrix.col for matrix in matrices]),
     )
     probability = np.concatenate([matrix.data for matrix in matrices])
-    amounts = {"time": time, "cost": cost, **metrics}
-    accrued = {name: _per_transition(name, amount, n, m, indices) for name, amount in amounts.items()}
+    accrued = {
+        name: _per_transition(name, amount, n, m, indices, states_first) for name, amount in amounts.items()
+    }
 
     pair = indices.state * m + indices.action
     is_open = ~np.isin(pair, pair[accrued["cost"] == np.inf])
@@ -99,12 +159,10 @@ def table_from_arrays(
     return build_table(states, actions, indices, probability[is_open], accrued, Origin())
 
 
-def _transition_matrices(transitions: Any) -> list[sparse.coo_array]:
+def _transition_matrices(transitions: Any, states_first: bool) -> list[sparse.coo_array]:
     """Return a sparse copy of each action's matrix, with no stored zeros."""
     try:
-        shape: Any = getattr(transitions, "shape", ())
-        is_state_major = len(shape) == 3 and shape[0] == shape[2] and shape[0] != shape[1]
-        if is_state_major:
+        if states_first:
             transitions = np.swapaxes(transitions, 0, 1)
         matrices = [sparse.coo_array(matrix, dtype=float, copy=True) for matrix in transitions]
         if not matrices:
@@ -123,13 +181,15 @@ def _labels(argument: str, labels: Sequence[Any] | None, count: int) -> list[str
     """Return `count` different labels as text: those given, or the numbers from 0."""
     if labels is None:
         labels = range(count)
-    names = [str(label) for label in labels]
-    if len(set(names)) != count or len(names) != count:
+    names = [visible_text(str(label)) for label in labels]
+    if len(set(map(label_key, names))) != count or len(names) != count:
         raise InputError(f"{argument}: give {count} different labels")
     return names
 
 
-def _per_transition(name: str, amount: Any, n: int, m: int, indices: TransitionIndices) -> Floats:
+def _per_transition(
+    name: str, amount: Any, n: int, m: int, indices: TransitionIndices, states_first: bool
+) -> Floats:
     """Return the value for each transition of an `amount` in any accepted form."""
     try:
         is_object_array = getattr(amount, "dtype", None) == np.dtype(object)
@@ -139,7 +199,10 @@ def _per_transition(name: str, amount: Any, n: int, m: int, indices: TransitionI
             amount = list(amount)
         if sparse.issparse(amount):
             return _from_dense_array(amount.toarray(), n, m, indices)
-        return _from_dense_array(np.asarray(amount, float), n, m, indices)
+        array = np.asarray(amount, float)
+        if states_first and array.shape == (n, m, n):
+            array = array.swapaxes(0, 1)
+        return _from_dense_array(array, n, m, indices)
     except (TypeError, ValueError, IndexError):
         raise InputError(
             f"{name}: give it as states by actions ({n} x {m}), or as one {n} x {n} matrix per action"
