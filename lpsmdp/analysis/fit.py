@@ -1,4 +1,4 @@
-"""Transition rates from inspection records, and a scenario that has them."""
+"""Transition rates from records of inspections or of failures, and a scenario that has them."""
 
 import math
 from collections.abc import Mapping
@@ -15,9 +15,11 @@ from lpsmdp.io.units import TIME_UNITS, days_in
 from lpsmdp.records.account import Reading
 from lpsmdp.records.diagnosis import ageing, expected_counts, poor_fit_notes
 from lpsmdp.records.estimate import Estimate, estimate
-from lpsmdp.records.inspections import Inspections
+from lpsmdp.records.inspections import Inspections, Records
 from lpsmdp.records.intervals import Intervals, read_intervals
-from lpsmdp.records.likelihood import Likelihood
+from lpsmdp.records.life_intervals import read_life_intervals
+from lpsmdp.records.lifetimes import Lifetimes
+from lpsmdp.records.likelihood import RateLikelihood
 from lpsmdp.records.options import Options
 from lpsmdp.records.transitions import Transitions, allowed_transitions
 from lpsmdp.records.uncertainty import draw_rates
@@ -56,18 +58,22 @@ class FittedRates:
     #: Whether the times may be a spreadsheet's dates, and whether they were left in the records' own unit.
     maybe_serials: bool = False
     unconverted: bool = False
-    likelihood: Likelihood | None = None
+    likelihood: RateLikelihood | None = None
 
 
 def fit_rates(
-    log: Inspections, options: Options, transitions: Transitions | None, scenario: Scenario | None
+    log: Records, options: Options, transitions: Transitions | None, scenario: Scenario | None
 ) -> FittedRates:
     """Return the rates of all the records, and those of each group if they have groups."""
-    data, reading, cautions = read_intervals(log, options)
+    if isinstance(log, Lifetimes):
+        data, reading, cautions = read_life_intervals(log, options)
+    else:
+        assert isinstance(log, Inspections)
+        data, reading, cautions = read_intervals(log, options)
     allowed = allowed_transitions(transitions, data)
     whole = _fitted(data, allowed, log, log.units)
     notes: list[Note | str] = list(cautions)
-    if scenario and log.times.assumed and log.layout != "lifetimes":
+    if scenario and log.times.assumed and data.lives is None and log.layout != "survey":
         notes += _unit_caution(float(np.median(data.length)), scenario)
     if "not_inspected" in reading.skipped:
         notes.append(reading.describe_skipped())
@@ -89,7 +95,7 @@ def fit_rates(
     )
 
 
-def _fitted(data: Intervals, allowed: list[tuple[int, int]], log: Inspections, units: int) -> FittedRates:
+def _fitted(data: Intervals, allowed: list[tuple[int, int]], log: Records, units: int) -> FittedRates:
     names = data.conditions
     best = estimate(data, allowed)
     rates: dict[str, dict[str, float]] = {}
@@ -121,7 +127,7 @@ def _fitted(data: Intervals, allowed: list[tuple[int, int]], log: Inspections, u
         notes=(*_unusual_estimates(names, allowed, best), *diagnosis),
         maybe_serials=log.times.maybe_serials,
         unconverted=log.times.unconverted,
-        likelihood=Likelihood(data, allowed),
+        likelihood=best.likelihood,
     )
 
 
@@ -189,7 +195,7 @@ def with_fitted_rates(scenario: Scenario, fitted: FittedRates) -> Scenario:
 
 
 def rates_for(fitted: FittedRates, scenario: Scenario) -> RatesByGroup:
-    """Return the rates for each of the scenario's groups, or under None for the scenario, in its unit of time."""
+    """Return the rates of each group of the scenario, or under None its own, in its unit of time."""
     groups = scenario.groups or {}
     with_own_wear = [name for name, group in groups.items() if group.rates or group.probabilities]
     if groups and fitted.groups:
@@ -231,7 +237,8 @@ def _matched_groups(fitted: FittedRates, scenario: Scenario, with_own_wear: list
         warn(f"the scenario has no group {listing(skipped)}, so those records are skipped")
     if len(set(matches.values())) < len(matches):
         raise InputError(
-            f"groups: the records spell one group in two ways, among {listing(fitted.groups, 10)}; keep to one",
+            f"groups: the records spell one group in two ways, among {listing(fitted.groups, 10)}; keep to "
+            "one",
             source,
         )
     without_records = [name for name in groups if name not in matches.values()]

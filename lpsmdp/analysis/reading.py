@@ -1,4 +1,4 @@
-"""Opens inspection records as the keywords of `fit` describe them."""
+"""Opens records as the keywords of `fit` describe them."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,47 +9,100 @@ import pandas as pd
 
 from lpsmdp.errors import InputError, suggest
 from lpsmdp.io.cells import label
+from lpsmdp.io.labels import visible_text
 from lpsmdp.io.numbers import parse_number
-from lpsmdp.records.inspections import Inspections
-from lpsmdp.records.layouts import read_inspections
-from lpsmdp.records.options import Options
+from lpsmdp.records.inspections import Records
+from lpsmdp.records.layouts import read_layout
+from lpsmdp.records.options import CHOICES, Options
 from lpsmdp.scenario.schema import Scenario
+
+#: The keywords that are options as they stand.
+_PLAIN = (*CHOICES, "split", "exact_failures", "since", "until", "date_order", "decimal")
+#: The keywords that list cells or headers.
+_LISTS = ("missing", "failed", "failed_before", "header")
+_KEYWORDS = (
+    *_PLAIN,
+    *_LISTS,
+    "conditions",
+    "columns",
+    "ignore_columns",
+    "bands",
+    "time_unit",
+    "encoding",
+    "sheet",
+)
 
 
 def read_records(
     records: str | Path | pd.DataFrame, scenario: Scenario | None, given: Mapping[str, Any]
-) -> tuple[Inspections, Options]:
-    """`given` has keywords of `fit`."""
-    plain = ("layout", "best", "split", "exact_failures", "times", "date_order", "decimal")
-    known = (*plain, "conditions", "columns", "missing", "bands", "time_unit", "encoding", "sheet")
-    if unknown := [key for key in given if key not in known]:
-        raise InputError(f"reading: unknown key '{unknown[0]}'; {suggest(unknown[0], known)}")
+) -> tuple[Records, Options]:
+    """Return the records, and the options that `given` stands for. It has keywords of `fit`."""
+    for key in given:
+        if key not in _KEYWORDS:
+            raise InputError(f"reading: unknown key '{key}'; {suggest(key, _KEYWORDS)}")
     conditions = given.get("conditions")
-    conditions = scenario.conditions if conditions is None and scenario else conditions
+    time_unit = given.get("time_unit")
+    if scenario:
+        time_unit = time_unit or scenario.time_unit
+        if conditions is None:
+            conditions = scenario.conditions
+    columns, more_unit_columns = _columns(given.get("columns") or {})
+    settings = {key: given[key] for key in _PLAIN if key in given}
+    settings |= {key: [label(item) for item in _listed(given.get(key))] for key in _LISTS}
     options = Options(
-        conditions=None if conditions is None else [str(name) for name in _names(conditions)],
-        columns=given.get("columns") or {},
-        missing=[label(mark) for mark in _listed(given.get("missing"))],
+        conditions=_names(conditions),
+        columns=columns,
+        more_unit_columns=more_unit_columns,
+        ignore=_headers(given.get("ignore_columns")),
         bands=[_cut_point(cut) for cut in _listed(given.get("bands"))],
-        time_unit=given.get("time_unit") or (scenario.time_unit if scenario else None),
+        time_unit=time_unit,
         unit_assumed=given.get("time_unit") is None,
         grouped=bool(scenario and scenario.groups),
-        **{key: given[key] for key in plain if key in given},
+        **settings,
     )
-    return read_inspections(records, options, given.get("encoding"), given.get("sheet")), options
+    return read_layout(records, options, given.get("encoding"), given.get("sheet")), options
 
 
-def _names(conditions: Sequence[str]) -> Sequence[str]:
-    return _listed(conditions) if isinstance(conditions, str) and "," in conditions else conditions
+def _columns(given: Any) -> tuple[dict[str, str], list[str]]:
+    """Return the header of each column that the user names, and those of any more columns of units."""
+    if not isinstance(given, Mapping):
+        raise InputError('columns: give a dict, such as {"unit": "Turbine"}')
+    headers = {name: list(dict.fromkeys(_headers(value))) for name, value in given.items()}
+    for name, listed in headers.items():
+        if not listed or (len(listed) > 1 and name != "unit"):
+            raise InputError(
+                f"--{name}-column: give one header, not {len(listed)}; only the unit may have several"
+            )
+    return {name: listed[0] for name, listed in headers.items()}, headers.get("unit", [])[1:]
+
+
+def _headers(given: Any) -> list[str]:
+    """Return one header or several as a list. A header may have a comma in it."""
+    if isinstance(given, str):
+        return [given]
+    return [label(header) for header in _listed(given)]
+
+
+def _names(conditions: Sequence[str] | None) -> list[str] | None:
+    if conditions is None:
+        return None
+    if isinstance(conditions, str) and "," in conditions:
+        conditions = _listed(conditions)
+    return [visible_text(str(name)) for name in conditions]
 
 
 def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
     if isinstance(given, str):
         return [item.strip() for item in given.split(",")]
-    return [] if given is None else list(given) if isinstance(given, Iterable) else [given]
+    if isinstance(given, Iterable):
+        return list(given)
+    return [given]
 
 
 def _cut_point(cut: Any) -> float:
-    if not math.isfinite(value := parse_number(cut, "point")):
+    value = parse_number(cut, "point")
+    if not math.isfinite(value):
         raise InputError(f"bands: {cut!r} is not a number; give cut points from best to worst, such as 70,60")
     return value

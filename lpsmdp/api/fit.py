@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,7 @@ class Fit(Shown):
     reading : Reading or None
         The layout that was taken, and what became of every record.
     groups : dict
-        If the records were fitted by group, each one's own Fit. The other attributes are then of all together.
+        If the records were fitted by group, each one's own Fit. The other attributes are of all together.
     """
 
     conditions: tuple[str, ...]
@@ -131,7 +132,7 @@ def fit(
     transitions: Transitions | None = None,
     *,
     time_unit: str | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     split: bool = False,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -144,8 +145,16 @@ def fit(
     layout: str | None = None,
     best: str | None = None,
     times: str | None = None,
+    ignore_columns: Sequence[str] | str | None = None,
+    header: Sequence[str] | str | None = None,
+    runs: str | None = None,
+    failed: Sequence[str | float] | str | float | None = None,
+    failed_before: Sequence[str | float] | str | float | None = None,
+    each_row: str | None = None,
+    since: date | str | float | None = None,
+    until: date | str | float | None = None,
 ) -> Fit:
-    """Estimate transition rates from inspection records, by maximum likelihood.
+    """Estimate transition rates from records of inspections or of failures, by maximum likelihood.
 
     Parameters
     ----------
@@ -160,7 +169,8 @@ def fit(
         The unit of plain numbers, and the unit that the rates are wanted in (for dates, the default is day).
     columns : dict, optional
         Other headers, such as ``{"unit": "Turbine"}``. The optional column "renewed" marks renewals, and
-        naming a "group" column fits each group on its own.
+        naming a "group" column fits each group on its own. A list of headers names a unit by several columns.
+        For inspections, naming an "entry" column says when each unit was new.
     split : bool, default False
         Take an unmarked improvement for a renewal, instead of refusing it.
     missing : str, float or list, optional
@@ -173,6 +183,21 @@ def fit(
         Take the conditions and the unit of time from this scenario or its file.
     layout, best, times, date_order, decimal, encoding, sheet : str, optional
         Settle what the file leaves ambiguous. An error names the one that is needed.
+    ignore_columns : str or list, optional
+        Headers of columns that are to play no part, and to raise no question.
+    header : list or str, optional
+        A name for each column of a file that has no header, such as ``["time", "event"]``.
+    runs : {"mean", "median", "worst", "best", "repair"}, optional
+        How several records of one unit at one time make one. With "repair", the worse was found and the
+        better is what a repair left.
+    failed, failed_before : str, float or list, optional
+        The values in the column "event" that mean a failure at the row's time, and one at some time before
+        it. Any other value then means that the unit still worked.
+    each_row : {"life", "total"}, optional
+        Whether each of a unit's rows is a life from new, or its times are running totals.
+    since, until : date, str or float, optional
+        When the watch for failures began and ended. ``until="last"`` ends it at each unit's last row. For a
+        survey with no column of times, `until` is its date.
 
     Returns
     -------
@@ -183,8 +208,12 @@ def fit(
     --------
     >>> import lpsmdp
     >>> fitted = lpsmdp.fit(lpsmdp.example_path("synthetic_inspections"), time_unit="year")
-    >>> fitted.conditions, sorted(fitted.rates["good"])
-    (('good', 'worn', 'critical', 'failed'), ['critical', 'failed', 'worn'])
+    >>> fitted.conditions
+    ('good', 'worn', 'critical', 'failed')
+    >>> import pandas as pd
+    >>> lives = pd.DataFrame({"hours": [300, 700, 1000], "cens": [1, 1, 0]})
+    >>> round(lpsmdp.fit(lives, failed=1).rates["working"]["failed"], 6)
+    0.001
     """
     if isinstance(scenario, str | Path):
         scenario = load_unfitted(Path(scenario))
@@ -203,6 +232,14 @@ def fit(
         "layout": layout,
         "best": best,
         "times": times,
+        "ignore_columns": ignore_columns,
+        "header": header,
+        "runs": runs,
+        "failed": failed,
+        "failed_before": failed_before,
+        "each_row": each_row,
+        "since": since,
+        "until": until,
     }
     log, options = read_records(records, scenario, reading_as)
     return _as_fit(fit_rates(log, options, transitions, scenario))

@@ -1,4 +1,4 @@
-"""Estimate transition rates from inspection records."""
+"""Estimate transition rates from records of inspections or of failures."""
 
 import argparse
 from pathlib import Path
@@ -13,7 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "records",
         type=Path,
         metavar="RECORDS",
-        help="CSV, TSV or xlsx, with a row per inspection, unit, pair of inspections or lifetime",
+        help="CSV, TSV or xlsx, with a row per inspection, unit, pair of inspections, life or failure",
     )
     group = record_options.add(parser, fitting=True)
     group.add_argument("--conditions", type=options.names, metavar="A,B,C", help="from best to worst")

@@ -208,7 +208,9 @@ def find_header(
     if not match.found:  # Show the headers as the likeliest separator splits them.
         candidate, row_index = _first_full_row(filled_heads)
     row = heads[candidate][row_index]
-    if not match.found and _is_like_rows_below(heads[candidate], row_index):
+    # A word in the data, such as "failed", can pass for one header.
+    may_be_data = not match.found or (match.found == 1 and _has_word_that_recurs(heads[candidate], row_index))
+    if may_be_data and _is_like_rows_below(heads[candidate], row_index):
         raise NoHeaderError(
             f"row {row_index + 1} holds data, so there is no header; add one, with "
             f"{listing(map(repr, match.missing))}",
@@ -244,6 +246,13 @@ def _first_full_row(heads: Mapping[int, Rows]) -> tuple[int, int]:
     # A column of row numbers often has no header, and a title fills one cell.
     least = min(most, max(2, most - 1))
     return candidate, next(i for i, count in enumerate(counts[candidate]) if count >= least)
+
+
+def _has_word_that_recurs(head: Rows, row_index: int) -> bool:
+    """Return whether a word of the row comes again further down its column."""
+    cells = set(enumerate(map(label, head[row_index])))
+    words = {(j, text) for j, text in cells if text.isalpha()}
+    return any(not words.isdisjoint(enumerate(map(label, row))) for row in head[row_index + 1 :])
 
 
 def _is_like_rows_below(head: Rows, row_index: int) -> bool:

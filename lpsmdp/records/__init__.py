@@ -1,9 +1,11 @@
-"""Estimates wear rates from inspection records. docs/records.md describes the behaviour.
+"""Estimates wear rates from records of inspections or of failures. docs/records.md describes the behaviour.
 
-1. `layouts` recognises the file's layout and turns it into `Inspections`, a row per inspection.
-2. `histories` puts each unit's inspections in order, and `scale` ranks the conditions from best to worst.
-3. `intervals` keeps the stretches between inspections in which a unit only wore.
-4. `estimate` maximises the `likelihood` of those intervals, and `diagnosis` checks the fit.
+1. `layouts` recognises the file's layout, whose reader returns `Inspections` or `Lifetimes`.
+2. Of inspections, `histories` puts each unit's in order, `scale` ranks the conditions from best to worst, and
+   `intervals` keeps the stretches in which a unit only wore.
+3. Of lifetimes, `lives` holds what is known of each life, and `life_intervals` makes intervals of those.
+4. `estimate` maximises the `likelihood` of the intervals, and `diagnosis` checks the fit.
 
+Where two readings fit a file and give different rates, the reader raises an error that names the option.
 A log may have a million rows, so the work is done on arrays, or once for each distinct cell.
 """

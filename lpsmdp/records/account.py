@@ -11,6 +11,9 @@ LAYOUTS = {
     "wide": "a row per unit, with a column per year or date",
     "pairs": "a row per pair of inspections (before, after, interval)",
     "lifetimes": "lifetimes (time, event)",
+    "bounds": "lives that ended between two bounds (lower, upper)",
+    "survey": "one inspection of each unit",
+    "failures": "a log of failures alone",
 }
 #: Why a record can be skipped. The first reason that applies is the one counted.
 SKIP_REASONS = {
@@ -20,6 +23,23 @@ SKIP_REASONS = {
     "already_failed": "of a unit that was already in the last condition",
     "alone": "with no earlier or later inspection to pair with",
 }
+
+
+def counted(count: int, noun: str) -> str:
+    """Return words such as "1 unit" and "2,500 units"."""
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,} {noun}s"
+
+
+def total_time(time: float, unit: str | None) -> str:
+    """Return words such as "25,363 days", or "a total time of 246" if the unit is not known."""
+    amount = f"{time:.4g}"
+    if time >= 1000:
+        amount = f"{time:,.0f}"
+    if unit is None:
+        return f"a total time of {amount}"
+    return f"{amount} {unit.removesuffix('s')}s"
 
 
 @dataclass(frozen=True)
@@ -47,6 +67,8 @@ class Reading:
     unused_columns: tuple[str, ...]
     #: Each decision that was taken for the user, as a sentence.
     remarks: tuple[str, ...]
+    #: The totals, and what a row was taken to say, in one sentence that makes a wrong reading plain.
+    summary: str = ""
 
     def describe_skipped(self) -> str:
         """Return a sentence on how many records were skipped, and why."""
@@ -62,6 +84,8 @@ class Reading:
 
     def __str__(self) -> str:
         lines = [f"Layout: {LAYOUTS[self.layout]}. Used {self.used:,} of {self.records:,} records."]
+        if self.summary:
+            lines.append(self.summary)
         if self.skipped:
             lines.append(self.describe_skipped())
         if self.split:

@@ -1,7 +1,7 @@
 """Tests for signs that constant rates describe the records badly.
 
-`poor_fit_notes` compares observed and expected counts by Poisson tail probabilities. `ageing` compares the failures
-of young and old units by a binomial test.
+`poor_fit_notes` compares observed and expected counts by Poisson tail probabilities. `ageing` compares the
+failures of young and old units by a binomial test.
 """
 
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ def _expected_failures(fitted: Estimate, start: Ints, length: Floats, exact_fail
 
 def expected_counts(data: Intervals, fitted: Estimate) -> Floats:
     """Return the number of intervals that the rates predict, by the conditions at their two ends."""
-    if not data.exact_failures:
+    if data.lives is not None or not data.exact_failures:
         return np.maximum(fitted.expected, 0.0)
 
     # A failure ends its interval, so failures go by the hazard and the others by where survivors would be.

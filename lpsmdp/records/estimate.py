@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from lpsmdp.records.constant_rate import ConstantRateLikelihood
 from lpsmdp.records.intervals import Intervals
-from lpsmdp.records.likelihood import Likelihood, MatrixExponential
+from lpsmdp.records.likelihood import Likelihood, RateLikelihood
 from lpsmdp.smdp.arrays import Floats, Mask
 from lpsmdp.smdp.tolerances import ROUND_OFF, TINY
 
@@ -63,15 +64,16 @@ class Estimate:
     #: The observed and the expected number of intervals, by the conditions at their two ends.
     observed: Floats
     expected: Floats
+    likelihood: RateLikelihood
 
 
 class _Maximizer:
     """Maximises the likelihood over any subset of the rates, and measures its curvature."""
 
-    def __init__(self, intervals: Intervals, transitions: list[tuple[int, int]]) -> None:
-        self.likelihood = Likelihood(intervals, transitions)
+    def __init__(self, intervals: Intervals, likelihood: RateLikelihood) -> None:
+        self.likelihood = likelihood
         condition_count = len(intervals.conditions)
-        median_length = np.median(intervals.length)
+        median_length = np.median(intervals.length[intervals.length > 0])
         time_by_start = np.bincount(intervals.before, intervals.length, condition_count)
         time_by_end = np.bincount(intervals.after, intervals.length, condition_count)
         time_in_condition = (time_by_start + time_by_end) / 2
@@ -216,7 +218,9 @@ def _confidence_interval(
     return np.nan, np.nan
 
 
-def _zero_negligible_rates(likelihood: Likelihood, rates: Floats, crude_rates: Floats) -> tuple[Floats, Mask]:
+def _zero_negligible_rates(
+    likelihood: RateLikelihood, rates: Floats, crude_rates: Floats
+) -> tuple[Floats, Mask]:
     """Return the rates with those that go to zero made exactly zero, and a mask of the others.
 
     Only a rate that the likelihood pushes down is zero; one that it is indifferent to is unknown.
@@ -253,25 +257,27 @@ def _most_likely_rates(maximizer: _Maximizer, observed: Floats) -> tuple[Floats,
 
 def estimate(data: Intervals, transitions: list[tuple[int, int]]) -> Estimate:
     """Fit a rate to each of `transitions`, which are pairs of positions in `data.conditions`."""
-    maximizer = _Maximizer(data, transitions)
-    likelihood = maximizer.likelihood
-    # Interpolation weights sum to the counts only up to round-off. Adding 0.0 turns -0.0 into 0.0.
-    observed = np.round(likelihood.weights.sum(axis=0)) + 0.0
+    likelihood: RateLikelihood
+    if data.lives is None:
+        likelihood = Likelihood(data, transitions)
+    else:
+        likelihood = ConstantRateLikelihood(data.lives)
+    maximizer = _Maximizer(data, likelihood)
+    k = len(data.conditions)
+    observed = np.bincount(data.before * k + data.after, minlength=k * k).reshape(k, k).astype(float)
     rates, free = _most_likely_rates(maximizer, observed)
 
     errors = maximizer.standard_errors(rates, free)
     limits = [_confidence_interval(maximizer, rates, index, error) for index, error in enumerate(errors)]
     low, high = np.array(limits).T
 
-    rate_matrix = likelihood.rate_matrix(rates)
-    probabilities = MatrixExponential(rate_matrix, likelihood.lengths).probabilities
-    weight_by_start = likelihood.weights.sum(axis=2)
     return Estimate(
         rates=np.where(np.isnan(low), np.nan, rates),
         low=low,
         high=high,
         log_likelihood=likelihood(rates),
-        rate_matrix=rate_matrix,
+        rate_matrix=likelihood.rate_matrix(rates),
         observed=observed,
-        expected=np.einsum("ti,tij->ij", weight_by_start, probabilities),
+        expected=likelihood.expected_counts(rates),
+        likelihood=likelihood,
     )

@@ -8,7 +8,7 @@ from lpsmdp.errors import InputError
 from lpsmdp.records.inspections import Inspections
 from lpsmdp.records.marks import uninspected
 from lpsmdp.records.options import Options
-from lpsmdp.records.pairs_and_lifetimes import LIFETIME_CONDITIONS
+from lpsmdp.records.runs import combined_ranks, with_scores_combined
 from lpsmdp.records.scale import Changes, Scale, read_scale
 from lpsmdp.smdp.arrays import Ints, Mask
 
@@ -90,9 +90,6 @@ def rank_inspections(log: Inspections, options: Options) -> tuple[Mask, Scale]:
         raise InputError(
             "every record says 'not inspected'; check --missing and the columns", log.sheet.source
         )
-    if log.layout == "lifetimes" and not options.conditions:
-        options = replace(options, conditions=LIFETIME_CONDITIONS)
-
     position = np.cumsum(inspected) - 1
     if options.conditions is None or options.bands:
         changes = _changes_without_renewal(log, inspected, position)
@@ -101,8 +98,9 @@ def rank_inspections(log: Inspections, options: Options) -> tuple[Mask, Scale]:
     sheet = log.sheet
     if not inspected.all():
         sheet = sheet.take(inspected)
-    scale = read_scale(sheet, changes, options)
-    return inspected, replace(scale, rank=scale.rank[position])
+    scale = read_scale(with_scores_combined(log, inspected, sheet, options), changes, options)
+    rank = combined_ranks(log, inspected, scale.rank, options)
+    return inspected, replace(scale, rank=rank[position])
 
 
 def marks_follow_renewals(log: Inspections, inspected: Mask, scale: Scale, steps: Steps) -> bool:

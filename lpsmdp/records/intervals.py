@@ -6,10 +6,13 @@ import numpy as np
 
 from lpsmdp.errors import InputError, listing, warn
 from lpsmdp.io.sheet import Sheet
-from lpsmdp.records.account import SKIP_REASONS, Reading
+from lpsmdp.records.account import SKIP_REASONS, Reading, counted, total_time
+from lpsmdp.records.from_new import FirstIntervals, WhenNew, find_when_new, first_intervals
 from lpsmdp.records.histories import Steps, marks_follow_renewals, rank_inspections, successive_inspections
 from lpsmdp.records.inspections import Inspections
+from lpsmdp.records.lives import Lives
 from lpsmdp.records.options import Options
+from lpsmdp.records.runs import visit_of_rows
 from lpsmdp.records.scale import Scale, is_significant_majority
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
 
@@ -37,6 +40,8 @@ class Intervals:
     sheet: Sheet
     #: The position in `sheet` of the inspection that ends each interval.
     end: Ints
+    #: If each interval is a life, all that is known of it.
+    lives: Lives | None = None
 
     def subset(self, kept: Mask) -> "Intervals":
         """Return the intervals in the mask `kept`."""
@@ -47,6 +52,7 @@ class Intervals:
             length=self.length[kept],
             age=None if self.age is None else self.age[kept],
             end=self.end[kept],
+            lives=None if self.lives is None else self.lives.subset(kept),
         )
 
 
@@ -202,107 +208,157 @@ def _renewal_remarks(
     return remarks
 
 
+def _rows_in(steps: Steps, step_mask: Mask) -> Ints:
+    return np.r_[steps.earlier[step_mask], steps.later[step_mask]]
+
+
+def _used_rows(
+    log: Inspections, steps: Steps, classified: _ClassifiedSteps, first: FirstIntervals, options: Options
+) -> Ints:
+    """Return the rows at either end of an interval that is fitted. Runs that were combined all count."""
+    rows = np.r_[_rows_in(steps, classified.used), first.end]
+    if not options.combines_runs:
+        return rows
+    visit = visit_of_rows(log)
+    return np.flatnonzero(np.isin(visit, visit[rows]))
+
+
 def _count_skipped(
-    log: Inspections, inspected: Mask, steps: Steps, classified: _ClassifiedSteps
+    log: Inspections, inspected: Mask, steps: Steps, classified: _ClassifiedSteps, used_rows: Ints
 ) -> dict[str, int]:
-    """Return how many records are in no step that is used, by the first reason that applies."""
+    """Return how many records are not used, by the first reason that applies."""
 
-    def records_in(step_mask: Mask) -> Ints:
-        return log.record[np.r_[steps.earlier[step_mask], steps.later[step_mask]]]
+    def records_of(rows: Ints | Mask) -> Mask:
+        mask = np.zeros(log.record_count, dtype=bool)
+        mask[log.record[rows]] = True
+        return mask
 
-    is_uninspected = np.ones(log.record_count, dtype=bool)
-    is_uninspected[log.record[inspected]] = False
     instant_reason = "repeated" if log.layout == "inspections" else "no_time"
     records_by_reason = {
-        "not_inspected": np.flatnonzero(is_uninspected),
-        instant_reason: records_in(classified.instant),
-        "already_failed": records_in(classified.already_failed),
+        "not_inspected": ~records_of(inspected),
+        instant_reason: records_of(_rows_in(steps, classified.instant)),
+        "already_failed": records_of(_rows_in(steps, classified.already_failed)),
     }
-
-    unaccounted = np.ones(log.record_count, dtype=bool)
-    unaccounted[log.record[steps.earlier[classified.used]]] = False
-    unaccounted[log.record[steps.later[classified.used]]] = False
+    unaccounted = ~records_of(used_rows)
     counts = {}
-    for reason, records in records_by_reason.items():
-        counts[reason] = int(np.count_nonzero(unaccounted[records]))
-        unaccounted[records] = False
+    for reason, applies in records_by_reason.items():
+        counts[reason] = int(np.count_nonzero(unaccounted & applies))
+        unaccounted &= ~applies
     counts["alone"] = int(np.count_nonzero(unaccounted))
     return {reason: counts[reason] for reason in SKIP_REASONS if counts.get(reason)}
 
 
-def _account_for_records(
-    log: Inspections, inspected: Mask, scale: Scale, steps: Steps, classified: _ClassifiedSteps
-) -> Reading:
-    """Return the account of what became of every record, with the remarks of every stage of reading."""
-    skipped = _count_skipped(log, inspected, steps, classified)
-    renewal_remarks = _renewal_remarks(log, inspected, steps, classified)
-    return Reading(
-        layout=log.layout,
-        records=log.record_count,
-        used=log.record_count - sum(skipped.values()),
-        skipped=skipped,
-        intervals=len(classified.length),
-        split=int(np.count_nonzero(classified.improved)),
-        renewals=int(np.count_nonzero(classified.renewal)),
-        unused_columns=log.unused_columns,
-        remarks=(*log.remarks, *log.times.remarks, *scale.remarks, *renewal_remarks),
-    )
+def _summary(log: Inspections, intervals: Intervals, when_new: WhenNew | None, options: Options) -> str:
+    """Return a sentence with the totals that were fitted, and what a row was taken to say."""
+    worsening = np.count_nonzero(intervals.after > intervals.before)
+    exposure = total_time(intervals.length.sum(), log.times.unit)
+    totals = f"{counted(len(intervals.length), 'interval')} in {exposure}"
+    sentence = f"{totals}, {worsening:,} with a change for the worse; {log.meaning}"
+    if log.layout != "pairs":
+        sentence = f"{counted(log.units, 'unit')}, {sentence}"
+    if options.combines_runs:
+        sentence += f"; a visit counts as the {options.runs} of its runs"
+    if when_new is not None:
+        sentence += f"; each unit was in the condition '{intervals.conditions[0]}' {when_new.words}"
+    return f"{sentence}."
 
 
-def _ages_of_used_steps(log: Inspections, steps: Steps, classified: _ClassifiedSteps) -> Floats | None:
-    """Return the unit's age at the start of each step that is used, or None if the log does not show it.
+def _ages_of_used_steps(
+    log: Inspections, steps: Steps, classified: _ClassifiedSteps, first: FirstIntervals
+) -> Floats:
+    """Return the unit's age at the start of each step that is used.
 
-    Except for lifetimes, age counts from the unit's first record or its last renewal or repair.
+    Age counts from the unit's last renewal or repair, or else from when it was new or first seen.
     """
-    if not log.has_ages:
-        return None
+    if not len(steps.earlier):
+        return np.zeros(0)
     start_time = log.times.values[steps.earlier]
-    if log.layout == "lifetimes":
-        return start_time[classified.used]
+    age_when_first_seen = np.zeros(len(log.history))
+    age_when_first_seen[first.end] = first.length
+    birth = start_time - np.where(classified.starts_new, 0, age_when_first_seen[steps.earlier])
     starts_history = np.r_[True, steps.earlier[1:] != steps.later[:-1]]
     follows_repair = np.r_[False, (classified.renewal | classified.improved)[:-1]]
     starts_life = starts_history | follows_repair | classified.starts_new
     first_step_of_life = np.maximum.accumulate(np.where(starts_life, np.arange(len(start_time)), 0))
-    age = start_time - start_time[first_step_of_life]
+    age = start_time - birth[first_step_of_life]
     return age[classified.used]
+
+
+def _check_steps(
+    log: Inspections, scale: Scale, steps: Steps, classified: _ClassifiedSteps, options: Options
+) -> None:
+    """Refuse improvements that the user has not allowed, and warn of records that repeat another."""
+    unexplained = classified.improved
+    if options.runs == "repair":
+        unexplained = unexplained & (classified.length > 0)
+    if unexplained.any() and not options.split:
+        raise _improvement_error(log, scale, steps.earlier[unexplained], steps.later[unexplained])
+    if classified.instant.any() and log.layout == "inspections" and not options.combines_runs:
+        count = np.count_nonzero(classified.instant)
+        warn(
+            f"{log.sheet.source}: {count:,} records repeat the unit, time and condition of another; each "
+            "counts once"
+        )
+
+
+def _intervals_to_fit(
+    log: Inspections,
+    scale: Scale,
+    steps: Steps,
+    classified: _ClassifiedSteps,
+    first: FirstIntervals,
+    options: Options,
+) -> Intervals:
+    """Return the steps that are used, and then the intervals from new."""
+    used = classified.used
+    if not used.any() and not len(first.end):
+        raise InputError(
+            "no working unit is inspected twice, so there is nothing to fit; add more records",
+            log.sheet.source,
+        )
+    age = None
+    if log.has_ages:
+        age = np.r_[_ages_of_used_steps(log, steps, classified, first), np.zeros(len(first.end))]
+    return Intervals(
+        conditions=scale.names,
+        before=np.r_[classified.before[used], np.zeros_like(first.end)],
+        after=np.r_[classified.after[used], scale.rank[first.end]],
+        length=np.r_[classified.length[used], first.length],
+        exact_failures=options.exact_failures,
+        age=age,
+        sheet=log.sheet,
+        end=np.r_[steps.later[used], first.end],
+    )
 
 
 def read_intervals(log: Inspections, options: Options) -> tuple[Intervals, Reading, list[str]]:
     """Return the intervals to fit, the account of the records, and cautions for the user."""
-    source = log.sheet.source
-    are_lifetimes = log.layout == "lifetimes"
+    log, when_new, cautions = find_when_new(log, options)
     inspected, scale = rank_inspections(log, options)
-    if are_lifetimes:
-        # A life of no length keeps its order: entry, then event.
-        steps = successive_inspections(log, inspected, tie_break=np.zeros(len(inspected)))
-    else:
-        # At one time, what was found comes before what the work left.
-        steps = successive_inspections(log, inspected, tie_break=-scale.rank)
+    # At one time, what was found comes before what the work left.
+    steps = successive_inspections(log, inspected, tie_break=-scale.rank)
     classified = _classify_steps(log, inspected, scale, steps)
+    _check_steps(log, scale, steps, classified, options)
+    cautions += [*scale.cautions, *_improvement_cautions(scale, classified, log.sheet.source)]
+    first = first_intervals(log, inspected, steps, when_new, classified.marks_precede_renewals)
+    intervals = _intervals_to_fit(log, scale, steps, classified, first, options)
 
-    improved = classified.improved
-    if improved.any() and not options.split:
-        raise _improvement_error(log, scale, steps.earlier[improved], steps.later[improved])
-    if classified.instant.any() and log.layout == "inspections":
-        count = np.count_nonzero(classified.instant)
-        warn(f"{source}: {count:,} records repeat the unit, time and condition of another; each counts once")
-    cautions = [*scale.cautions, *_improvement_cautions(scale, classified, source)]
-    used = classified.used
-    if not used.any():
-        raise InputError(
-            "no working unit is inspected twice, so there is nothing to fit; add more records", source
-        )
-
-    reading = _account_for_records(log, inspected, scale, steps, classified)
-    age = _ages_of_used_steps(log, steps, classified)
-    intervals = Intervals(
-        conditions=scale.names,
-        before=classified.before[used],
-        after=classified.after[used],
-        length=classified.length[used],
-        exact_failures=are_lifetimes or options.exact_failures,
-        age=age,
-        sheet=log.sheet,
-        end=steps.later[used],
+    used_rows = _used_rows(log, steps, classified, first, options)
+    skipped = _count_skipped(log, inspected, steps, classified, used_rows)
+    renewal_remarks = _renewal_remarks(log, inspected, steps, classified)
+    interval_count = len(classified.length) + len(first.end)
+    if options.combines_runs:
+        interval_count -= int(np.count_nonzero(classified.instant))
+    reading = Reading(
+        layout=log.layout,
+        records=log.record_count,
+        used=log.record_count - sum(skipped.values()),
+        skipped=skipped,
+        intervals=interval_count,
+        split=int(np.count_nonzero(classified.improved)),
+        renewals=int(np.count_nonzero(classified.renewal)),
+        unused_columns=log.unused_columns,
+        remarks=(*log.remarks, *log.times.remarks, *scale.remarks, *renewal_remarks, *first.remarks),
+        summary=_summary(log, intervals, when_new, options),
     )
     return intervals, reading, cautions

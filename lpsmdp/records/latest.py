@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from lpsmdp.errors import InputError
+from lpsmdp.records.account import LAYOUTS
 from lpsmdp.records.histories import marks_follow_renewals, rank_inspections, successive_inspections
-from lpsmdp.records.inspections import Inspections
+from lpsmdp.records.inspections import Inspections, Records
 from lpsmdp.records.options import Options
 
 
@@ -32,16 +33,21 @@ def _unit_name(log: Inspections, history: int) -> str:
     return description.removeprefix("unit ").replace("the unit", f"number {history + 1}")
 
 
-def latest_conditions(log: Inspections, options: Options) -> pd.DataFrame:
+def latest_conditions(log: Records, options: Options) -> pd.DataFrame:
     """Return a row per unit, as it was last seen.
 
     The columns are its name `unit`, its `group` if it has one, its `condition` as a rank, when it was last
     `seen`, and `since` when it has been found in that condition.
     """
-    if log.layout not in ("inspections", "wide"):
+    if log.layout == "survey":
         raise InputError(
-            f"these are {log.layout}, which do not say how each unit is now; give a row per inspection or "
-            "per unit",
+            "no column is headed 'unit' or 'time'; name them with --unit-column and --time-column",
+            log.sheet.source,
+        )
+    if not isinstance(log, Inspections) or log.layout == "pairs":
+        raise InputError(
+            f"the layout is {LAYOUTS[log.layout]}, which does not say how each unit is now; give a row per "
+            "inspection or per unit",
             log.sheet.source,
         )
     events = _condition_history(log, options)

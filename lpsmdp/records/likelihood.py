@@ -5,6 +5,8 @@ length t from condition i to j contributes log P(t)[i, j]. One that ends at the 
 the log of the density, the sum over j of P(t)[i, j] Q[j, failed].
 """
 
+from typing import Protocol
+
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
@@ -23,6 +25,27 @@ _LEAST_PROBABILITY = 1e-200
 #: The least uniformisation rate, in jumps per longest time. Any rate at or above the fastest exit rate is
 #: exact; this only keeps it from zero when no unit moves.
 _LEAST_JUMPS = 1e-3
+
+
+class RateLikelihood(Protocol):
+    """A log-likelihood in some rates. Rate n is that from condition `source[n]` to `target[n]`."""
+
+    source: Ints
+    target: Ints
+    #: The length of the longest interval.
+    longest: float
+
+    def __call__(self, rates: Floats) -> float:
+        """Return the log-likelihood."""
+
+    def with_gradient(self, rates: Floats) -> tuple[float, Floats]:
+        """Return the log-likelihood and its gradient in `rates`."""
+
+    def rate_matrix(self, rates: Floats) -> Floats:
+        """Return the generator without its diagonal."""
+
+    def expected_counts(self, rates: Floats) -> Floats:
+        """Return the intervals that the most likely rates predict, by the conditions at their ends."""
 
 
 def _weighted_lengths(intervals: Intervals) -> tuple[Floats, Floats]:
@@ -144,6 +167,7 @@ class Likelihood:
     def __init__(self, intervals: Intervals, transitions: list[tuple[int, int]]) -> None:
         self.lengths, self.weights = _weighted_lengths(intervals)
         self.source, self.target = np.array(transitions).T
+        self.longest = float(self.lengths.max())
         self._condition_count = len(intervals.conditions)
         self._exact_failures = intervals.exact_failures
 
@@ -155,6 +179,11 @@ class Likelihood:
 
     def __call__(self, rates: Floats) -> float:
         return self.with_gradient(rates)[0]
+
+    def expected_counts(self, rates: Floats) -> Floats:
+        """Return the number of intervals that the rates predict, by the conditions at their two ends."""
+        probabilities = MatrixExponential(self.rate_matrix(rates), self.lengths).probabilities
+        return np.einsum("ti,tij->ij", self.weights.sum(axis=2), probabilities)
 
     def with_gradient(self, rates: Floats) -> tuple[float, Floats]:
         """Return the log-likelihood and its gradient in `rates`."""

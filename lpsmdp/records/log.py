@@ -1,64 +1,27 @@
 """Reads the layout that has a row per inspection: a log."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from lpsmdp.errors import InputError, listing
-from lpsmdp.io.cells import label, without_zero_decimals
+from lpsmdp.errors import InputError
+from lpsmdp.io.cells import label
 from lpsmdp.io.dates import is_date
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.text import fold
 from lpsmdp.io.tidying import fill_blocks, without_totals
-from lpsmdp.records.grouping import Grouping, read_grouping
-from lpsmdp.records.inspections import Inspections, unused_columns
+from lpsmdp.records.grouping import read_grouping
+from lpsmdp.records.inspections import Inspections
 from lpsmdp.records.marks import read_renewals, uninspected
 from lpsmdp.records.options import Options
+from lpsmdp.records.spare_columns import unused_columns
 from lpsmdp.records.times import Times, read_times
+from lpsmdp.records.units import check_shared_names, read_units, separate_by_group
 from lpsmdp.smdp.arrays import Ints
 
 #: A time with no date, such as 18:00 or 6:00:30 PM.
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class _Units:
-    """The units of a log, and remarks on how their names were read."""
-
-    #: Each row's position in `names`.
-    code: Ints
-    names: list[str]
-    remarks: tuple[str, ...]
-
-
-def _read_units(sheet: Sheet) -> _Units:
-    """Read the column "unit". "7" and "7.0" are one unit; "7" and "007" are two."""
-    spelling_of_row, spellings = sheet.labels("unit")
-    plain_spellings = np.array([without_zero_decimals(spelling) for spelling in spellings], dtype=object)
-    unit_of_spelling, names = pd.factorize(plain_spellings)
-    remarks = []
-    if len(names) < len(spellings):
-        remarks.append("Units written both like 7 and like 7.0 are taken as one.")
-    lower_case_names = pd.Series([name.casefold() for name in names])
-    differs_only_in_case = lower_case_names.duplicated(keep=False).to_numpy()
-    if differs_only_in_case.any():
-        examples = listing(names[differs_only_in_case], 4)
-        remarks.append(f"Units that differ only in letter case are kept apart: {examples}.")
-    return _Units(unit_of_spelling[spelling_of_row], list(names), tuple(remarks))
-
-
-def _separate_by_group(units: _Units, grouping: Grouping) -> _Units:
-    """Return the units with a name that occurs in several groups taken as a unit in each."""
-    code, _ = pd.factorize(units.code * len(grouping.names) + grouping.code)
-    _, first_rows = np.unique(code, return_index=True)
-    names = [units.names[unit] for unit in units.code[first_rows]]
-    remarks = units.remarks
-    extra_count = len(names) - len(units.names)
-    if extra_count > 0:
-        remarks += (f"A unit's name in two groups is taken for two units: {extra_count:,} more units.",)
-    return _Units(code, names, remarks)
 
 
 def _join_date_and_time(sheet: Sheet) -> tuple[Sheet, list[str]]:
@@ -119,12 +82,13 @@ def read_log(sheet: Sheet, options: Options) -> Inspections:
     if not is_kept.all():
         sheet = sheet.take(is_kept)
 
-    units = _read_units(sheet)
+    units = read_units(sheet)
     times = read_times(sheet, "time", options)
     grouping = read_grouping(sheet, units.code)
     if grouping is not None:
-        units = _separate_by_group(units, grouping)
+        units = separate_by_group(units, grouping)
     _check_against_dates(sheet, units.code, times, options)
+    name_remarks = check_shared_names(sheet, units.code, times.values)
     return Inspections(
         layout="inspections",
         sheet=sheet,
@@ -136,6 +100,10 @@ def read_log(sheet: Sheet, options: Options) -> Inspections:
         record_count=record_count,
         units=len(units.names),
         unused_columns=unused_columns(sheet, date_columns),
-        remarks=units.remarks,
+        meaning=(
+            f"each row is the condition '{sheet.titles['condition']}' of the unit "
+            f"'{sheet.titles['unit']}' at '{times.title}'"
+        ),
+        remarks=(*units.remarks, *name_remarks),
         grouping=grouping,
     )

@@ -1,4 +1,4 @@
-"""Reads the words with which records say yes, no, "failed" and "not inspected"."""
+"""Reads the words with which records say yes, no and "not inspected"."""
 
 import math
 import unicodedata
@@ -6,38 +6,23 @@ import unicodedata
 import numpy as np
 
 from lpsmdp.io.cells import without_zero_decimals
+from lpsmdp.io.labels import label_key
 from lpsmdp.io.numbers import parse_number_any_mark
 from lpsmdp.io.sheet import Sheet
-from lpsmdp.io.text import fold
 from lpsmdp.records.options import Options
 from lpsmdp.smdp.arrays import Mask
 
 #: What means "no value" without being named in --missing. The last two are the en and the em dash.
 _MISSING = frozenset(("", "na", "n/a", "n.a", "#n/a", "<na>", "nan", "null", "-", "--", "\u2013", "\u2014"))
 #: Ways to write yes, with those of a German spreadsheet.
-_YES = ("1", "true", "yes", "y", "x", "wahr", "ja")
+YES = ("1", "true", "yes", "y", "x", "wahr", "ja")
 #: Ways to write no, likewise.
-_NO = ("0", "false", "no", "n", "falsch", "nein")
-#: A lifetime that ended in a failure, whatever the column's header.
-_FAILED = ("failed", "failure", "fail", "dead", "f")
-#: A lifetime whose unit still worked, whatever the column's header.
-_CENSORED = (
-    "censored",
-    "suspended",
-    "suspension",
-    "working",
-    "running",
-    "in service",
-    "alive",
-    "ok",
-    "s",
-    "c",
-)
+NO = ("0", "false", "no", "n", "falsch", "nein")
 
 
 def canonical_form(spelling: str) -> str | float:
     """Return what all spellings of one condition share: its number, or its word however it is typed."""
-    text = " ".join(unicodedata.normalize("NFKC", spelling).casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", label_key(spelling)).casefold().split())
     number = parse_number_any_mark(text)
     if math.isfinite(number):
         return number
@@ -68,7 +53,7 @@ def uninspected(sheet: Sheet, column: str, options: Options) -> Mask:
 def _lower_case_words(sheet: Sheet, column: str) -> np.ndarray:
     """Return each cell as text in lower case, with "1.0" as "1"."""
     codes, spellings = sheet.texts(column)
-    words = [without_zero_decimals(spelling).casefold() for spelling in spellings]
+    words = [without_zero_decimals(label_key(spelling)).casefold() for spelling in spellings]
     return np.array(words, dtype=object)[codes]
 
 
@@ -81,8 +66,8 @@ def read_renewals(sheet: Sheet) -> Mask:
     if "renewed" not in sheet.columns:
         return np.zeros(len(sheet), dtype=bool)
     words = _lower_case_words(sheet, "renewed")
-    renewed = _is_among(words, (*_YES, "renewed", "replaced"))
-    unknown = ~renewed & ~_is_among(words, (*_NO, *_MISSING))
+    renewed = _is_among(words, (*YES, "renewed", "replaced"))
+    unknown = ~renewed & ~_is_among(words, (*NO, *_MISSING))
     if unknown.any():
         raise sheet.error(
             unknown,
@@ -90,24 +75,3 @@ def read_renewals(sheet: Sheet) -> Mask:
             "is not understood; write yes or 1 for a renewal, and otherwise no, 0 or nothing",
         )
     return renewed
-
-
-def read_failures(sheet: Sheet) -> Mask:
-    """Return a mask of the lifetimes that ended in a failure. Under "censored", a yes is no failure."""
-    words = _lower_case_words(sheet, "event")
-    if fold(sheet.titles["event"]).startswith(("cens", "susp")):
-        failure_words: tuple[str, ...] = (*_NO, *_FAILED)
-        censoring_words: tuple[str, ...] = (*_YES, *_CENSORED)
-    else:
-        failure_words = (*_YES, *_FAILED)
-        censoring_words = (*_NO, *_CENSORED)
-    failed = _is_among(words, failure_words)
-    unknown = ~failed & ~_is_among(words, censoring_words)
-    if unknown.any():
-        raise sheet.error(
-            unknown,
-            "event",
-            "is not understood as the end of a lifetime; write 1 for a failure and 0 for a unit that still "
-            "worked. If these are inspections, name their columns with --unit-column and --condition-column",
-        )
-    return failed

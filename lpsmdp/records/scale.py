@@ -165,7 +165,7 @@ def _unrated_code_cautions(scores: Floats, sign: int) -> tuple[str, ...]:
 # Scores that are cut into bands.
 
 
-def _read_scores(sheet: Sheet, options: Options) -> Floats:
+def read_scores(sheet: Sheet, options: Options) -> Floats:
     """Read the conditions as numbers. A cell that is none may mean "not inspected", so the error says so."""
     try:
         return read_numbers(sheet, ["condition"], options.decimal)["condition"]
@@ -208,7 +208,7 @@ def _describe_bands(cuts: Floats, sign: int) -> list[str]:
 def _banded_scale(sheet: Sheet, changes: Changes, options: Options) -> Scale:
     """Return the scale that `options.bands` cuts. A score on a cut point gets the better condition."""
     cuts = np.array(options.bands, dtype=float)
-    scores = _read_scores(sheet, options)
+    scores = read_scores(sheet, options)
     remarks: tuple[str, ...] = ()
     if len(cuts) > 1:
         sign = _sign_of_cut_points(cuts, scores, changes, sheet.source, options)

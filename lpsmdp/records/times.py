@@ -1,4 +1,4 @@
-"""Reads a column of times: dates, calendar years, a spreadsheet's serial dates, or plain numbers."""
+"""Reads a column of times: dates, months, calendar years, a spreadsheet's serial dates, or plain numbers."""
 
 from dataclasses import dataclass, replace
 
@@ -9,14 +9,17 @@ from lpsmdp.io.numbers import looks_numeric, read_numbers
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.text import fold
 from lpsmdp.io.units import TIME_UNITS, days_in, time_unit_named
-from lpsmdp.records.options import Options
+from lpsmdp.records.months import form_in_header, possible_forms, read_months
+from lpsmdp.records.options import MONTH_FORMS, Options
 from lpsmdp.smdp.arrays import Floats
 
 #: The least and the greatest number that is taken for a calendar year.
 YEAR_RANGE = (1900, 2100)
 #: The serial numbers of 1930 to 2100, under a header that says they are dates.
 SERIAL_RANGE = (10_959, 73_051)
-#: Those of 1980 to 2040. Under another header, numbers outside this are more likely hours or cycles.
+#: The serial number of 1 January 1970, from which dates are counted.
+SERIAL_OF_1970 = 25_569
+#: The serial numbers of 1980 to 2040. Under another header, others are more likely hours or cycles.
 _LIKELY_SERIAL_RANGE = (29_221, 51_136)
 #: A date without separators, such as 20190325, which could also be a number.
 _COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
@@ -39,6 +42,10 @@ class Times:
     assumed: bool = False
     #: Whether they are the file's own numbers, with a unit that only they or their header showed.
     unconverted: bool = False
+    #: Whether they are calendar years, which count from the year 0 and not from 1970.
+    in_years: bool = False
+    #: The header of their column.
+    title: str = ""
 
 
 def _all_within(values: Floats, bounds: tuple[int, int]) -> bool:
@@ -99,7 +106,7 @@ def _from_plain_numbers(values: Floats, title: str, options: Options) -> Times:
     return Times(values, options.time_unit)
 
 
-def _holds_written_dates(sheet: Sheet, column: str, options: Options) -> bool:
+def holds_written_dates(sheet: Sheet, column: str, options: Options) -> bool:
     """Return whether a column holds dates rather than numbers. Raise if it could be either, like 20190325."""
     cells = sheet.columns[column]
     is_compact = cells.head(1000).astype(str).str.fullmatch(_COMPACT_DATE).all()
@@ -123,18 +130,36 @@ def _unclear_numbers_error(
     )
 
 
+def _refuse_possible_months(sheet: Sheet, column: str, values: Floats, header_says_date: bool) -> None:
+    """Ask about numbers that may well be months, such as 315 or 201503."""
+    forms = possible_forms(sheet, column, values, header_says_date)
+    if forms:
+        choices = " or ".join(f"--times {form}" for form in forms)
+        raise sheet.error(
+            0,
+            column,
+            f"may be a month written as {forms[0].upper()}, as may every time there; give {choices}, or "
+            "--times numbers if they are plain numbers",
+        )
+
+
 def _infer_kind(sheet: Sheet, column: str, values: Floats, options: Options, are_ages: bool) -> str:
-    """Return what the numbers are: "years", "serials" or "numbers". Raise if that is unclear and matters."""
+    """Return what the numbers are: a value of --times. Raise if that is unclear and matters."""
     title = sheet.titles.get(column, "")
     header_says_date = any(word in fold(title) for word in ("date", "datum"))
     header_unit = _unit_in_header(title)
     days_per_wanted_unit = days_in(options.time_unit)
 
+    stated_form = form_in_header(title)
+    if stated_form:
+        return stated_form
     if _all_within(values, YEAR_RANGE) and header_unit in (None, "year"):
         no_other_unit = options.time_unit is None or days_per_wanted_unit == days_in("year")
         if header_says_date or header_unit or no_other_unit:
             return "years"
         raise _unclear_numbers_error(sheet, column, options, look_like="a calendar year", kind="years")
+    if header_unit in (None, "month", "year"):
+        _refuse_possible_months(sheet, column, values, header_says_date)
     if header_says_date and header_unit in (None, "day") and _all_within(values, SERIAL_RANGE):
         return "serials"
     if are_ages or header_unit or not _all_within(values, _LIKELY_SERIAL_RANGE):
@@ -158,22 +183,33 @@ def read_lengths(sheet: Sheet, column: str, options: Options) -> Times:
     is_negative = values < 0
     if is_negative.any():
         raise sheet.error(is_negative, column, "is negative; give a length of time")
-    return _from_plain_numbers(values, sheet.titles.get(column, ""), options)
+    title = sheet.titles.get(column, "")
+    return replace(_from_plain_numbers(values, title, options), title=title)
 
 
 def read_times(sheet: Sheet, column: str, options: Options, are_ages: bool = False) -> Times:
     """Read a column of points in time. If they `are_ages`, large numbers are not suspected of being dates."""
+    times = _read_untitled_times(sheet, column, options, are_ages)
+    return replace(times, title=sheet.titles.get(column, ""))
+
+
+def _read_untitled_times(sheet: Sheet, column: str, options: Options, are_ages: bool) -> Times:
     kind = options.times
-    if kind is None and _holds_written_dates(sheet, column, options):
+    if kind is None and holds_written_dates(sheet, column, options):
         return _from_dates(read_dates(sheet, column, options.date_order), sheet, options)
 
     values = read_numbers(sheet, [column], options.decimal)[column]
     if kind is None:
         kind = _infer_kind(sheet, column, values, options, are_ages)
     if kind == "years":
-        return _convert(values, "year", options, calendar=True, remarks=("Times are calendar years.",))
+        years = _convert(values, "year", options, calendar=True, remarks=("Times are calendar years.",))
+        return replace(years, in_years=True)
     if kind == "serials":
-        return _from_dates(values, sheet, options, ("Times are a spreadsheet's serial numbers of dates.",))
+        remark = "Times are a spreadsheet's serial numbers of dates."
+        return _from_dates(values - SERIAL_OF_1970, sheet, options, (remark,))
+    if kind in MONTH_FORMS:
+        remark = f"Times are months written as {kind.upper()}; each stands for its first day."
+        return _from_dates(read_months(sheet, column, values, kind), sheet, options, (remark,))
 
     title = sheet.titles.get(column, "")
     times = _from_plain_numbers(values, title, options)

@@ -6,7 +6,7 @@ log-likelihood is nearly a parabola however small the count, so a rate of zero n
 
 import numpy as np
 
-from lpsmdp.records.likelihood import Likelihood
+from lpsmdp.records.likelihood import RateLikelihood
 from lpsmdp.smdp.arrays import Floats
 
 #: The finite-difference step for the curvature, as a share of a rate's square root.
@@ -17,7 +17,7 @@ _LEAST_ROOT_SHARE = 1e-2
 _FLAT_CURVATURE_SHARE = 1e-9
 
 
-def _observed_information(likelihood: Likelihood, roots: Floats) -> Floats:
+def _observed_information(likelihood: RateLikelihood, roots: Floats) -> Floats:
     """Return minus the Hessian of the log-likelihood in the rates' square roots, by central differences."""
 
     def score(point: Floats) -> Floats:
@@ -27,14 +27,14 @@ def _observed_information(likelihood: Likelihood, roots: Floats) -> Floats:
     largest_root = roots.max()
     if largest_root == 0:
         # With every rate at zero, the scale is one event in the longest interval.
-        largest_root = 1 / np.sqrt(likelihood.lengths.max())
+        largest_root = 1 / np.sqrt(likelihood.longest)
     steps = _STEP_SHARE * np.maximum(roots, _LEAST_ROOT_SHARE * largest_root)
     differences = np.array([score(roots - step) - score(roots + step) for step in np.diag(steps)])
     information = differences / (2 * steps[:, None])
     return (information + information.T) / 2
 
 
-def draw_rates(likelihood: Likelihood, rates: Floats, count: int, random: np.random.Generator) -> Floats:
+def draw_rates(likelihood: RateLikelihood, rates: Floats, count: int, random: np.random.Generator) -> Floats:
     """Return `count` draws about the maximum at `rates`: a row per draw, and a column per transition."""
     roots = np.sqrt(rates)
     curvature, directions = np.linalg.eigh(_observed_information(likelihood, roots))

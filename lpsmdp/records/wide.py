@@ -11,8 +11,9 @@ from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.text import fold
 from lpsmdp.io.tidying import without_totals
 from lpsmdp.records.grouping import read_grouping, repeat_rows
-from lpsmdp.records.inspections import Inspections, stack_conditions, unused_columns
+from lpsmdp.records.inspections import Inspections, stack_conditions
 from lpsmdp.records.options import Options
+from lpsmdp.records.spare_columns import unused_columns
 from lpsmdp.records.times import Times, read_times
 from lpsmdp.records.wide_header import Series, find_series
 
@@ -120,9 +121,15 @@ def read_wide(sheet: Sheet, options: Options) -> Inspections:
     unit_count = len(sheet)
     cells_per_unit = len(condition_columns)
     cell_count = unit_count * cells_per_unit
+    cells = stack_conditions(sheet, condition_columns)
+    if "entry" in sheet.wanted:
+        cells = cells.with_column("entry", np.repeat(sheet.columns["entry"].to_numpy(), cells_per_unit))
+        cells = replace(cells, titles={"entry": sheet.titles["entry"]}, wanted=("entry",))
+    first_title = sheet.titles[condition_columns[0]]
+    last_title = sheet.titles[condition_columns[-1]]
     return Inspections(
         layout="wide",
-        sheet=stack_conditions(sheet, condition_columns),
+        sheet=cells,
         history=np.repeat(np.arange(unit_count), cells_per_unit),
         describe_history=describe_history,
         times=replace(times, values=np.tile(times.values, unit_count)),
@@ -131,6 +138,7 @@ def read_wide(sheet: Sheet, options: Options) -> Inspections:
         record_count=cell_count,
         units=unit_count,
         unused_columns=unused_columns(sheet, used_columns),
+        meaning=f"each row is a unit, with its conditions under '{first_title}' to '{last_title}'",
         remarks=remarks,
         grouping=repeat_rows(grouping, cells_per_unit),
     )

@@ -192,7 +192,7 @@ def test_right_rates(text, options, step, rate):
         ("time,event|3,1|4,2", {}, "row 2, event"),
         ("time,event,entry|3,1,5", {}, "before the unit's entry"),
         ("time,event|2011,1|2013,0", {}, "not an age"),
-        ("unit,time,status|A,1,0|A,2,0|A,3,1", {}, "--layout lifetimes"),
+        ("unit,time,status|A,1,0|A,2,0|A,3,1", {}, "--condition-column.*--each-row"),
         ("unit,date,time,state|A,2020-01-01,1030,1|A,2020-02-01,930,2", {}, "--time-column"),
     ],
 )

@@ -70,6 +70,39 @@ def test_published_records(cli, name, flags, rates, log_likelihood, split):
     assert reading["used"] + sum(reading["skipped"].values()) == reading["records"]
 
 
+DC = (
+    "--unit-column STRUCTURE_NUMBER_008 --time-column DATE_OF_INSPECT_090 "
+    "--condition-column BRIDGE_CONDITION --conditions G,F,P --transitions adjacent --time-unit year"
+)
+LTPP = (
+    "--time-column SURVEY_DATE --condition-column MAX_MEAN_DEPTH_1_8 --conditions good,fair,poor "
+    "--bands 5,10 --transitions adjacent --split --time-unit year --unit-column SHRP_ID"
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "answer", "rates", "log_likelihood"),
+    [
+        ("valve_seats", "", "", [48 / 25363], None),
+        ("motors", "--event-column cens", "--failed 1", [17 / 140654], None),
+        ("rossi", "--event-column arrest", "--time-column week", [114 / 19809], None),
+        ("mice", "", "", [0.000883742], -89.36998),
+        ("dc_bridges", DC, "--times mmyy", [0.0260468, 0.00134415], -158.1123),
+        ("ltpp_rutting", LTPP, "--unit-column STATE_CODE", [0.0550024, 0.0314074], -121.7090),
+    ],
+)
+def test_published_lives_and_surveys(cli, name, flags, answer, rates, log_likelihood):
+    command = ["fit", shared(f"records/{name}.csv"), *flags.split(), "--json"]
+    if answer:
+        status, _, err = cli(*command)
+        assert status == 2 and answer in err
+    report = json.loads(cli(*command, *answer.split())[1])
+    found = [rate for row in report["rates"].values() for rate in row.values()]
+    assert found == pytest.approx(rates, rel=5e-6)
+    if log_likelihood is not None:
+        assert report["log_likelihood"] == pytest.approx(log_likelihood, abs=6e-5)
+
+
 def test_transformers_age():
     fitted = lpsmdp.fit(shared("records/power_transformers.csv"))
     assert fitted.rates["working"]["failed"] == pytest.approx(0.007952028, abs=5e-10)

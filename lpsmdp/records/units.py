@@ -1,0 +1,167 @@
+"""Reads which unit each row is about, and asks if one name seems to stand for several units."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from lpsmdp.errors import InputError, listing
+from lpsmdp.io.cells import without_zero_decimals
+from lpsmdp.io.numbers import looks_numeric
+from lpsmdp.io.sheet import Sheet
+from lpsmdp.io.tidying import fill_blocks, without_totals
+from lpsmdp.records.grouping import Grouping
+from lpsmdp.records.spare_columns import OF_THE_RECORD, PLACE, as_argument, header_says, spare_columns
+from lpsmdp.smdp.arrays import Floats, Ints
+
+#: Spare columns are examined on whole units with about this many rows in all, which bounds the cost.
+_ROWS_EXAMINED = 20_000
+#: A column may name units if at least this share of the parts that it cuts them into are seen twice.
+_LEAST_SHARE_SEEN_TWICE = 0.75
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units in the records, and remarks on how their names were read."""
+
+    #: Each row's position in `names`.
+    code: Ints
+    names: list[str]
+    remarks: tuple[str, ...] = ()
+
+
+def joint_code(first: Ints, second: np.ndarray) -> Ints:
+    """Return a number from 0 for each different pair of values, in order of appearance."""
+    second_code, second_values = pd.factorize(second, use_na_sentinel=False)
+    code, _ = pd.factorize(first.astype(np.int64) * len(second_values) + second_code)
+    return code
+
+
+def join_unit_columns(sheet: Sheet, parts: list[str]) -> Sheet:
+    """Return the sheet with one column "unit", whose labels join those in the columns `parts`."""
+    sheet = fill_blocks(without_totals(sheet, parts), parts)
+    code = np.zeros(len(sheet), dtype=np.intp)
+    labels_by_part = []
+    for part in parts:
+        title = sheet.titles[part]
+        # Under its own header, so that a message names the column.
+        spelling_of_row, spellings = replace(sheet, columns={title: sheet.columns[part]}).labels(title)
+        labels = np.array([without_zero_decimals(spelling) for spelling in spellings], dtype=object)
+        labels_by_part.append(labels[spelling_of_row])
+        code = joint_code(code, spelling_of_row)
+    _, first_rows = np.unique(code, return_index=True)
+    names = np.array([" / ".join(labels[row] for labels in labels_by_part) for row in first_rows], object)
+    title = ",".join(sheet.titles[part] for part in parts)
+    return replace(sheet.with_column("unit", names[code]), titles={**sheet.titles, "unit": title})
+
+
+def read_units(sheet: Sheet) -> Units:
+    """Read the column "unit". "7" and "7.0" are one unit; "7" and "007" are two."""
+    spelling_of_row, spellings = sheet.labels("unit")
+    plain_spellings = np.array([without_zero_decimals(spelling) for spelling in spellings], dtype=object)
+    unit_of_spelling, names = pd.factorize(plain_spellings)
+    remarks = []
+    if len(names) < len(spellings):
+        remarks.append("Units written both like 7 and like 7.0 are taken as one.")
+    lower_case_names = pd.Series([name.casefold() for name in names])
+    differs_only_in_case = lower_case_names.duplicated(keep=False).to_numpy()
+    if differs_only_in_case.any():
+        examples = listing(names[differs_only_in_case], 4)
+        remarks.append(f"Units that differ only in letter case are kept apart: {examples}.")
+    return Units(unit_of_spelling[spelling_of_row], list(names), tuple(remarks))
+
+
+def separate_by_group(units: Units, grouping: Grouping) -> Units:
+    """Return the units with a name that occurs in several groups taken as a unit in each."""
+    code = joint_code(units.code, grouping.code)
+    _, first_rows = np.unique(code, return_index=True)
+    names = [units.names[unit] for unit in units.code[first_rows]]
+    remarks = units.remarks
+    extra_count = len(names) - len(units.names)
+    if extra_count > 0:
+        remarks += (f"A unit's name in two groups is taken for two units: {extra_count:,} more units.",)
+    return Units(code, names, remarks)
+
+
+def _divided_rows(sheet: Sheet, column: str, unit: Ints, time: Floats) -> pd.DataFrame:
+    """Return the examined rows of the units in which a column has several values, with each row's `part`."""
+    units_examined = max(1, (unit.max() + 1) * _ROWS_EXAMINED // len(unit))
+    positions = np.flatnonzero(unit < units_examined)
+    value, _ = pd.factorize(sheet.columns[column].iloc[positions].replace("", None))
+    rows = pd.DataFrame({"position": positions, "unit": unit[positions], "time": time[positions]})
+    rows = rows.assign(value=value, part=joint_code(unit[positions], value))[value >= 0]
+    if 2 * rows["value"].nunique() > len(positions):  # It numbers the rows, or measures something.
+        return rows.head(0)
+    return rows[rows.groupby("unit")["value"].transform("nunique") > 1]
+
+
+def _follow_each_other(rows: pd.DataFrame, order: str) -> bool:
+    """Return whether each part is one unbroken run within its unit, when the rows are in this order."""
+    parts = rows.sort_values(["unit", order])["part"]
+    return np.count_nonzero(parts.diff()) == parts.nunique()
+
+
+def _restates_condition(sheet: Sheet, rows: pd.DataFrame) -> bool:
+    """Return whether a column only says the condition in other words."""
+    if "condition" not in sheet.wanted:
+        return False
+    conditions = sheet.columns["condition"].iloc[rows["position"]].to_numpy()
+    by_value = pd.Series(conditions, index=rows.index).groupby(rows["value"]).nunique()
+    return bool((by_value == 1).all())
+
+
+def _parts_are_histories(sheet: Sheet, rows: pd.DataFrame) -> bool:
+    """Return whether most parts of a log's units are seen twice. A part of a unit's failures need not be."""
+    if "condition" not in sheet.wanted:
+        return True
+    return bool((rows.groupby("part")["time"].nunique() > 1).mean() >= _LEAST_SHARE_SEEN_TWICE)
+
+
+def _parts_are_seen_together(rows: pd.DataFrame) -> bool:
+    """Return whether most rows share their time with another part of the unit, and none with its own."""
+    shares_time = rows.duplicated(["unit", "time"], keep=False)
+    return bool(shares_time.mean() > 0.5 and not rows.duplicated(["part", "time"]).any())
+
+
+def _looks_like_key(sheet: Sheet, column: str, rows: pd.DataFrame) -> bool:
+    """Return whether a column that divides units is likely to be a part of their names."""
+    column_names = list(sheet.titles)
+    stands_first = column_names.index(column) < column_names.index("unit")
+    is_place = header_says(sheet.titles[column], PLACE)
+    if (stands_first and is_place) or _parts_are_seen_together(rows):
+        return True
+    if not _parts_are_histories(sheet, rows):
+        return False
+    if stands_first:
+        return _follow_each_other(rows, "time") or _follow_each_other(rows, "position")
+    # A place that each unit has to itself is only an address, which may be respelled over the years.
+    return is_place and bool((rows.groupby("value")["unit"].nunique() > 1).any())
+
+
+def check_shared_names(sheet: Sheet, unit: Ints, time: Floats) -> tuple[str, ...]:
+    """Ask if a spare column, such as that of districts, seems to tell apart units of the same name.
+
+    Return a remark on the first column that only may do so.
+    """
+    remarks = []
+    for column in spare_columns(sheet):
+        title = sheet.titles[column]
+        if header_says(title, OF_THE_RECORD):
+            continue
+        rows = _divided_rows(sheet, column, unit, time)
+        if rows.empty or _restates_condition(sheet, rows):
+            continue
+        example = rows[rows["unit"] == rows["unit"].iloc[0]].drop_duplicates("part")["position"].to_numpy()
+        finding = f"{sheet.columns['unit'].iloc[example[0]]} has two values under '{title}'"
+        both_columns = as_argument(f"{title},{sheet.titles['unit']}")
+        remedy = f"If those are two units, give --unit-column {both_columns}"
+        if _looks_like_key(sheet, column, rows):
+            raise InputError(
+                f"row {sheet.rows[example[0]]} and {sheet.rows[example[1]]}: unit {finding}. {remedy}; if "
+                f"they are one, give --ignore-column {as_argument(title)}",
+                sheet.source,
+            )
+        is_text = not looks_numeric(sheet.columns[column])
+        if is_text and _parts_are_histories(sheet, rows) and _follow_each_other(rows, "time"):
+            remarks.append(f"Unit {finding}, and is taken as one. {remedy}.")
+    return tuple(remarks[:1])
