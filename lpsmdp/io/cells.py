@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lpsmdp.io.labels import visible_text
@@ -54,6 +55,13 @@ def plain_text(cells: list[Any]) -> str | None:
     if visible_text(text) == text:
         return text
     return None
+
+
+def blank_mask(cells: list[Any]) -> np.ndarray:
+    """Return a mask of the blank cells. This is quick on a million cells."""
+    if plain_text(cells) is not None:
+        return ~np.fromiter(map(bool, map(str.strip, cells)), bool, len(cells))
+    return np.fromiter(map(is_blank, cells), bool, len(cells))
 
 
 def labels_of(cells: list[Any]) -> list[str]:

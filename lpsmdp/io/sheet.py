@@ -6,6 +6,7 @@ numbers, so that a later error can name the cell at fault.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import pandas as pd
 
 from lpsmdp.errors import InputError, listing
 from lpsmdp.io import size_limits
-from lpsmdp.io.cells import FORMULA_ERRORS, RECALCULATE, Uncalculated, is_blank, label, labels_of, plain_text
+from lpsmdp.io.cells import FORMULA_ERRORS, RECALCULATE, Uncalculated, blank_mask, is_blank, label, labels_of
 from lpsmdp.io.delimited import read_delimited
 from lpsmdp.io.headers import HeaderLocation, Shape, Unheaded, find_header, split_unit
 from lpsmdp.io.labels import are_own_keys, label_key
@@ -55,6 +56,11 @@ class Sheet:
     header_row: int = 0
     #: The shape that the header matched.
     shape: Shape | None = None
+    #: What `blank` and `distinct` have found, since several steps of a reader ask about one long column.
+    _blank_masks: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+    _distinct_cells: dict[str, tuple[np.ndarray, list[Any]]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -100,16 +106,21 @@ class Sheet:
 
     def blank(self, column: str) -> np.ndarray:
         """Return a mask of the column's blank cells."""
-        cells = self.columns[column].tolist()
-        if plain_text(cells) is not None:
-            return ~np.fromiter(map(bool, map(str.strip, cells)), bool, len(cells))
-        return np.fromiter(map(is_blank, cells), bool, len(cells))
+        if column not in self._blank_masks:
+            self._blank_masks[column] = blank_mask(self.columns[column].tolist())
+        return self._blank_masks[column].copy()
 
     def distinct(self, column: str) -> tuple[np.ndarray, list[Any]]:
         """Return each row's code, which is an index into the distinct cells, and those cells.
 
         Every reading of a column starts here, so this is where formulas without a result are refused.
         """
+        if column not in self._distinct_cells:
+            self._distinct_cells[column] = self._find_distinct(column)
+        codes, cells = self._distinct_cells[column]
+        return codes.copy(), list(cells)
+
+    def _find_distinct(self, column: str) -> tuple[np.ndarray, list[Any]]:
         codes, distinct_cells = pd.factorize(self.columns[column], use_na_sentinel=False)
         cells = distinct_cells.tolist()
         if Uncalculated in set(map(type, cells)):
@@ -245,8 +256,8 @@ def _columns_of(rows: list[Any], least_width: int) -> list[pd.Series]:
     width = max(least_width, max(map(len, rows), default=0))
     if min(map(len, rows), default=0) < width:
         rows = [row + (None,) * (width - len(row)) for row in rows]
-    body = pd.DataFrame(rows, columns=range(width), dtype=object)
-    return [body[j] for j in body]
+    cells = np.fromiter(chain.from_iterable(rows), object, len(rows) * width)
+    return [pd.Series(cells[j::width], dtype=object) for j in range(width)]
 
 
 def _add_columns(sheet: Sheet, header_cells: Sequence[Any], columns: list[pd.Series]) -> Sheet:
@@ -268,7 +279,9 @@ def _add_columns(sheet: Sheet, header_cells: Sequence[Any], columns: list[pd.Ser
     named_columns: dict[str, pd.Series] = {}
     named_titles = {}
     for j, (title, column) in enumerate(zip(titles, columns, strict=True)):
-        cells = column.iloc[data_rows].reset_index(drop=True)
+        cells = column
+        if len(data_rows) < len(column):
+            cells = column.iloc[data_rows].reset_index(drop=True)
         if not title and j > 0:  # Only the first column may go without a header: see INDEX.
             _refuse_stray_cells(cells, row_numbers, sheet.source)
             continue

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lpsmdp.errors import listing, warn
-from lpsmdp.io.cells import is_blank, label, plain_text
+from lpsmdp.io.cells import blank_mask, is_blank, label, plain_text
 from lpsmdp.io.numbers import parse_number_any_mark
 from lpsmdp.io.sheet import Sheet
 
@@ -49,7 +49,7 @@ def _may_start_with_total(first_cells: list[Any]) -> np.ndarray:
     text = plain_text(first_cells)
     if text is None or re.search(_TOTAL_WORD, text.lower()):
         return np.ones(len(first_cells), dtype=bool)
-    return ~np.fromiter(map(bool, map(str.strip, first_cells)), bool, len(first_cells))
+    return blank_mask(first_cells)
 
 
 def _labelled_as_total(sheet: Sheet, keys: Sequence[str], key_count: np.ndarray) -> np.ndarray:
