@@ -77,7 +77,9 @@ def _longest_word(cells: Iterable[Text]) -> int:
 def frame_table(frame: pd.DataFrame, most: int = 25) -> Iterator[Block]:
     """Yield the first rows of a DataFrame, and how many more it has."""
     shown = frame.head(most).astype(object)
-    headers = [str(name).replace("_", " ").replace(".", ".\n") for name in frame.columns]
+    names = list(map(str, frame.columns))
+    space = " " if len("  ".join(names)) <= WIDTH else "\n"
+    headers = [name.replace("_", space).replace(".", ".\n") for name in names]
     yield table(headers, shown.where(shown.notna(), "").itertuples(index=False), left=0)
     if len(frame) > most:
         yield text(f"... and {len(frame) - most:,} more rows", "dim")

@@ -55,10 +55,10 @@ def test_flags_replace_the_scenarios_limit(cli):
 
 def test_a_failed_run_leaves_earlier_results_alone(cli):
     cli("solve", "--out", "run")
-    before = {path: path.read_bytes() for path in Path("run").iterdir()}
+    before = {path: path.read_bytes() for path in Path("run").rglob("*.*")}
     status, out, err = cli("solve", "--availability", "0.999", "--json", "--out", "run")
     assert (status, json.loads(out)["status"]) == (3, "infeasible") and "at most 0.9983" in err
-    assert {path: path.read_bytes() for path in Path("run").iterdir()} == before
+    assert {path: path.read_bytes() for path in Path("run").rglob("*.*")} == before
 
 
 @pytest.mark.parametrize(

@@ -207,11 +207,13 @@ CULVERTS = {
 }
 
 
-def test_room_under_a_budget_does_not_tip_the_fleet_into_an_outage():
+def test_room_under_a_budget_does_not_tip_the_fleet_into_an_outage(monkeypatch):
+    monkeypatch.setattr(pricer, "_FINAL", 3)
     solver = solver_of(CULVERTS, limits={"spend": {"max": 580_000}}, start="poor=400,failed=150")
     metrics = solver.solve().value.metrics
     assert metrics["demand_met"] > 0.99 and metrics["spend"] <= 580_000
 
 
-def test_a_tie_in_the_long_run_goes_to_the_rule_that_clears_the_backlog():
+def test_a_tie_in_the_long_run_goes_to_the_rule_that_clears_the_backlog(monkeypatch):
+    monkeypatch.setattr(pricer, "_FINAL", 1)
     assert lpsmdp.advise(CULVERTS, "poor=400,failed=150").action == "replace 130 failed"

@@ -128,6 +128,8 @@ class Pricer:
     def final(self, policy: P) -> Trial[P]:
         """Return an exact trial, or one from a longer simulation that took no part in choosing the policy."""
         same = as_fixed_interval(policy)
+        if isinstance(same, FixedIntervalPolicy) and not same.level:  # Its points then make no difference.
+            same = replace(same, jobs=tuple(replace(job, points=0.0) for job in same.jobs))
         if same not in self._final:
             self.monitor.report("pricing the rule chosen")
             values = self.exact(same)
