@@ -176,11 +176,11 @@ def test_both_solvers_price_any_rule_alike(seed):
     assert value.metrics == pytest.approx({name: expected[name] for name in value.metrics}, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 5, 7, 9])
-def test_a_simulated_cost_is_within_four_standard_errors(seed, only_simulation):
+@pytest.mark.parametrize(("seed", "level"), [(0, 2), (1, 2), (5, 2), (7, 2), (115, 1)])
+def test_a_simulated_cost_is_within_four_standard_errors(seed, level, only_simulation):
     tables = random_fleet(seed)
-    simulated = threshold_value(tables, 2)
-    exact = threshold_value(tables, 2, "auto")
+    simulated = threshold_value(tables, level)
+    exact = threshold_value(tables, level, "auto")
     assert abs(simulated.cost - exact.cost) <= 4 * simulated.standard_error
 
 

@@ -189,7 +189,12 @@ class _Simulation(Generic[P]):
         shares = np.where(errors > _ROUGH, 1.0, errors)
         doubts = sparse.diags_array(shares * sampled.mean(axis=0), format="csr")[np.flatnonzero(is_better)]
         doubts = sparse.vstack([doubts, self._unseen(rare & ~is_better)])
-        return self._trial(policy, np.where(is_better, sampled, means), change, doubts)
+        mended = np.where(is_better, sampled, means)
+        # Units that a rare cell gains or loses are taken from its part's commonest, so that none is made up.
+        cells = self._tallies.left.reshape(self._tallies.output.shape)
+        commonest = cells[np.arange(len(cells)), means.mean(axis=0)[cells].argmax(axis=1)]
+        mended[:, commonest] -= (mended - means)[:, cells].sum(axis=2)
+        return self._trial(policy, mended, change, doubts)
 
     def _sampled(self, chosen: list[int], means: Floats, rare: Mask) -> Floats:
         """Return the chosen policies' estimates of the tallies by importance sampling."""

@@ -20,8 +20,10 @@ from lpsmdp.solvers.weakly_coupled.pricing.tallies import Tallies
 #: The inspections that a replica runs for, unless one cycle is longer.
 _INSPECTIONS = 64
 #: The tilts' relative entropies over their windows. One of h makes common what has a chance of exp(-h).
-_ENTROPIES = (3.0, 7.0, 13.0, 22.0, 35.0)
+#: They hold for the mean state, so the small ones serve states with many more units at risk.
+_ENTROPIES = (0.3, 1.0, 3.0, 7.0, 13.0, 22.0, 35.0)
 _LULLS = (7.0, 14.0)
+_BUILD_UPS = (3.0, 8.0)
 #: The exponents among which each is sought, for scores from 0 to 1.
 _EXPONENTS = np.geomspace(1e-4, 50, 150)
 #: The share of the replicas that wear as they should.
@@ -48,6 +50,14 @@ class _Mixture:
             # In a lull a rule may not be triggered, and so leave work over for a surge to add to.
             for lull in self._windows(-score, cycle, _LULLS):
                 schedules += [lull, *(surge + lull for surge in surges[0])]
+
+        # Worn units may pile up while none fails, and then fail together.
+        worn = np.zeros(left.shape)
+        worn[:, 1:-1] = 1.0
+        failures = self._windows(_scores(tallies)[0], cycle, _ENTROPIES)
+        for window in windows[1::2] if worn.any() else ():
+            build_ups = self._windows(worn, window, _BUILD_UPS)
+            schedules += [surge + build_up for surge, build_up in itertools.product(failures, build_ups)]
 
         #: Intervals to go by schedules: the tilt.
         self.tilts = np.zeros((cycles * cycle + 1, len(schedules)), dtype=np.intp)
@@ -86,13 +96,14 @@ class _Mixture:
 
 
 def _scores(tallies: Tallies) -> Floats:
-    """Return what a tilt may favour, by part and condition: failure, any wear, and the loss of output."""
+    """Return what a tilt may favour, by part and condition: failure first, any wear, lost output."""
     rank = np.broadcast_to(np.linspace(0, 1, tallies.output.shape[1]), tallies.output.shape)
     scores = [(rank == 1) * 1.0, rank]
     lost = tallies.output.max(axis=1, keepdims=True) - tallies.output
     if tallies.averages.scenario.demand and lost.any():
         scores.append(lost / lost.max())
-    return np.unique(scores, axis=0)
+    _, distinct = np.unique(scores, axis=0, return_index=True)
+    return np.array(scores)[np.sort(distinct)]
 
 
 class RareEventSampler:
