@@ -6,6 +6,7 @@ import numpy as np
 
 from lpsmdp.errors import InputError, listing
 from lpsmdp.io.sheet import Sheet
+from lpsmdp.records.counts import check_unnamed_counts
 from lpsmdp.records.lifetimes import Lifetimes, describe_start, read_starts, tidy_lives, units_of_lives
 from lpsmdp.records.lives import Lives
 from lpsmdp.records.marks import uninspected
@@ -97,4 +98,5 @@ def read_bounds(sheet: Sheet, options: Options) -> Lifetimes:
         remarks=(*remarks, *start_remarks),
         grouping=grouping,
         lives=lives.subset(upper > start),
+        cautions=check_unnamed_counts(rows, np.isinf(upper)),
     )

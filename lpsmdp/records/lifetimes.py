@@ -9,6 +9,7 @@ from lpsmdp.errors import InputError
 from lpsmdp.io.cells import without_zero_decimals
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.tidying import fill_blocks, without_totals
+from lpsmdp.records.counts import check_unnamed_counts
 from lpsmdp.records.grouping import Grouping, read_grouping
 from lpsmdp.records.inspections import Records
 from lpsmdp.records.lives import Lives
@@ -294,6 +295,7 @@ def _read_failures(
         cautions = ()
         if options.each_row is None:
             cautions = check_unnamed_units(events)
+        cautions += check_unnamed_counts(rows, events.working)
         lives = separate_lives(events)
         lives = lives.subset(events.time > events.start)
         meaning = f"each row is a separate life that ends at '{times.title}'"

@@ -7,6 +7,7 @@ import numpy as np
 from lpsmdp.errors import InputError
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.tidying import without_totals
+from lpsmdp.records.counts import check_unnamed_counts
 from lpsmdp.records.grouping import read_grouping, repeat_rows
 from lpsmdp.records.inspections import Inspections, stack_conditions
 from lpsmdp.records.marks import read_renewals, uninspected
@@ -56,7 +57,7 @@ def read_pairs(sheet: Sheet, options: Options) -> Inspections:
             f"each row goes from the condition '{titles['before']}' to '{titles['after']}' in the time "
             f"'{titles['interval']}'"
         ),
-        remarks=remarks,
+        remarks=(*remarks, *check_unnamed_counts(pairs)),
         has_ages=False,
         grouping=repeat_rows(read_grouping(pairs), 2),
     )

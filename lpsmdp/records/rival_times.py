@@ -3,12 +3,12 @@
 import numpy as np
 
 from lpsmdp.errors import InputError, listing
-from lpsmdp.io.numbers import looks_numeric, parse_number_any_mark
+from lpsmdp.io.numbers import looks_numeric
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.text import fold
 from lpsmdp.records.options import Options
 from lpsmdp.records.repeats import Events
-from lpsmdp.records.rows import original_rows
+from lpsmdp.records.rows import sampled_numbers, sampled_rows
 from lpsmdp.records.spare_columns import (
     DURATION,
     INSTALLED,
@@ -18,20 +18,7 @@ from lpsmdp.records.spare_columns import (
     header_says,
     spare_columns,
 )
-from lpsmdp.smdp.arrays import Floats, Ints, Mask
-
-#: So many rows, spread over the file, show what a spare column holds.
-_ROWS_EXAMINED = 2000
-
-
-def _sampled_rows(sheet: Sheet) -> Ints:
-    rows = np.flatnonzero(original_rows(sheet))
-    return rows[:: 1 + len(rows) // _ROWS_EXAMINED]
-
-
-def _sampled_numbers(sheet: Sheet, column: str) -> Floats:
-    cells = sheet.columns[column].iloc[_sampled_rows(sheet)]
-    return np.array([parse_number_any_mark(cell) for cell in cells])
+from lpsmdp.smdp.arrays import Floats, Mask
 
 
 def late_entry_cautions(events: Events) -> tuple[str, ...]:
@@ -39,9 +26,9 @@ def late_entry_cautions(events: Events) -> tuple[str, ...]:
     sheet = events.sheet
     if events.calendar or "entry" in sheet.wanted:
         return ()
-    ends = _sampled_numbers(sheet, "time")
+    ends = sampled_numbers(sheet, "time")
     for column in spare_columns(sheet, LATE_ENTRY):
-        values = _sampled_numbers(sheet, column)
+        values = sampled_numbers(sheet, column)
         if not (values > ends).any() and (values > 0).any():
             title = sheet.titles[column]
             return (
@@ -75,9 +62,9 @@ def check_rival_times(sheet: Sheet, working: Mask, options: Options) -> tuple[st
             continue
         if not looks_numeric(sheet.columns[column]):
             continue
-        values = _sampled_numbers(sheet, column)
+        values = sampled_numbers(sheet, column)
         if header_says(rival, DURATION) or (
-            is_age and _ends_at_one_time(values, working[_sampled_rows(sheet)])
+            is_age and _ends_at_one_time(values, working[sampled_rows(sheet)])
         ):
             raise InputError(
                 f"both '{title}' and '{rival}' may be the time of each life; give --time-column "

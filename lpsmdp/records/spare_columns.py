@@ -44,6 +44,20 @@ OF_THE_RECORD = _any_word(
 )
 #: The number of a measurement within one visit.
 RUN = _any_word(r"run|pass|repeat|replicate|rep|trial|reading|sample")
+#: How many units a row stands for.
+COUNT = _any_word(
+    r"^(?:freq|frequenc(?:y|ies)|qty|quantit(?:y|ies|[eé])|counts?|cnt|tally|multiplicity|anzahl|menge|"
+    r"st(?:ü|ue)ck(?:zahl)?|h(?:ä|ae)ufigkeit|aantal|antal|cantidad|effectifs?)$|(?:number|num|no|nr|nb|n|"
+    r"count|qty|quantity|freq|frequency) (?:of |in )?(?:units|items|parts|specimens|cases|obs\w*|state|group)|"
+    r"(?:unit|item|case|row) (?:counts?|freq\w*|qty|weights?)"
+)
+#: A number of something, which may be of units.
+NUMBER_OF = _any_word(
+    r"^(?:number|num|no|nr|nb|n|nombre|total)$|^(?:number|num|no|nr|nb) of|^(?:n|num|nb|number) \w+|"
+    r"units|items|pieces|pcs|cases|freq|frequency|qty|quantity|counts?|anzahl|how many|(?:group|batch|lot) size"
+)
+#: The weight of a row in a statistics program, or that of a unit on the scales.
+WEIGHT = _any_word(r"weights?|wts?|wgt|^w$")
 
 
 def header_says(title: str, pattern: re.Pattern[str]) -> bool:

@@ -7,6 +7,7 @@ from lpsmdp.errors import InputError
 from lpsmdp.io.numbers import looks_numeric
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.tidying import without_totals
+from lpsmdp.records.counts import check_unnamed_counts
 from lpsmdp.records.grouping import read_grouping
 from lpsmdp.records.inspections import Inspections
 from lpsmdp.records.marks import uninspected
@@ -120,6 +121,6 @@ def read_survey(sheet: Sheet, options: Options) -> Inspections:
         units=len(rows),
         unused_columns=unused_columns(rows),
         meaning=f"each row is another unit, in the condition '{sheet.titles['condition']}' at {when}",
-        remarks=remarks,
+        remarks=(*remarks, *check_unnamed_counts(rows)),
         grouping=read_grouping(rows),
     )
