@@ -18,7 +18,6 @@ from lpsmdp.records.outcomes import Outcomes, looks_like_events, read_outcomes
 from lpsmdp.records.repeats import (
     Events,
     are_running_totals,
-    check_unnamed_units,
     last_rows,
     lives_between_failures,
     separate_lives,
@@ -35,6 +34,7 @@ from lpsmdp.records.spare_columns import (
 )
 from lpsmdp.records.times import Times, read_times
 from lpsmdp.records.units import check_shared_names, joint_code
+from lpsmdp.records.unnamed_units import check_reversed_events, check_unnamed_units
 from lpsmdp.records.watch import (
     filled_within,
     read_column_like,
@@ -276,6 +276,7 @@ def _read_failures(
     """Return the lives in rows that each tell of a failure, or of a unit that still worked."""
     events, times, grouping, remarks = _read_events(sheet, outcomes, has_time, options)
     rows = events.sheet
+    check_reversed_events(events, outcomes)
     has_totals = are_running_totals(events, options)
     if has_totals:
         if "unit" not in rows.wanted:

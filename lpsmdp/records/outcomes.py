@@ -63,6 +63,8 @@ class Outcomes:
     working: Mask
     #: Which cells were taken for a failure, as a clause.
     meaning: str
+    #: The column's values, if only a convention says which of them is a failure.
+    assumed_values: tuple[str, ...] = ()
 
 
 def _word(spelling: str) -> str:
@@ -82,7 +84,8 @@ def looks_like_events(cells: pd.Series) -> bool:
     return has_both and words <= {*_FAILED, *_FAILED_BEFORE, *_WORKING, *YES, *NO}
 
 
-def _which_value_error(sheet: Sheet, reason: str, values: Sequence[str]) -> InputError:
+def which_value_error(sheet: Sheet, reason: str, values: Sequence[str]) -> InputError:
+    """Return the question which of `values` means a failure."""
     choices = " or ".join(f"--failed {as_argument(value)}" for value in values)
     return InputError(
         f"it is not clear which value under '{sheet.titles['event']}' is a failure: {reason}. Give {choices}",
@@ -111,10 +114,10 @@ def _usual_words(sheet: Sheet, words: list[str]) -> tuple[Mask, Mask]:
         return _among(words, (*_FAILED, *NO)), _among(words, (*_WORKING, *YES))
     answers = [word for word in words if word in (*YES, *NO)]
     if answers and header_says(title, _HEADER_OF_EITHER):
-        raise _which_value_error(sheet, "files use such a header both ways round", sorted(answers))
+        raise which_value_error(sheet, "files use such a header both ways round", sorted(answers))
     # By convention a 1 is the event. A yes only answers whatever its header asks.
     if not set(answers) <= {"0", "1"} and not header_says(title, _HEADER_OF_FAILURE):
-        raise _which_value_error(sheet, "that depends on what the header asks", sorted(answers))
+        raise which_value_error(sheet, "that depends on what the header asks", sorted(answers))
     return _among(words, (*_FAILED, *YES)), _among(words, (*_WORKING, *NO))
 
 
@@ -158,7 +161,7 @@ def read_outcomes(sheet: Sheet, has_time: Mask, options: Options) -> Outcomes:
         failed_before |= _among(words, _FAILED_BEFORE) & ~failed
         working = ~failed & ~failed_before & (~is_missing | (is_empty & has_one_mark))
     elif has_one_mark:
-        raise _which_value_error(sheet, f"each cell says '{marks[0]}' or is empty", [marks[0], _EMPTY])
+        raise which_value_error(sheet, f"each cell says '{marks[0]}' or is empty", [marks[0], _EMPTY])
     else:
         failed, working = _usual_words(sheet, words)
         failed &= ~is_missing
@@ -181,9 +184,10 @@ def read_outcomes(sheet: Sheet, has_time: Mask, options: Options) -> Outcomes:
         sheet.columns["time"], failed[code] & is_counted, working[code] & is_counted
     ):
         reason = f"many rows with {words[failed.argmax()]} share the latest time, as survivors of a test do"
-        raise _which_value_error(sheet, reason, marks)
+        raise which_value_error(sheet, reason, marks)
     meaning = _describe(title, np.array(words, dtype=object), failed, failed_before, working)
-    return Outcomes(failed[code], failed_before[code], working[code], meaning)
+    assumed_values = tuple(marks) if is_assumed and not options.failed_before else ()
+    return Outcomes(failed[code], failed_before[code], working[code], meaning, assumed_values)
 
 
 def _describe(title: str, words: np.ndarray, failed: Mask, failed_before: Mask, working: Mask) -> str:

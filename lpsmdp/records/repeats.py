@@ -9,25 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lpsmdp.errors import InputError
-from lpsmdp.io.numbers import looks_numeric
+from lpsmdp.errors import InputError, listing
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.records.lives import Lives
 from lpsmdp.records.options import Options
 from lpsmdp.records.rows import original_rows
-from lpsmdp.records.spare_columns import as_argument, spare_columns
-from lpsmdp.records.units import check_shared_names, joint_code
+from lpsmdp.records.spare_columns import CUMULATIVE, as_argument, header_says
+from lpsmdp.records.units import check_shared_names, joint_code, possible_unit_columns
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
 
 #: Rows in order of time are running totals if separate lives would end so less often than this.
-_SIGNIFICANCE = 0.05
+SIGNIFICANCE = 0.05
 #: The same for rows in any order, or for a column that was not known to name the units.
-_STRICT_SIGNIFICANCE = 1e-3
+STRICT_SIGNIFICANCE = 1e-3
 #: Rows count as in order of time if this share of the steps go one way, which allows for slips.
 _LEAST_SHARE_IN_ORDER = 0.9
-#: So many rows rule out most columns as names of units.
-_ROWS_TRIED_FIRST = 2000
-_EITHER_READING = (
+EITHER_READING = (
     "give --each-row life if each row is a life from new, or --each-row total if the unit is repaired and "
     "its time runs on"
 )
@@ -49,6 +46,20 @@ class Events:
     failed_before: Mask
     calendar: bool
 
+    def take(self, rows: Ints) -> "Events":
+        """Return the events in these rows."""
+        return Events(
+            sheet=self.sheet.take(rows),
+            unit=self.unit[rows],
+            origin=self.origin[rows],
+            start=self.start[rows],
+            time=self.time[rows],
+            end=self.end[rows],
+            working=self.working[rows],
+            failed_before=self.failed_before[rows],
+            calendar=self.calendar,
+        )
+
     def history(self, unit: Ints | None = None) -> Ints:
         """Return a number for each row that those with the same unit and the same start share."""
         if unit is None:
@@ -59,7 +70,7 @@ class Events:
 
 
 @dataclass(frozen=True)
-class _Evidence:
+class Evidence:
     """What the histories with several rows show."""
 
     #: One of their rows, for a message.
@@ -84,7 +95,7 @@ class _Evidence:
         return bool(self.closes_last.mean() > 0.5 and excess > 2 * np.sqrt(chances @ (1 - chances)))
 
 
-def _evidence(events: Events, history: Ints) -> _Evidence | None:
+def find_evidence(events: Events, history: Ints) -> Evidence | None:
     """Return what the rows show, or None if no history has two. Copies made by a count are one row."""
     is_original = original_rows(events.sheet)
     is_repeated = is_original & (np.bincount(history[is_original], minlength=len(history))[history] > 1)
@@ -95,7 +106,7 @@ def _evidence(events: Events, history: Ints) -> _Evidence | None:
     steps = times.diff().dropna()
     closing = rows.assign(size=times.transform("size"), latest=times.transform("max"))[rows["working"]]
     is_second = closing["history"].duplicated()
-    return _Evidence(
+    return Evidence(
         example=int(rows.index[0]),
         second_closing=int(is_second.idxmax()) if is_second.any() else None,
         sizes=closing["size"].to_numpy(),
@@ -104,57 +115,23 @@ def _evidence(events: Events, history: Ints) -> _Evidence | None:
     )
 
 
-def check_unnamed_units(events: Events) -> tuple[str, ...]:
-    """Ask if separate lives would clearly be running totals, were a spare column the name of the unit.
-
-    Return a caution if they only may be.
-    """
-    sheet = events.sheet
-    closing_rows = np.flatnonzero(events.working & original_rows(sheet))[:_ROWS_TRIED_FIRST]
-    cautions = []
-    for column in spare_columns(sheet):
-        cells = sheet.columns[column]
-        if not len(closing_rows) or cells.iloc[closing_rows].duplicated().any():
-            continue
-        unit, labels = pd.factorize(cells, use_na_sentinel=False)
-        evidence = _evidence(events, events.history(unit))
-        if evidence is None or evidence.second_closing is not None or not len(evidence.sizes):
-            continue
-        if not evidence.closes_last.all() and not evidence.mostly_closes_last:
-            continue
-        title = sheet.titles[column]
-        finding = (
-            f"with the same '{title}' look like one unit's repeated failures, at running totals. If they "
-            f"are, give --unit-column {as_argument(title)}"
-        )
-        is_in_blocks = np.count_nonzero(np.diff(unit)) < len(labels)
-        may_be_names = evidence.in_order and (is_in_blocks or not looks_numeric(cells))
-        has_no_rival = may_be_names and "unit" not in sheet.wanted
-        is_likely = evidence.chance < _SIGNIFICANCE or (is_in_blocks and len(evidence.sizes) > 1)
-        if evidence.chance < _STRICT_SIGNIFICANCE or (has_no_rival and is_likely):
-            raise InputError(
-                f"rows {finding}; if each row is a life from new, give --each-row life", sheet.source
-            )
-        if may_be_names:
-            cautions.append(f"Rows {finding}.")
-    return tuple(cautions[:1])
-
-
 def _refuse_repeated_names(sheet: Sheet) -> None:
     """Ask whether a spare column with repeated labels names the units of a log of failures."""
-    for column in spare_columns(sheet):
-        cells = sheet.columns[column].head(_ROWS_TRIED_FIRST)
-        is_first = column == next(iter(sheet.titles))
-        if cells.duplicated().any() and (is_first or not looks_numeric(cells)):
-            title = sheet.titles[column]
-            raise InputError(
-                f"no column is headed 'unit'. If '{title}' names units that fail several times, give "
-                f"--unit-column {as_argument(title)}; if each row is a life from new, give --each-row life",
-                sheet.source,
-            )
+    titles = [sheet.titles[column] for column in possible_unit_columns(sheet)]
+    if not titles:
+        return
+    others = ""
+    if len(titles) > 1:
+        others = f" (labels also repeat under {listing(map(repr, titles[1:]), 4)})"
+    raise InputError(
+        f"no column is headed 'unit'. If '{titles[0]}' names units that fail several times, give "
+        f"--unit-column {as_argument(titles[0])}{others}; if each row is a life from new, give --each-row "
+        "life",
+        sheet.source,
+    )
 
 
-def _totals_by_evidence(events: Events, evidence: _Evidence, options: Options) -> bool:
+def _totals_by_evidence(events: Events, evidence: Evidence, options: Options) -> bool:
     """Return whether the repeated rows are running totals. Raise if both readings fit."""
     sheet = events.sheet
     if evidence.second_closing is not None:
@@ -165,20 +142,20 @@ def _totals_by_evidence(events: Events, evidence: _Evidence, options: Options) -
             evidence.second_closing,
             "unit",
             "is still working in two rows, as in a log of inspections; if so, name its column of conditions "
-            f"with --condition-column. Otherwise {_EITHER_READING}",
+            f"with --condition-column. Otherwise {EITHER_READING}",
         )
     if not len(evidence.sizes):
         may_be_totals = events.calendar or evidence.in_order
     elif evidence.closes_last.all():
-        significance = _SIGNIFICANCE if evidence.in_order else _STRICT_SIGNIFICANCE
+        significance = SIGNIFICANCE if evidence.in_order else STRICT_SIGNIFICANCE
         if events.calendar or evidence.chance < significance:
             return True
         may_be_totals = True
     else:
         may_be_totals = events.calendar or evidence.mostly_closes_last
-    if may_be_totals:
+    if may_be_totals or header_says(sheet.titles["time"], CUMULATIVE):
         raise sheet.error(
-            evidence.example, "unit", f"has several rows, which fit two readings; {_EITHER_READING}"
+            evidence.example, "unit", f"has several rows, which fit two readings; {EITHER_READING}"
         )
     return False
 
@@ -188,7 +165,7 @@ def are_running_totals(events: Events, options: Options) -> bool:
     if options.each_row:
         return options.each_row == "total"
     history = events.history()
-    evidence = _evidence(events, history)
+    evidence = find_evidence(events, history)
     end_is_given = options.until is not None or "until" in events.sheet.wanted
     if evidence is not None:
         return end_is_given or _totals_by_evidence(events, evidence, options)
@@ -197,7 +174,7 @@ def are_running_totals(events: Events, options: Options) -> bool:
         _refuse_repeated_names(events.sheet)
     if end_is_given and not units_start_again:
         raise InputError(
-            f"no unit is named twice, so it is not clear whether a failure ends its watch; {_EITHER_READING}",
+            f"no unit is named twice, so it is not clear whether a failure ends its watch; {EITHER_READING}",
             events.sheet.source,
         )
     return False

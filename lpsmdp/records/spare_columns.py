@@ -23,6 +23,15 @@ INSTALLED = _any_word(
 )
 #: The age from which a unit was watched.
 LATE_ENTRY = _any_word(r"t?start|entry|enter|entered|truncation|trunc|begin|from")
+#: The last time at which a unit was seen to work.
+LAST_SEEN = _any_word(
+    r"(?:last|prev|previous|previously|prior|letzte\w*) ?(?:time |date |known )?(?:insp\w*|seen|check\w*|"
+    r"test\w*|exam\w*|visit\w*|obs\w*|good|ok|working|alive|negative|pr(?:ü|ue)fung)"
+)
+#: The lower one of two bounds.
+LOWER_BOUND = _any_word(r"lower|left|earliest|^l$")
+#: A visit at which a unit's state was found.
+INSPECTION = _any_word(r"insp|inspect\w*|survey\w*|exam|examin\w*|checked|check|visit|found|screening")
 AGE = _any_word(r"age|alter|in service|years old")
 #: A length of time or of use.
 DURATION = _any_word(
@@ -31,6 +40,21 @@ DURATION = _any_word(
 )
 #: The name or number of a unit.
 UNIT = _any_word(r"id|no|nr|number|name|tag|serial|unit|asset|code|ref")
+#: A thing that fails and is repaired, as in "Equipment" or "ASSETNUM".
+EQUIPMENT = _any_word(
+    r"(?:unit|asset|equip(?:ment)?|equ?|machine|system|sys|serial|device|vehicle|engine|pump|turbine|motor|"
+    r"compressor|generator|transformer|aircraft|plane|truck|bus|car|pipe|tag|item|anlage|maschine)"
+    r"(?:id|no|nr|num|number|name)?"
+)
+#: What a log says of one failure, or of the work on it.
+OF_THE_FAILURE = _any_word(
+    r"fail\w*|fault|problem|defect|damage|symptom|error|alarm|cause|mode|\w*status|priority|severity|"
+    r"worktype|order|wo(?:num)?|notification|ticket|event|description|cost|shift"
+)
+#: What many units have in common.
+KIND = _any_word(r"\w*type|class|category|model|make|manufacturer|part|component|state")
+#: A time that runs on through a unit's failures.
+CUMULATIVE = _any_word(r"cum|cumul\w*|accumulated|running total|odometer|(?:hour ?)?meter|kumul\w*")
 #: A place, within which units may be numbered.
 PLACE = _any_word(
     r"district|region|area|zone|site|plant|farm|park|station|depot|country|state|province|county|city|town|"
@@ -48,13 +72,14 @@ RUN = _any_word(r"run|pass|repeat|replicate|rep|trial|reading|sample")
 COUNT = _any_word(
     r"^(?:freq|frequenc(?:y|ies)|qty|quantit(?:y|ies|[eé])|counts?|cnt|tally|multiplicity|anzahl|menge|"
     r"st(?:ü|ue)ck(?:zahl)?|h(?:ä|ae)ufigkeit|aantal|antal|cantidad|effectifs?)$|(?:number|num|no|nr|nb|n|"
-    r"count|qty|quantity|freq|frequency) (?:of |in )?(?:units|items|parts|specimens|cases|obs\w*|state|group)|"
-    r"(?:unit|item|case|row) (?:counts?|freq\w*|qty|weights?)"
+    r"count|qty|quantity|freq|frequency) (?:of |in )?(?:units|items|parts|specimens|cases|obs\w*|state|"
+    r"group)|(?:unit|item|case|row) (?:counts?|freq\w*|qty|weights?)"
 )
 #: A number of something, which may be of units.
 NUMBER_OF = _any_word(
     r"^(?:number|num|no|nr|nb|n|nombre|total)$|^(?:number|num|no|nr|nb) of|^(?:n|num|nb|number) \w+|"
-    r"units|items|pieces|pcs|cases|freq|frequency|qty|quantity|counts?|anzahl|how many|(?:group|batch|lot) size"
+    r"units|items|pieces|pcs|cases|freq|frequency|qty|quantity|counts?|anzahl|how many|"
+    r"(?:group|batch|lot) size"
 )
 #: The weight of a row in a statistics program, or that of a unit on the scales.
 WEIGHT = _any_word(r"weights?|wts?|wgt|^w$")

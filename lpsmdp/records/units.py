@@ -7,15 +7,32 @@ import pandas as pd
 
 from lpsmdp.errors import InputError, listing
 from lpsmdp.io.cells import without_zero_decimals
-from lpsmdp.io.numbers import looks_numeric
+from lpsmdp.io.dates import is_date
+from lpsmdp.io.numbers import looks_numeric, parse_number_any_mark
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.tidying import fill_blocks, without_totals
 from lpsmdp.records.grouping import Grouping
-from lpsmdp.records.spare_columns import OF_THE_RECORD, PLACE, as_argument, header_says, spare_columns
+from lpsmdp.records.spare_columns import (
+    COUNT,
+    DURATION,
+    EQUIPMENT,
+    KIND,
+    OF_THE_FAILURE,
+    OF_THE_RECORD,
+    PLACE,
+    UNIT,
+    as_argument,
+    header_says,
+    spare_columns,
+)
 from lpsmdp.smdp.arrays import Floats, Ints
 
 #: Spare columns are examined on whole units with about this many rows in all, which bounds the cost.
 _ROWS_EXAMINED = 20_000
+#: Labels repeat often if there are fewer of them than this share of the rows.
+_MOST_SHARE_OF_LABELS = 0.8
+#: This many different cells tell labels from dates and measurements.
+_CELLS_SAMPLED = 30
 #: A column may name units if at least this share of the parts that it cuts them into are seen twice.
 _LEAST_SHARE_SEEN_TWICE = 0.75
 
@@ -83,6 +100,46 @@ def separate_by_group(units: Units, grouping: Grouping) -> Units:
     return Units(code, names, remarks)
 
 
+def is_headed_like_units(title: str) -> bool:
+    """Return whether a header is like "Equipment" or "Pump No", and not like "Failure code"."""
+    if header_says(title, OF_THE_FAILURE) or header_says(title, KIND):
+        return False
+    if header_says(title, EQUIPMENT):
+        return True
+    return header_says(title, UNIT) and not header_says(title, OF_THE_RECORD)
+
+
+def _are_labels(cells: list[object]) -> bool:
+    """Return whether the cells are words or whole numbers, and not dates or measurements."""
+    numbers = np.array([parse_number_any_mark(cell) for cell in cells])
+    if 2 * np.count_nonzero(np.isfinite(numbers)) > len(cells):
+        return not (numbers[np.isfinite(numbers)] % 1).any()
+    return 2 * sum(map(is_date, cells)) <= len(cells)
+
+
+def possible_unit_columns(sheet: Sheet) -> list[str]:
+    """Return the spare columns with labels that repeat and are not all the same, the likeliest names first.
+
+    Where the headers do not tell, the one with more labels is likelier: a fleet has more units than makes.
+    """
+    ranks = {}
+    for column in spare_columns(sheet):
+        title = sheet.titles[column]
+        cells = sheet.columns[column].head(_ROWS_EXAMINED).replace("", None).dropna()
+        labels = cells.unique().tolist()
+        if not 1 < len(labels) < len(cells) or not _are_labels(labels[:_CELLS_SAMPLED]):
+            continue
+        is_named = is_headed_like_units(title)
+        if not is_named and (header_says(title, DURATION) or header_says(title, COUNT)):
+            continue
+        is_of_the_row = any(header_says(title, words) for words in (OF_THE_FAILURE, OF_THE_RECORD, KIND))
+        is_equipment = is_named and header_says(title, EQUIPMENT)
+        # A few repeats are slips in a column that numbers the rows.
+        repeats_often = len(labels) < _MOST_SHARE_OF_LABELS * len(cells)
+        ranks[column] = (is_equipment, is_named, not is_of_the_row, repeats_often, len(labels))
+    return sorted(ranks, key=ranks.__getitem__, reverse=True)
+
+
 def _divided_rows(sheet: Sheet, column: str, unit: Ints, time: Floats) -> pd.DataFrame:
     """Return the examined rows of the units in which a column has several values, with each row's `part`."""
     units_examined = max(1, (unit.max() + 1) * _ROWS_EXAMINED // len(unit))
@@ -147,6 +204,8 @@ def check_shared_names(sheet: Sheet, unit: Ints, time: Floats) -> tuple[str, ...
     for column in spare_columns(sheet):
         title = sheet.titles[column]
         if header_says(title, OF_THE_RECORD):
+            continue
+        if "condition" not in sheet.wanted and header_says(title, OF_THE_FAILURE):
             continue
         rows = _divided_rows(sheet, column, unit, time)
         if rows.empty or _restates_condition(sheet, rows):

@@ -68,3 +68,58 @@ def test_counts_are_told_by_their_cells_under_any_header(run):
 def test_other_numbers_raise_no_question(run, spare):
     text = "hours,status,{}|10,F,{}|30,S,{}|20,F,{}".format(*spare.split(","))
     assert rate_of(report_of(run, text)) == pytest.approx(2 / 60)
+
+
+#: Running totals of four pumps: 7 failures in 3,000 hours.
+PUMPS = [
+    ("N", 1, [100, 400], 900),
+    ("S", 1, [300], 800),
+    ("N", 2, [50, 200], 700),
+    ("S", 2, [150, 450], 600),
+]
+
+
+def pump_rows(form, failure="1", closing="0"):
+    rows = []
+    for plant, number, failures, end in PUMPS:
+        rows += [form.format(plant, number, time, failure) for time in failures]
+        if closing:
+            rows.append(form.format(plant, number, end, closing))
+    return "|".join(rows)
+
+
+def test_a_unit_named_by_two_spare_columns_is_asked_about(run):
+    text = "Plant,Pump No,Run Hours,Failed|" + pump_rows("{},{},{},{}")
+    assert follow(run, text, "", '--unit-column "Plant,Pump No"') == pytest.approx(7 / 3000)
+
+
+@pytest.mark.parametrize(("header", "answers"), [("System", ["--unit-column System"]), ("id", [])])
+def test_a_one_that_ends_every_watch_is_not_taken_for_a_failure(run, header, answers):
+    text = f"{header},Time,Retirement|" + pump_rows("{}{},{},{}", "0", "1")
+    assert follow(run, text, "--event-column Retirement", "--failed 0", *answers) == pytest.approx(7 / 3000)
+
+
+@pytest.mark.parametrize(("unit", "time"), [("System", "Hours"), ("Kessel", "Cumulative")])
+def test_failures_alone_may_be_running_totals(run, unit, time):
+    text = f"{unit},{time},Event|" + pump_rows("{}{},{},{}", "F", "")
+    flags = f"--time-column {time}"
+    assert f"--unit-column {unit}" in run(text, flags)[2]
+    assert follow(run, text, f"{flags} --unit-column {unit} --until 1000") == pytest.approx(7 / 4000)
+    assert follow(run, text, flags, "--each-row life") == pytest.approx(7 / 1650)
+
+
+def test_lives_that_are_sorted_within_stresses_only_get_a_note(run):
+    report = report_of(run, "kV,time,event|30,10,1|30,40,1|34,20,1|34,30,1")
+    assert rate_of(report) == pytest.approx(4 / 100)
+    assert "--unit-column kV" in report["notes"][0]
+
+
+@pytest.mark.parametrize("header", ["Equipment", "ASSETNUM", "machineID", "Objekt"])
+def test_the_likeliest_column_of_units_is_suggested(run, header):
+    text = (
+        f"WONUM,STATUS,failure date,repaired,failure,{header}|1,CLOSE,2020-01-02,2020-01-04,seal,71|"
+        "2,CLOSE,2020-01-03,2020-01-04,shaft,72|3,CLOSE,2020-01-05,2020-01-06,shaft,71|"
+        "4,CLOSE,2020-01-07,2020-01-08,seal,73|5,CLOSE,2020-01-09,2020-01-10,seal,72"
+    )
+    flags = "--layout failures --since 2020-01-01 --until 2020-01-11"
+    assert follow(run, text, flags, f"--unit-column {header}") == pytest.approx(5 / 30)
