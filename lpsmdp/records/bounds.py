@@ -11,8 +11,8 @@ from lpsmdp.records.lifetimes import Lifetimes, describe_start, read_starts, tid
 from lpsmdp.records.lives import Lives
 from lpsmdp.records.marks import uninspected
 from lpsmdp.records.options import Options
-from lpsmdp.records.outcomes import read_outcomes
-from lpsmdp.records.spare_columns import unused_columns
+from lpsmdp.records.outcomes import may_mark_survivors, read_outcomes
+from lpsmdp.records.spare_columns import LAST_SEEN, as_argument, header_says, spare_columns, unused_columns
 from lpsmdp.records.times import read_times
 from lpsmdp.records.watch import read_column_like, with_installation_as_entry
 from lpsmdp.smdp.arrays import Floats, Mask
@@ -22,9 +22,24 @@ _OPEN_BELOW = ("-inf", "-infinity", "*", ".")
 _OPEN_ABOVE = ("inf", "+inf", "infinity", "\u221e", "*", ".")
 
 
+def _refuse_unnamed_events(sheet: Sheet, has_span: Mask) -> None:
+    """Ask whether a spare column says which units still worked, as no open upper bound does."""
+    for column in spare_columns(sheet):
+        if may_mark_survivors(sheet.columns[column], has_span):
+            header = as_argument(sheet.titles[column])
+            raise InputError(
+                f"every row has an upper bound, and '{sheet.titles[column]}' may say which are failures; "
+                f"give --event-column {header}, or --ignore-column {header} if all are",
+                sheet.source,
+            )
+
+
 def _still_working(sheet: Sheet, lower: Floats, upper: Floats, options: Options) -> Mask:
     """Return a mask of the rows that the column "event" marks as working, although they have two bounds."""
     working = read_outcomes(sheet, np.ones(len(sheet), dtype=bool), options).working
+    # An earlier inspection of a unit that still worked says nothing more.
+    if header_says(sheet.titles["lower"], LAST_SEEN):
+        return working
     has_span = working & (upper > lower)
     if has_span.any():
         raise sheet.error(
@@ -56,9 +71,7 @@ def read_bounds(sheet: Sheet, options: Options) -> Lifetimes:
     origin, start, start_remarks = read_starts(rows, "upper", unit, times, options)
 
     lower = read_column_like(rows, "lower", times, options, open_below)
-    if np.isnan(lower).any():
-        early_rows = listing(np.unique(rows.rows[np.isnan(lower)]), 3)
-        remarks += (f"With no lower bound, a unit failed at some time before the upper: row {early_rows}.",)
+    written_lower = lower
     lower = np.where(np.isnan(lower), start, lower)
     upper = np.full(len(rows), np.inf)
     if has_upper.any():
@@ -70,11 +83,15 @@ def read_bounds(sheet: Sheet, options: Options) -> Lifetimes:
     # Open upper bounds already say which units still worked.
     event_is_named = "event" in options.columns or options.failed
     if "event" in rows.wanted and (event_is_named or np.isfinite(upper).all()):
-        upper[_still_working(rows, lower, upper, options)] = np.inf
+        ends_working = _still_working(rows, lower, upper, options) & np.isfinite(upper)
+        lower[ends_working] = np.maximum(lower, upper)[ends_working]
+        upper[ends_working] = np.inf
         meaning += f", as it did where '{rows.titles['event']}' says so"
     elif options.failed:
         raise InputError("--failed needs a column of events; name it with --event-column", sheet.source)
     else:
+        if np.isfinite(upper).all():
+            _refuse_unnamed_events(rows, upper > written_lower)
         rows = replace(rows, wanted=tuple(name for name in rows.wanted if name != "event"))
     if (lower < start).any():
         raise rows.error(lower < start, "lower", "is negative, or before the unit's entry; correct it")
@@ -84,6 +101,11 @@ def read_bounds(sheet: Sheet, options: Options) -> Lifetimes:
             "upper",
             "is below the lower bound; correct it, or name it in --missing if the unit still worked",
         )
+
+    failed_early = np.isnan(written_lower) & np.isfinite(upper)
+    if failed_early.any():
+        early_rows = listing(np.unique(rows.rows[failed_early]), 3)
+        remarks += (f"With no lower bound, a unit failed at some time before the upper: row {early_rows}.",)
 
     lives = Lives(start - origin, lower - origin, upper - origin, np.arange(len(rows)))
     return Lifetimes(

@@ -145,6 +145,11 @@ def _layouts_in_turn(options: Options) -> Iterator[tuple[str, Mapping[str, tuple
     yield "inspections", _OTHER_HEADERS
     yield "bounds", {}
     yield "lifetimes", _OTHER_HEADERS_OF_LIVES
+    if "lower" in options.columns:
+        yield (
+            "bounds",
+            {**_OTHER_HEADERS_OF_LIVES, "upper": (*HEADERS["upper"], *_OTHER_HEADERS_OF_LIVES["time"])},
+        )
     yield "survey", _OTHER_HEADERS
     yield "undated survey", _HEADERS_OF_UNDATED_SURVEY
     # Nearly any file has a column of times, so something more must say that they are those of failures.
@@ -155,10 +160,19 @@ def _layouts_in_turn(options: Options) -> Iterator[tuple[str, Mapping[str, tuple
         yield "failures", {"time": _FAILURE_TIMES}
 
 
+def _with_time_as_upper(columns: Mapping[str, str]) -> dict[str, str]:
+    """Return the named columns. Beside a lower bound, the time at which a life ends is its upper bound."""
+    named = dict(columns)
+    if {"lower", "time"} <= named.keys() and fold(named.get("upper", named["time"])) == fold(named["time"]):
+        named["upper"] = named.pop("time")
+    return named
+
+
 def _user_headers(options: Options) -> Iterator[dict[str, str]]:
     """Yield the headers that the user names. "A,B" for the unit is tried as one header, and then as two."""
-    if "unit" not in options.columns:
-        yield dict(options.columns)
+    columns = _with_time_as_upper(options.columns)
+    if "unit" not in columns:
+        yield columns
         return
     given = [options.columns["unit"], *options.more_unit_columns]
     split = [part.strip() for header in given for part in header.split(",") if part.strip()]
@@ -167,7 +181,7 @@ def _user_headers(options: Options) -> Iterator[dict[str, str]]:
         group_header = fold(options.columns.get("group", ""))
         own_parts = [part for part in parts if fold(part) != group_header] or list(parts)
         unit_headers = {"unit" + "+" * position: part for position, part in enumerate(own_parts)}
-        yield {**options.columns, **unit_headers}
+        yield {**columns, **unit_headers}
 
 
 def _header_shape(

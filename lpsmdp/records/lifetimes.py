@@ -11,6 +11,7 @@ from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.tidying import fill_blocks, without_totals
 from lpsmdp.records.counts import check_unnamed_counts
 from lpsmdp.records.grouping import Grouping, read_grouping
+from lpsmdp.records.inexact_times import check_lower_bounds, check_times_of_inspection, late_entry_cautions
 from lpsmdp.records.inspections import Records
 from lpsmdp.records.lives import Lives
 from lpsmdp.records.options import Options
@@ -22,7 +23,7 @@ from lpsmdp.records.repeats import (
     lives_between_failures,
     separate_lives,
 )
-from lpsmdp.records.rival_times import check_rival_times, late_entry_cautions
+from lpsmdp.records.rival_times import check_rival_times, check_time_since_entry
 from lpsmdp.records.rows import expand_counts, rows_with_time
 from lpsmdp.records.spare_columns import (
     INSTALLED,
@@ -213,6 +214,7 @@ def _read_events(
         failed_before=outcomes.failed_before[is_kept],
         calendar=times.calendar,
     )
+    check_time_since_entry(events, times, options)
     _check_order(events)
     return events, times, grouping, remarks
 
@@ -296,11 +298,13 @@ def _read_failures(
         cautions = ()
         if options.each_row is None:
             cautions = check_unnamed_units(events)
+        cautions += check_lower_bounds(events, times, options)
+        cautions += check_times_of_inspection(events, outcomes, options)
         cautions += check_unnamed_counts(rows, events.working)
         lives = separate_lives(events)
         lives = lives.subset(events.time > events.start)
         meaning = f"each row is a separate life that ends at '{times.title}'"
-    cautions += late_entry_cautions(events)
+    cautions += late_entry_cautions(events, times, options)
     meaning += f"{describe_start(rows, times, options)}; {outcomes.meaning}{_describe_end(events, options)}"
     if layout == "failures" and not events.working.any() and events.unit.max() > 0:
         cautions += (

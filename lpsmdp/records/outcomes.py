@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lpsmdp.errors import InputError, listing
-from lpsmdp.io.cells import without_zero_decimals
+from lpsmdp.io.cells import label, without_zero_decimals
 from lpsmdp.io.labels import label_key
 from lpsmdp.io.numbers import parse_number_any_mark
 from lpsmdp.io.sheet import Sheet
@@ -47,6 +47,8 @@ _HEADER_OF_FAILURE = re.compile(
     r"fail|event|status|outcome|observed|br(?:eak|oke)|burst|dead|death|died|fault|defe[ck]t|replace|renew|"
     r"ausfall|ausgefallen"
 )
+#: A column with more different values is no column of events.
+_MOST_KINDS_OF_END = 8
 #: So many failures at the latest time, and this share of them all, look like the end of a test.
 _LEAST_TIED_COUNT = 3
 _LEAST_TIED_SHARE = 0.25
@@ -65,6 +67,8 @@ class Outcomes:
     meaning: str
     #: The column's values, if only a convention says which of them is a failure.
     assumed_values: tuple[str, ...] = ()
+    #: The values that were taken for a failure at the row's time.
+    failure_values: tuple[str, ...] = ()
 
 
 def _word(spelling: str) -> str:
@@ -82,6 +86,23 @@ def looks_like_events(cells: pd.Series) -> bool:
     words = {_word(str(cell).strip()) for cell in cells.dropna().unique()} - {_EMPTY}
     has_both = not words.isdisjoint((*_FAILED, *YES)) and not words.isdisjoint((*_WORKING, *NO))
     return has_both and words <= {*_FAILED, *_FAILED_BEFORE, *_WORKING, *YES, *NO}
+
+
+def may_mark_survivors(cells: pd.Series, has_span: Mask) -> bool:
+    """Return whether a column beside two bounds may say which units still worked.
+
+    It may if it has words for both outcomes, or if one value that may mean "working" never has a span.
+    """
+    code, distinct_cells = pd.factorize(cells, use_na_sentinel=False)
+    if not 1 < len(distinct_cells) <= _MOST_KINDS_OF_END:
+        return False
+    words = [_word(label(cell)) for cell in distinct_cells]
+    if _among(words, _FAILED).any() and _among(words, _WORKING).any():
+        return True
+    never_has_span = ~np.isin(np.arange(len(words)), code[has_span])
+    if len(words) == 2 and has_span.any():
+        return bool(never_has_span.any())
+    return bool((never_has_span & _among(words, _WORKING)).any())
 
 
 def which_value_error(sheet: Sheet, reason: str, values: Sequence[str]) -> InputError:
@@ -180,14 +201,18 @@ def read_outcomes(sheet: Sheet, has_time: Mask, options: Options) -> Outcomes:
     title = sheet.titles["event"]
     is_assumed = set(marks) <= {*YES, *NO} and not options.failed and not fold(title).startswith("fail")
     is_counted = has_time & original_rows(sheet)
-    if is_assumed and _ends_like_a_test(
-        sheet.columns["time"], failed[code] & is_counted, working[code] & is_counted
+    has_exact_times = "time" in sheet.wanted
+    if (
+        is_assumed
+        and has_exact_times
+        and _ends_like_a_test(sheet.columns["time"], failed[code] & is_counted, working[code] & is_counted)
     ):
         reason = f"many rows with {words[failed.argmax()]} share the latest time, as survivors of a test do"
         raise which_value_error(sheet, reason, marks)
     meaning = _describe(title, np.array(words, dtype=object), failed, failed_before, working)
     assumed_values = tuple(marks) if is_assumed and not options.failed_before else ()
-    return Outcomes(failed[code], failed_before[code], working[code], meaning, assumed_values)
+    failure_values = tuple(dict.fromkeys(words[i] for i in np.flatnonzero(failed)))
+    return Outcomes(failed[code], failed_before[code], working[code], meaning, assumed_values, failure_values)
 
 
 def _describe(title: str, words: np.ndarray, failed: Mask, failed_before: Mask, working: Mask) -> str:

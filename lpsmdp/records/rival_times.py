@@ -18,24 +18,55 @@ from lpsmdp.records.spare_columns import (
     header_says,
     spare_columns,
 )
+from lpsmdp.records.times import Times
+from lpsmdp.records.watch import read_column_like
 from lpsmdp.smdp.arrays import Floats, Mask
 
+#: Up to this share of the rows may be wrong through slips of the pen.
+_MOST_SHARE_OF_SLIPS = 0.2
+#: The relative error of a sum of times that were rounded.
+_ROUNDING = 5e-3
 
-def late_entry_cautions(events: Events) -> tuple[str, ...]:
-    """Return a caution if a spare column may be the age from which each unit was watched."""
+
+def sampled_times(sheet: Sheet, column: str, times: Times, options: Options) -> Floats:
+    """Return a spare column in the `sampled_rows`, on the scale of `times`. What is no such time is NaN."""
+    numbers = sampled_numbers(sheet, column)
+    if not times.calendar and np.isnan(numbers).all():
+        return numbers
+    try:
+        return read_column_like(sheet.take(sampled_rows(sheet)), column, times, options, ("*", "."))
+    except InputError:
+        return np.full(len(numbers), np.nan)
+
+
+def check_time_since_entry(events: Events, times: Times, options: Options) -> None:
+    """Ask if the times seem to count from each unit's entry, and not from when it was new."""
     sheet = events.sheet
-    if events.calendar or "entry" in sheet.wanted:
-        return ()
-    ends = sampled_numbers(sheet, "time")
-    for column in spare_columns(sheet, LATE_ENTRY):
-        values = sampled_numbers(sheet, column)
-        if not (values > ends).any() and (values > 0).any():
+    if events.calendar or "entry" not in sheet.wanted:
+        return
+    rows = sampled_rows(sheet)
+    entry = events.start[rows]
+    time = events.time[rows]
+    # One or two early rows are slips, and are refused by row.
+    many_are_early = np.count_nonzero(time < entry) > max(1, _MOST_SHARE_OF_SLIPS * len(rows))
+    if not entry.any() or ("time" in options.columns and not many_are_early):
+        return
+    finding = f"'{times.title}' seems to count from '{sheet.titles['entry']}', and not from new"
+    for column in spare_columns(sheet):
+        if np.allclose(sampled_times(sheet, column, times, options), entry + time, rtol=_ROUNDING):
             title = sheet.titles[column]
-            return (
-                f"'{title}' is not used. If a row's watch begins there, the rate is too low; give "
-                f"--entry-column {as_argument(title)}.",
-            )
-    return ()
+            remedy = f"give --time-column {as_argument(title)}"
+            if not many_are_early:
+                remedy += f"; if it does count from new, give --time-column {as_argument(times.title)}"
+            raise InputError(f"{finding}, since '{title}' is their sum; {remedy}", sheet.source)
+    if many_are_early:
+        row = sheet.rows[rows[np.argmax(time < entry)]]
+        raise InputError(
+            f"{finding}, since it is the smaller in row {row} and others. If so, name the age at the end "
+            f"with --time-column, or give --ignore-column {as_argument(sheet.titles['entry'])}; otherwise "
+            "give both on one scale",
+            sheet.source,
+        )
 
 
 def _ends_at_one_time(values: Floats, working: Mask) -> bool:

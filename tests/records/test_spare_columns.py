@@ -123,3 +123,58 @@ def test_the_likeliest_column_of_units_is_suggested(run, header):
     )
     flags = "--layout failures --since 2020-01-01 --until 2020-01-11"
     assert follow(run, text, flags, f"--unit-column {header}") == pytest.approx(5 / 30)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Last Inspected,Hours,Status|1,2,F|1,2,F|1,2,F|1,1,S",
+        "Last Inspected,Hours,Status|1,2,F|1,2,F|1,2,F|0,1,S",
+        "Start Time,Hours,Status|1,2,F|1,2,F|1,2,F|1,1,S",
+        "Von,Hours,Status|1,2,F|1,2,F|1,2,F|1,1,S",
+    ],
+)
+@pytest.mark.parametrize("flags", ["", "--time-column Hours --event-column Status"])
+def test_a_spare_lower_bound_is_asked_about(run, text, flags):
+    header = text.split(",")[0]
+    argument = f'"{header}"' if " " in header else header
+    rate = follow(run, text, flags, f"--lower-column {argument} --upper-column Hours")
+    assert rate == pytest.approx(math.log(7 / 4))
+
+
+def test_a_lower_bound_may_be_a_date(run):
+    text = "Installed,Last check,date,status|2020-01-01,2020-01-02,2020-01-03,F|2020-01-01,,2020-01-02,S"
+    rate = follow(run, text, "", '--lower-column "Last check" --upper-column date')
+    assert rate == pytest.approx(math.log(3 / 2))
+
+
+def test_an_entry_that_leaves_survivors_no_time_gets_a_note(run):
+    report = report_of(run, "Von,Hours,Status|1,2,F|1,2,F|1,1,S", "--entry-column Von")
+    assert any("--lower-column Von" in note for note in report["notes"])
+
+
+@pytest.mark.parametrize(("marks", "answers"), [("FS", []), ("10", []), ("AB", ["--failed"])])
+def test_spare_events_beside_bounds_are_asked_about(run, marks, answers):
+    text = "lower,upper,Kind|0,1,{}|1,1,{}".format(*marks)
+    assert "--event-column Kind" in run(text)[2]
+    flags = " ".join(f"{answer} {marks[0]}" for answer in answers)
+    assert rate_of(report_of(run, text, f"--event-column Kind {flags}")) == pytest.approx(LN2)
+
+
+def test_ages_at_inspection_are_not_taken_for_ages_at_failure(run):
+    text = "Pole,Age at Inspection,Status|1,1,Failed|2,1,OK"
+    flags = '--time-column "Age at Inspection" --event-column Status'
+    assert follow(run, text, flags, "--failed-before failed") == pytest.approx(LN2)
+    assert follow(run, text, flags, "--failed failed") == pytest.approx(1 / 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "answer"),
+    [
+        ("entry,exit,time,event|700,710,10,1|800,830,30,0", "--time-column exit"),
+        ("entry,exit,time,event|5,15,10,1|8,38,30,0", "--time-column exit"),
+        ("entry,time,event|700,10,1|800,30,0", "--ignore-column entry"),
+    ],
+)
+def test_times_that_count_from_the_entry(run, text, answer):
+    assert follow(run, text, "", answer) == pytest.approx(1 / 40)
