@@ -13,7 +13,7 @@ from lpsmdp.io.labels import visible_text
 from lpsmdp.io.numbers import parse_number
 from lpsmdp.records.inspections import Records
 from lpsmdp.records.layouts import read_layout
-from lpsmdp.records.options import CHOICES, Options
+from lpsmdp.records.options import CHOICES, Options, column_option
 from lpsmdp.scenario.schema import Scenario
 
 #: The keywords that are options as they stand.
@@ -71,7 +71,7 @@ def _columns(given: Any) -> tuple[dict[str, str], list[str]]:
     for name, listed in headers.items():
         if not listed or (len(listed) > 1 and name != "unit"):
             raise InputError(
-                f"--{name}-column: give one header, not {len(listed)}; only the unit may have several"
+                f"{column_option(str(name))}: give one header, not {len(listed)}; only the unit may have several"
             )
     return {name: listed[0] for name, listed in headers.items()}, headers.get("unit", [])[1:]
 

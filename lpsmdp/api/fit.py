@@ -170,7 +170,8 @@ def fit(
     columns : dict, optional
         Other headers, such as ``{"unit": "Turbine"}``. The optional column "renewed" marks renewals, and
         naming a "group" column fits each group on its own. A list of headers names a unit by several columns.
-        For inspections, naming an "entry" column says when each unit was new.
+        For inspections, naming an "entry" column says when each unit was new. A "found_failed" column has
+        how many of a row's "count" units were found failed at its time.
     split : bool, default False
         Take an unmarked improvement for a renewal, instead of refusing it.
     missing : str, float or list, optional

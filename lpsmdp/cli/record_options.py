@@ -5,7 +5,7 @@ from typing import Any
 
 from lpsmdp.cli import options
 from lpsmdp.errors import InputError
-from lpsmdp.records.options import CHOICES
+from lpsmdp.records.options import CHOICES, column_option
 
 #: What each column holds.
 _COLUMNS = {
@@ -22,6 +22,7 @@ _COLUMNS = {
     "upper": "the first time at which it was known to have failed",
     "until": "when the unit's watch ended",
     "count": "how many units a row stands for",
+    "found_failed": "how many of those were found failed",
     "group": "the unit's group",
 }
 #: The columns of a log or a sheet of years, which are all that can say how each unit is now.
@@ -79,7 +80,7 @@ def add(parser: argparse.ArgumentParser, fitting: bool) -> Any:
     group = parser.add_argument_group("columns of the records")
     group.add_argument("--layout", choices=CHOICES["layout"], help="by default it is found from the headers")
     for column in _COLUMNS if fitting else _OF_UNITS:
-        group.add_argument(f"--{column}-column", action="append", metavar="HEADER", help=_COLUMNS[column])
+        group.add_argument(column_option(column), action="append", metavar="HEADER", help=_COLUMNS[column])
     group.add_argument(
         "--ignore-column",
         dest="ignore_columns",

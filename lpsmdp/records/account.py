@@ -12,6 +12,7 @@ LAYOUTS = {
     "pairs": "a row per pair of inspections (before, after, interval)",
     "lifetimes": "lifetimes (time, event)",
     "bounds": "lives that ended between two bounds (lower, upper)",
+    "tallies": "the numbers inspected and found failed at each age",
     "survey": "one inspection of each unit",
     "failures": "a log of failures alone",
 }

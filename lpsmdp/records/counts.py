@@ -1,14 +1,16 @@
-"""Checks whether a spare column may say how many units each row stands for."""
+"""Checks whether a column may hold numbers of units: those that a row stands for, or those that failed."""
 
 import numpy as np
 import pandas as pd
 
-from lpsmdp.errors import InputError
+from lpsmdp.errors import InputError, listing
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.records.rows import sampled_numbers, sampled_rows
 from lpsmdp.records.spare_columns import (
     COUNT,
     DURATION,
+    INSPECTED,
+    LAST_SEEN,
     NUMBER_OF,
     UNIT,
     WEIGHT,
@@ -27,7 +29,7 @@ _LEAST_SINGLE_FAILURES = 5
 _LEAST_SHARE_SINGLE = 0.8
 
 
-def are_whole_numbers(values: Floats) -> bool:
+def _are_whole_numbers(values: Floats) -> bool:
     """Return whether there are values, and all are among 0, 1, 2 and so on."""
     return len(values) > 0 and bool(np.isfinite(values).all() and ((values >= 0) & (values % 1 == 0)).all())
 
@@ -70,7 +72,7 @@ def check_unnamed_counts(sheet: Sheet, working: Mask | None = None) -> tuple[str
         is_filled = ~np.isnan(values)
         values = values[is_filled]
         # Equal counts leave the rates as they are, unless an empty cell stands for one unit.
-        if not are_whole_numbers(values) or values.max() < 2 or (is_filled.all() and np.ptp(values) == 0):
+        if not _are_whole_numbers(values) or values.max() < 2 or (is_filled.all() and np.ptp(values) == 0):
             continue
         is_likely = header_says(title, COUNT)
         if not is_likely and _is_numbering(values):
@@ -94,3 +96,39 @@ def check_unnamed_counts(sheet: Sheet, working: Mask | None = None) -> tuple[str
         if is_number or is_weight or (fits_counts and not is_explained and _rows_all_differ(sheet)):
             cautions.append(f"Each row is taken for one unit. If '{title}' says how many, give {option}.")
     return tuple(cautions[:1])
+
+
+def refuse_tallies_as_events(sheet: Sheet) -> None:
+    """Ask if the "events" seem to be numbers of failures, among the units that another column counts."""
+    failures = sampled_numbers(sheet, "event")
+    is_filled = ~np.isnan(failures)
+    failures = failures[is_filled]
+    if not _are_whole_numbers(failures):
+        return
+    candidates = spare_columns(sheet)
+    if "count" in sheet.wanted:
+        candidates = ["count"]
+    has_many_values = len(np.unique(failures)) > 2
+    totals_columns = {}
+    for column in candidates:
+        title = sheet.titles[column]
+        says_inspected = header_says(title, INSPECTED) and not header_says(title, LAST_SEEN)
+        if not says_inspected and not has_many_values:
+            continue
+        totals = sampled_numbers(sheet, column)[is_filled]
+        if _are_whole_numbers(totals) and (totals >= failures).all() and totals.max() > 1:
+            totals_columns[title] = (
+                says_inspected,
+                header_says(title, COUNT) or header_says(title, NUMBER_OF),
+            )
+    if not totals_columns:
+        return
+    count_title = max(totals_columns, key=totals_columns.__getitem__)
+    title = sheet.titles["event"]
+    codes = listing((f"{value:g}" for value in np.unique(failures)), 8)
+    raise InputError(
+        f"'{title}' may be a number of units. If so many of those under '{count_title}' were found failed, "
+        f"each at its only inspection, give --found-failed-column {as_argument(title)} --count-column "
+        f"{as_argument(count_title)}. If {codes} are codes, say which are failures with --failed",
+        sheet.source,
+    )

@@ -20,6 +20,7 @@ from lpsmdp.records.log import read_log
 from lpsmdp.records.options import Options
 from lpsmdp.records.pairs import read_pairs
 from lpsmdp.records.survey import read_survey
+from lpsmdp.records.tallies import read_tallies
 from lpsmdp.records.units import join_unit_columns
 from lpsmdp.records.wide import read_wide
 from lpsmdp.records.wide_header import WideShape
@@ -41,6 +42,7 @@ HEADERS = {
     "upper": ("upper", "upper bound", "right", "u", "r", "first seen failed", "found failed", "first failed"),
     "until": ("until", "observed until", "watched until", "end of observation"),
     "count": ("count", "quantity", "frequency", "n"),
+    "found_failed": ("found failed",),
     "group": ("group", "make"),
 }
 #: Headers which say that the time is that of a failure.
@@ -71,7 +73,12 @@ _OTHER_HEADERS_OF_LIVES = {
         *("survived", "suspended", "cens", "censor", "censoring", "outcome"),
     ),
 }
-#: The same for a survey that does not say when it was made.
+#: The headers of tallies, which are read only on request.
+_HEADERS_OF_TALLIES = {
+    "count": ("inspected", "number inspected", "tested", "number tested", *HEADERS["count"]),
+    "found_failed": ("found failed", "failed", "number failed", "failures"),
+}
+#: The headers of a survey that does not say when it was made.
 _HEADERS_OF_UNDATED_SURVEY = {
     "entry": (
         *("year built", "built", "installation year", "year installed", "installed", "installation date"),
@@ -83,7 +90,7 @@ _NO_HEADER_ADVICE = "name the columns in order, such as --header time,event or -
 _HEADER_ADVICE = (
     ", or name the columns. Inspections need --unit-column, --time-column and --condition-column; lifetimes "
     "--time-column and --event-column; lives between bounds --lower-column and --upper-column; and a log of "
-    "failures alone --time-column and --layout failures"
+    "failures alone, or of times such as 739+, --time-column and --layout failures"
 )
 #: The options that only some layouts take, and those layouts.
 _LAYOUTS_OF_OPTION = {
@@ -91,7 +98,7 @@ _LAYOUTS_OF_OPTION = {
     "failed": ("lifetimes", "bounds"),
     "failed_before": ("lifetimes",),
     "each_row": ("lifetimes", "failures"),
-    "since": ("lifetimes", "failures", "bounds"),
+    "since": ("lifetimes", "failures", "bounds", "tallies"),
     "until": ("lifetimes", "failures", "survey"),
     "exact_failures": ("inspections", "pairs", "wide", "survey", "lifetimes", "failures"),
 }
@@ -114,6 +121,7 @@ _LAYOUTS = {
     "lifetimes": _Layout(("time", "event"), ("unit", "entry", "count"), ("until",), read_lifetimes),
     "wide": _Layout((), ("unit",), ("entry",), read_wide),
     "bounds": _Layout(("lower", "upper"), ("unit", "entry", "count", "event"), (), read_bounds),
+    "tallies": _Layout(("time", "count", "found_failed"), ("entry",), (), read_tallies),
     "survey": _Layout(("time", "condition"), ("unit", "count"), ("entry",), read_survey),
     "undated survey": _Layout(("entry", "condition"), ("unit", "count"), (), read_survey),
     "failures": _Layout(("time",), ("unit", "entry", "until", "count"), (), read_failure_log),
@@ -140,6 +148,8 @@ def _ignored_headers(options: Options) -> frozenset[str]:
 
 def _layouts_in_turn(options: Options) -> Iterator[tuple[str, Mapping[str, tuple[str, ...]]]]:
     """Yield each layout with the headers that replace the usual ones, in the order of trial."""
+    if options.layout == "tallies" or "found_failed" in options.columns:
+        yield "tallies", {**_OTHER_HEADERS_OF_LIVES, **_HEADERS_OF_TALLIES}
     for layout_name in ("inspections", "pairs", "lifetimes", "wide"):
         yield layout_name, {}
     yield "inspections", _OTHER_HEADERS
@@ -160,9 +170,14 @@ def _layouts_in_turn(options: Options) -> Iterator[tuple[str, Mapping[str, tuple
         yield "failures", {"time": _FAILURE_TIMES}
 
 
-def _with_time_as_upper(columns: Mapping[str, str]) -> dict[str, str]:
-    """Return the named columns. Beside a lower bound, the time at which a life ends is its upper bound."""
+def _settled_columns(columns: Mapping[str, str]) -> dict[str, str]:
+    """Return the named columns, so that the options that a message adds fit those given before.
+
+    Beside a lower bound, the time at which a life ends is its upper bound. A tally replaces the events.
+    """
     named = dict(columns)
+    if "found_failed" in named and fold(named.get("event", "")) == fold(named["found_failed"]):
+        del named["event"]
     if {"lower", "time"} <= named.keys() and fold(named.get("upper", named["time"])) == fold(named["time"]):
         named["upper"] = named.pop("time")
     return named
@@ -170,7 +185,7 @@ def _with_time_as_upper(columns: Mapping[str, str]) -> dict[str, str]:
 
 def _user_headers(options: Options) -> Iterator[dict[str, str]]:
     """Yield the headers that the user names. "A,B" for the unit is tried as one header, and then as two."""
-    columns = _with_time_as_upper(options.columns)
+    columns = _settled_columns(options.columns)
     if "unit" not in columns:
         yield columns
         return

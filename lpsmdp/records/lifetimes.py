@@ -9,7 +9,7 @@ from lpsmdp.errors import InputError
 from lpsmdp.io.cells import without_zero_decimals
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.io.tidying import fill_blocks, without_totals
-from lpsmdp.records.counts import check_unnamed_counts
+from lpsmdp.records.counts import check_unnamed_counts, refuse_tallies_as_events
 from lpsmdp.records.grouping import Grouping, read_grouping
 from lpsmdp.records.inexact_times import check_lower_bounds, check_times_of_inspection, late_entry_cautions
 from lpsmdp.records.inspections import Records
@@ -33,6 +33,7 @@ from lpsmdp.records.spare_columns import (
     spare_columns,
     unused_columns,
 )
+from lpsmdp.records.survivor_marks import without_survivor_marks
 from lpsmdp.records.times import Times, read_times
 from lpsmdp.records.units import check_shared_names, joint_code
 from lpsmdp.records.unnamed_units import check_reversed_events, check_unnamed_units
@@ -272,7 +273,7 @@ def _describe_end(events: Events, options: Options) -> str:
     return ""
 
 
-def _read_failures(
+def read_failures(
     layout: str, sheet: Sheet, outcomes: Outcomes, has_time: Mask, options: Options
 ) -> Lifetimes:
     """Return the lives in rows that each tell of a failure, or of a unit that still worked."""
@@ -337,17 +338,29 @@ def _entry_is_installation(sheet: Sheet) -> bool:
 def read_lifetimes(sheet: Sheet, options: Options) -> Lifetimes:
     """Return the lives in rows that have a time and an event."""
     sheet, remarks = tidy_lives(sheet, "time", options)
+    if not options.failed and not options.failed_before:
+        refuse_tallies_as_events(sheet)
+    as_written = sheet
+    sheet, is_marked = without_survivor_marks(sheet)
     has_time = rows_with_time(sheet, "time")
     outcomes = read_outcomes(sheet, has_time, options)
+    is_contradicted = is_marked & ~outcomes.working
+    if is_contradicted.any():
+        raise as_written.error(
+            is_contradicted,
+            "time",
+            f"marks a unit that still worked, and '{sheet.titles['event']}' does not; correct one, or say "
+            "which events are failures with --failed",
+        )
     cautions = check_rival_times(sheet, outcomes.working, options)
-    lifetimes = _read_failures("lifetimes", sheet, outcomes, has_time, options)
+    lifetimes = read_failures("lifetimes", sheet, outcomes, has_time, options)
     return replace(
         lifetimes, remarks=(*remarks, *lifetimes.remarks), cautions=(*cautions, *lifetimes.cautions)
     )
 
 
-def read_failure_log(sheet: Sheet, options: Options) -> Lifetimes:
-    """Return the lives in a log of failures alone. A row without a time is a unit that has not failed."""
+def _check_failures_alone(sheet: Sheet, options: Options) -> None:
+    """Ask if some rows of a log may be no failures, or if nothing says when its watch ended."""
     for column in spare_columns(sheet):
         if looks_like_events(sheet.columns[column].head(_CELLS_SAMPLED)):
             title = sheet.titles[column]
@@ -363,8 +376,21 @@ def read_failure_log(sheet: Sheet, options: Options) -> Lifetimes:
             "which rows are failures, name it with --event-column",
             sheet.source,
         )
+
+
+def read_failure_log(sheet: Sheet, options: Options) -> Lifetimes:
+    """Return the lives in a log of failures alone. A row without a time is a unit that has not failed."""
     sheet, remarks = tidy_lives(sheet, "time", options)
+    sheet, is_marked = without_survivor_marks(sheet)
     has_time = rows_with_time(sheet, "time")
-    outcomes = Outcomes(has_time, np.zeros_like(has_time), ~has_time, "every row with a time is a failure")
-    lifetimes = _read_failures("failures", sheet, outcomes, has_time, options)
+    if is_marked.any():
+        layout = "lifetimes"
+        meaning = "a time with + or > means still working, and any other means failed"
+        outcomes = Outcomes(has_time & ~is_marked, np.zeros_like(has_time), is_marked, meaning)
+    else:
+        _check_failures_alone(sheet, options)
+        layout = "failures"
+        meaning = "every row with a time is a failure"
+        outcomes = Outcomes(has_time, np.zeros_like(has_time), ~has_time, meaning)
+    lifetimes = read_failures(layout, sheet, outcomes, has_time, options)
     return replace(lifetimes, remarks=(*remarks, *lifetimes.remarks))

@@ -19,6 +19,11 @@ CHOICES = {
 }
 
 
+def column_option(name: str) -> str:
+    """Return the option that names a column, such as "--time-column"."""
+    return f"--{name.replace('_', '-')}-column"
+
+
 @dataclass(frozen=True)
 class Options:
     """The keywords of `fit`, which documents them."""

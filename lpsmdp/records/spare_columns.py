@@ -81,6 +81,8 @@ NUMBER_OF = _any_word(
     r"units|items|pieces|pcs|cases|freq|frequency|qty|quantity|counts?|anzahl|how many|"
     r"(?:group|batch|lot) size"
 )
+#: How many units were looked at.
+INSPECTED = _any_word(r"inspected|tested|examined|checked|sampled|exposed|sample size|trials")
 #: The weight of a row in a statistics program, or that of a unit on the scales.
 WEIGHT = _any_word(r"weights?|wts?|wgt|^w$")
 

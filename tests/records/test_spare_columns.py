@@ -178,3 +178,38 @@ def test_ages_at_inspection_are_not_taken_for_ages_at_failure(run):
 )
 def test_times_that_count_from_the_entry(run, text, answer):
     assert follow(run, text, "", answer) == pytest.approx(1 / 40)
+
+
+@pytest.mark.parametrize(
+    ("text", "answer"),
+    [
+        ("hours,inspected,failed|1,8,4|2,4,3|2,8,6", "--found-failed-column failed --count-column inspected"),
+        ("hours,inspected,failed|1,2,1|1,2,1", "--found-failed-column failed --count-column inspected"),
+        ("age,wheels,failed|1,8,4|1,0,0|2,8,6", "--found-failed-column failed --count-column wheels"),
+        ("hours,n,status|1,8,4|2,4,3|2,8,6", "--found-failed-column status --count-column n"),
+    ],
+)
+def test_numbers_found_failed_are_not_taken_for_events(run, text, answer):
+    assert follow(run, text, "", answer) == pytest.approx(LN2)
+
+
+def test_more_found_failed_than_inspected_is_refused(run):
+    status, _, err = run("hours,inspected,failed|1,2,3", "--layout tallies")
+    assert status == 2
+    assert "from 0 to that under 'inspected'" in err
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        ("time|10|30+|20|40 +", "--layout failures"),
+        ("time|10|>30|20|> 40", "--layout failures --each-row life"),
+        ("time,status|10,F|30+,S|20,F|40+,S", ""),
+    ],
+)
+def test_a_plus_marks_a_unit_that_still_worked(run, text, flags):
+    assert rate_of(report_of(run, text, flags)) == pytest.approx(2 / 100)
+
+
+def test_a_plus_beside_a_failure_is_refused(run):
+    assert "'30+' marks a unit that still worked" in run("time,event|10,0|30+,1")[2]
