@@ -70,9 +70,8 @@ def _columns(given: Any) -> tuple[dict[str, str], list[str]]:
     headers = {name: list(dict.fromkeys(_headers(value))) for name, value in given.items()}
     for name, listed in headers.items():
         if not listed or (len(listed) > 1 and name != "unit"):
-            raise InputError(
-                f"{column_option(str(name))}: give one header, not {len(listed)}; only the unit may have several"
-            )
+            option = column_option(str(name))
+            raise InputError(f"{option}: give one header, not {len(listed)}; only the unit may have several")
     return {name: listed[0] for name, listed in headers.items()}, headers.get("unit", [])[1:]
 
 

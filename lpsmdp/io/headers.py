@@ -207,17 +207,27 @@ def find_header(
     row_index = match.row
     if not match.found:  # Show the headers as the likeliest separator splits them.
         candidate, row_index = _first_full_row(filled_heads)
-    row = heads[candidate][row_index]
+    head = heads[candidate]
     # A word in the data, such as "failed", can pass for one header.
-    may_be_data = not match.found or (match.found == 1 and _has_word_that_recurs(heads[candidate], row_index))
-    if may_be_data and _is_like_rows_below(heads[candidate], row_index):
-        raise NoHeaderError(
-            f"row {row_index + 1} holds data, so there is no header; add one, with "
-            f"{listing(map(repr, match.missing))}",
-            source,
-        )
+    may_be_data = not match.found or (match.found == 1 and _has_word_that_recurs(head, row_index))
+    if may_be_data and _is_like_rows_below(head, row_index):
+        _, row_index = _first_full_row({candidate: head})
+        if _is_like_rows_below(head, row_index):
+            raise NoHeaderError(
+                f"row {row_index + 1} holds data, so there is no header; add one, with "
+                f"{listing(map(repr, match.missing))}",
+                source,
+            )
+        match = max((shape.match([head[row_index]]) for shape in shapes), key=lambda miss: miss.found)
+    row = head[row_index]
     if any(isinstance(cell, Uncalculated) for cell in row):
         raise InputError(f"row {row_index + 1} has formulas with no saved value; {RECALCULATE}", source)
+    for header in match.missing:
+        if fold(header) in (fold(label(cell)) for cell in row):
+            raise InputError(
+                f"the column '{header}' is ignored or has another role, so another is needed; add it{advice}",
+                source,
+            )
     titles = [repr(str(cell)[:30]) for cell in row if not is_blank(cell)]
     raise InputError(
         f"no column is headed {listing(map(repr, match.missing))}; the headers found are "

@@ -11,7 +11,7 @@ from lpsmdp.records.histories import Steps
 from lpsmdp.records.inspections import Inspections
 from lpsmdp.records.marks import uninspected
 from lpsmdp.records.options import Options
-from lpsmdp.records.spare_columns import AGE, as_argument, header_says, spare_columns
+from lpsmdp.records.spare_columns import AGE, INSTALLED, as_argument, header_says, spare_columns
 from lpsmdp.records.watch import installation_columns, read_column_like, with_installation_as_entry
 from lpsmdp.smdp.arrays import Floats, Ints, Mask
 
@@ -103,7 +103,12 @@ def _no_second_inspection_error(log: Inspections) -> InputError:
     """Return the error for single inspections at ages that are not known."""
     remedy = "name the column that says when each was new with --entry-column"
     age_columns = spare_columns(log.sheet, AGE)
-    if age_columns:
+    if log.times.calendar and header_says(log.times.title, INSTALLED) and not age_columns:
+        remedy = (
+            f"give --entry-column {as_argument(log.times.title)} in place of --time-column, and the year or "
+            "date of the survey with --until"
+        )
+    elif age_columns:
         header = as_argument(log.sheet.titles[age_columns[0]])
         remedy += f", or give its age with --time-column {header} --times ages"
     elif not log.times.calendar:

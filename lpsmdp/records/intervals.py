@@ -212,34 +212,47 @@ def _rows_in(steps: Steps, step_mask: Mask) -> Ints:
     return np.r_[steps.earlier[step_mask], steps.later[step_mask]]
 
 
-def _used_rows(
-    log: Inspections, steps: Steps, classified: _ClassifiedSteps, first: FirstIntervals, options: Options
-) -> Ints:
-    """Return the rows at either end of an interval that is fitted. Runs that were combined all count."""
-    rows = np.r_[_rows_in(steps, classified.used), first.end]
-    if not options.combines_runs:
-        return rows
-    visit = visit_of_rows(log)
-    return np.flatnonzero(np.isin(visit, visit[rows]))
+def _counted_row(log: Inspections, steps: Steps, classified: _ClassifiedSteps) -> Ints:
+    """Return for each row the one that counts for it: itself, or the first of those that it repeats."""
+    counted_row = np.arange(len(log.history))
+    earlier = steps.earlier[classified.instant]
+    later = steps.later[classified.instant]
+    if log.layout == "inspections" and len(later):
+        starts_chain = np.r_[True, earlier[1:] != later[:-1]]
+        counted_row[later] = earlier[starts_chain][np.cumsum(starts_chain) - 1]
+    return counted_row
 
 
 def _count_skipped(
-    log: Inspections, inspected: Mask, steps: Steps, classified: _ClassifiedSteps, used_rows: Ints
+    log: Inspections,
+    inspected: Mask,
+    steps: Steps,
+    classified: _ClassifiedSteps,
+    first: FirstIntervals,
+    options: Options,
 ) -> dict[str, int]:
     """Return how many records are not used, by the first reason that applies."""
+    counted_row = _counted_row(log, steps, classified)
 
     def records_of(rows: Ints | Mask) -> Mask:
         mask = np.zeros(log.record_count, dtype=bool)
         mask[log.record[rows]] = True
         return mask
 
-    instant_reason = "repeated" if log.layout == "inspections" else "no_time"
-    records_by_reason = {
-        "not_inspected": ~records_of(inspected),
-        instant_reason: records_of(_rows_in(steps, classified.instant)),
-        "already_failed": records_of(_rows_in(steps, classified.already_failed)),
-    }
-    unaccounted = ~records_of(used_rows)
+    def records_counted_for(rows: Ints) -> Mask:
+        if not options.combines_runs:
+            return records_of(counted_row[rows])
+        # Runs that were combined all share the fate of their visit.
+        visit = visit_of_rows(log)
+        return records_of(np.isin(visit, visit[rows]) & inspected)
+
+    records_by_reason = {"not_inspected": ~records_of(inspected)}
+    if log.layout != "inspections":
+        records_by_reason["no_time"] = records_of(_rows_in(steps, classified.instant))
+    elif not options.combines_runs:
+        records_by_reason["repeated"] = records_of(steps.later[classified.instant])
+    records_by_reason["already_failed"] = records_counted_for(_rows_in(steps, classified.already_failed))
+    unaccounted = ~records_counted_for(np.r_[_rows_in(steps, classified.used), first.end])
     counts = {}
     for reason, applies in records_by_reason.items():
         counts[reason] = int(np.count_nonzero(unaccounted & applies))
@@ -343,8 +356,7 @@ def read_intervals(log: Inspections, options: Options) -> tuple[Intervals, Readi
     first = first_intervals(log, inspected, steps, when_new, classified.marks_precede_renewals)
     intervals = _intervals_to_fit(log, scale, steps, classified, first, options)
 
-    used_rows = _used_rows(log, steps, classified, first, options)
-    skipped = _count_skipped(log, inspected, steps, classified, used_rows)
+    skipped = _count_skipped(log, inspected, steps, classified, first, options)
     renewal_remarks = _renewal_remarks(log, inspected, steps, classified)
     interval_count = len(classified.length) + len(first.end)
     if options.combines_runs:

@@ -17,7 +17,7 @@ from lpsmdp.records.bounds import read_bounds
 from lpsmdp.records.inspections import Records
 from lpsmdp.records.lifetimes import read_failure_log, read_lifetimes
 from lpsmdp.records.log import read_log
-from lpsmdp.records.options import Options
+from lpsmdp.records.options import Options, column_option
 from lpsmdp.records.pairs import read_pairs
 from lpsmdp.records.survey import read_survey
 from lpsmdp.records.tallies import read_tallies
@@ -227,6 +227,22 @@ def _header_shape(
     return columns
 
 
+def _refuse_two_roles(named: Mapping[str, str], options: Options) -> None:
+    """Raise if the user names one column for two roles, or names one and ignores it."""
+    option_of_header = dict.fromkeys(_ignored_headers(options), "--ignore-column")
+    for name, header in named.items():
+        option = column_option(name.rstrip("+"))
+        other_option = option_of_header.setdefault(fold(header), option)
+        if other_option == option:
+            continue
+        remedy = "drop one"
+        if {option, other_option} == {"--time-column", "--entry-column"}:
+            remedy += ". If it says when each unit was new, drop --time-column"
+        raise InputError(
+            f"{other_option} and {option} both name '{header}', and a column has one role; {remedy}"
+        )
+
+
 def _candidate_shapes(options: Options) -> list[tuple[str, Shape]]:
     """Return each layout that the options allow, with its header. Raise if they allow none."""
     for name in options.columns:
@@ -234,6 +250,7 @@ def _candidate_shapes(options: Options) -> list[tuple[str, Shape]]:
             raise InputError(f"columns: '{name}' is not known; {suggest(name, HEADERS)}")
     shapes = []
     for named in _user_headers(options):
+        _refuse_two_roles(named, options)
         for layout_name, other_headers in _layouts_in_turn(options):
             shape = _header_shape(layout_name, other_headers, named, options)
             public_name = layout_name.removeprefix("undated ")

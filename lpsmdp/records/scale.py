@@ -18,10 +18,11 @@ import pandas as pd
 from scipy import special
 
 from lpsmdp.errors import InputError, listing, suggest
-from lpsmdp.io.numbers import read_numbers
+from lpsmdp.io.numbers import looks_numeric, read_numbers
 from lpsmdp.io.sheet import Sheet
 from lpsmdp.records.marks import canonical_form
 from lpsmdp.records.options import Options
+from lpsmdp.records.spare_columns import spare_columns
 from lpsmdp.scenario.checks import MOST_CONDITIONS
 from lpsmdp.smdp.arrays import Floats, Ints
 
@@ -78,6 +79,17 @@ class Scale:
     cautions: tuple[str, ...] = ()
 
 
+def _other_column_advice(sheet: Sheet, options: Options) -> str:
+    """Return a sentence on naming another column, if that of conditions was taken by its header alone."""
+    if "condition" in options.columns or "condition" not in sheet.titles or not spare_columns(sheet):
+        return ""
+    others = listing((repr(sheet.titles[name]) for name in spare_columns(sheet)), 6)
+    return (
+        f". The conditions were read from '{sheet.titles['condition']}'; if another column has them "
+        f"({others}), name it with --condition-column"
+    )
+
+
 # The direction of a scale.
 
 
@@ -106,7 +118,7 @@ def _best_end(sign: int) -> str:
 
 
 def _infer_sign(
-    scores: Floats, changes: Changes, source: str, options: Options
+    scores: Floats, changes: Changes, sheet: Sheet, options: Options
 ) -> tuple[int, tuple[str, ...]]:
     """Return the sign of a scale of numbers, with a remark if the records showed it and not the user."""
     if options.best == "low":
@@ -125,8 +137,8 @@ def _infer_sign(
         raise InputError(
             f"the records do not show which end of the scale is best: {rises:,} changes go up and {falls:,} "
             "down. Give --best high or --best low, or list the conditions from best to worst with "
-            "--conditions",
-            source,
+            f"--conditions{_other_column_advice(sheet, options)}",
+            sheet.source,
         )
     remark = f"{_best_end(sign).capitalize()} is taken as best: {rises:,} changes go up and {falls:,} down."
     return sign, (remark,)
@@ -174,6 +186,8 @@ def read_scores(sheet: Sheet, options: Options) -> Floats:
             problem.replace("; enter one", "; enter one, or name it in --missing")
             for problem in error.problems
         ]
+        if not looks_numeric(sheet.columns["condition"]):
+            problems[-1] += _other_column_advice(sheet, options)
         raise InputError(problems, error.source) from None
 
 
@@ -213,7 +227,7 @@ def _banded_scale(sheet: Sheet, changes: Changes, options: Options) -> Scale:
     if len(cuts) > 1:
         sign = _sign_of_cut_points(cuts, scores, changes, sheet.source, options)
     else:
-        sign, remarks = _infer_sign(scores, changes, sheet.source, options)
+        sign, remarks = _infer_sign(scores, changes, sheet, options)
 
     bands = _describe_bands(cuts, sign)
     names = tuple(options.conditions or bands)
@@ -224,7 +238,7 @@ def _banded_scale(sheet: Sheet, changes: Changes, options: Options) -> Scale:
     if len(np.unique(rank)) == 1:
         raise InputError(
             f"every score, from {scores.min():g} to {scores.max():g}, is in one band; give --bands on that "
-            "scale",
+            f"scale{_other_column_advice(sheet, options)}",
             sheet.source,
         )
     if options.conditions:
@@ -261,7 +275,11 @@ def _listed_scale(sheet: Sheet, names: Sequence[str], options: Options) -> Scale
         remedy = f"to turn scores into {listing(names, 10)}, give --bands"
     else:
         remedy = f"{suggest(spellings[first_unlisted], names)}, or name it in --missing"
-    raise sheet.error(spelling_of_row == first_unlisted, "condition", f"is not a listed condition; {remedy}")
+    is_named = spelling_of_row == first_unlisted
+    advice = _other_column_advice(sheet, options)
+    if is_unlisted.all() and advice:
+        raise sheet.error(is_named.argmax(), "condition", f"is not a listed condition; {remedy}{advice}")
+    raise sheet.error(is_named, "condition", f"is not a listed condition; {remedy}")
 
 
 # Conditions that are inferred from the records. `code` is each inspection's position in `names`.
@@ -334,7 +352,7 @@ def _checked_order_of_names(
         raise InputError(
             f"the records do not show the order of the conditions {listing(names, 10)}: some never "
             "follow each other, or units improve. List them from best to worst with --conditions, and "
-            "name any that means 'not inspected' in --missing",
+            f"name any that means 'not inspected' in --missing{_other_column_advice(sheet, options)}",
             sheet.source,
         )
     if options.best:
@@ -364,8 +382,12 @@ def _inferred_scale(sheet: Sheet, changes: Changes, options: Options) -> Scale:
         remedy = "give --conditions"
         if numeric_count > 1:
             remedy = "turn scores into conditions with --bands"
+        found = f"{len(forms):,} conditions"
+        if len(forms) == 1:
+            found = f"only the condition '{spellings[0]}'"
         raise InputError(
-            f"the records have {len(forms):,} conditions; they need 2 to {MOST_CONDITIONS}, so {remedy}",
+            f"the records have {found}; they need 2 to {MOST_CONDITIONS}, so {remedy}"
+            f"{_other_column_advice(sheet, options)}",
             sheet.source,
         )
     names = []
@@ -378,7 +400,7 @@ def _inferred_scale(sheet: Sheet, changes: Changes, options: Options) -> Scale:
     if numeric_count == len(forms):
         levels = forms.astype(float)
         scores = levels[code]
-        sign, remarks = _infer_sign(scores, changes, sheet.source, options)
+        sign, remarks = _infer_sign(scores, changes, sheet, options)
         order = np.argsort(sign * levels).tolist()
         cautions = _unrated_code_cautions(scores, sign)
     else:

@@ -213,3 +213,50 @@ def test_a_plus_marks_a_unit_that_still_worked(run, text, flags):
 
 def test_a_plus_beside_a_failure_is_refused(run):
     assert "'30+' marks a unit that still worked" in run("time,event|10,0|30+,1")[2]
+
+
+def test_a_header_above_a_word_like_censored_is_a_header(run):
+    text = "Kilometers,Failure Mode|30,Censored|40,Censored|10,Mode1|20,Mode2"
+    assert "the headers found are 'Kilometers', 'Failure Mode'" in run(text)[2]
+    flags = '--time-column Kilometers --event-column "Failure Mode" --failed mode1,mode2'
+    assert rate_of(report_of(run, text, flags)) == pytest.approx(2 / 100)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--time-column Built", "--entry-column Built in place of --time-column"),
+        ("--time-column Built --entry-column built", "--time-column and --entry-column both name"),
+        ("--entry-column Built --ignore-column Built", "--ignore-column and --entry-column both name"),
+        ("--time-column Built --group-column state", "--condition-column"),
+    ],
+)
+def test_a_column_has_one_role(run, flags, message):
+    text = "id,Built,state|a,2019,1|b,2019,2"
+    assert message in run(text, flags)[2]
+    assert rate_of(report_of(run, text, "--entry-column Built --until 2020 --best low")) == pytest.approx(LN2)
+
+
+@pytest.mark.parametrize("flags", ["", "--conditions 1,2", "--bands 1.5"])
+@pytest.mark.parametrize("other_state", ["TX", "NM"])
+def test_a_column_that_is_no_condition_is_named(run, flags, other_state):
+    text = f"State,Age,PACP|TX,1,1|{other_state},1,2"
+    assert (
+        "read from 'State'; if another column has them ('PACP'), name it with --cond" in run(text, flags)[2]
+    )
+    assert rate_of(report_of(run, text, "--condition-column PACP --best low")) == pytest.approx(LN2)
+
+
+@pytest.mark.parametrize(
+    ("flags", "skipped"),
+    [
+        ("", {"repeated": 10, "already_failed": 1, "alone": 1}),
+        ("--runs worst", {"already_failed": 3, "alone": 3}),
+    ],
+)
+def test_repeats_are_counted_as_the_warning_counts_them(run, flags, skipped):
+    visits = ["a,0,1", "a,1,1", "a,2,2", "a,3,2", "b,0,1"]
+    status, out, err = run("id,time,state|" + "|".join(3 * visits), f"--best low {flags}")
+    assert status == 0
+    assert json.loads(out)["reading"]["skipped"] == skipped
+    assert ("10 records repeat" in err) == ("repeated" in skipped)
