@@ -7,5 +7,6 @@
 4. `estimate` maximises the `likelihood` of the intervals, and `diagnosis` checks the fit.
 
 Where two readings fit a file and give different rates, the reader raises an error that names the option.
+`counts`, `inexact_times`, `rival_times` and `unnamed_units` look for second readings in the spare columns.
 A log may have a million rows, so the work is done on arrays, or once for each distinct cell.
 """

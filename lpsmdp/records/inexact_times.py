@@ -51,7 +51,8 @@ def _check_entry(events: Events, options: Options) -> tuple[str, ...]:
         f"No unit that still worked is watched for any time after '{title}'. If that is when a unit was last "
         f"seen working, give {bounds_options(sheet, 'entry')}"
     )
-    if "entry" in options.columns:
+    # One such unit may be chance.
+    if "entry" in options.columns or np.count_nonzero(events.working) == 1:
         return (f"{finding} instead.",)
     raise InputError(
         f"{finding}; if its watch begins there, give --entry-column {as_argument(title)}", sheet.source

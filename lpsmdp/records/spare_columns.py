@@ -40,19 +40,23 @@ DURATION = _any_word(
 )
 #: The name or number of a unit.
 UNIT = _any_word(r"id|no|nr|number|name|tag|serial|unit|asset|code|ref")
-#: A thing that fails and is repaired, as in "Equipment" or "ASSETNUM".
-EQUIPMENT = _any_word(
-    r"(?:unit|asset|equip(?:ment)?|equ?|machine|system|sys|serial|device|vehicle|engine|pump|turbine|motor|"
-    r"compressor|generator|transformer|aircraft|plane|truck|bus|car|pipe|tag|item|anlage|maschine)"
-    r"(?:id|no|nr|num|number|name)?"
+#: Things that fail and are repaired.
+_THINGS = (
+    r"unit|asset|equip(?:ment)?|equ?|machine|system|sys|serial|device|vehicle|engine|pump|turbine|motor|fan|"
+    r"compressor|generator|transformer|aircraft|plane|truck|bus|car|pipe|pole|bridge|tag|item|anlage|maschine"
 )
+#: One of those, as in "Equipment" or "ASSETNUM".
+EQUIPMENT = _any_word(rf"(?:{_THINGS})(?:id|no|nr|num|number|name)?")
 #: What a log says of one failure, or of the work on it.
 OF_THE_FAILURE = _any_word(
     r"fail\w*|fault|problem|defect|damage|symptom|error|alarm|cause|mode|\w*status|priority|severity|"
     r"worktype|order|wo(?:num)?|notification|ticket|event|description|cost|shift"
 )
 #: What many units have in common.
-KIND = _any_word(r"\w*type|class|category|model|make|manufacturer|part|component|state")
+KIND = _any_word(
+    r"\w*type|class|category|model|make|manufacturer|part|component|state|batch|lot|group|"
+    r"stress|temp\w*|volt\w*|load"
+)
 #: A time that runs on through a unit's failures.
 CUMULATIVE = _any_word(r"cum|cumul\w*|accumulated|running total|odometer|(?:hour ?)?meter|kumul\w*")
 #: A place, within which units may be numbered.
@@ -75,16 +79,15 @@ COUNT = _any_word(
     r"count|qty|quantity|freq|frequency) (?:of |in )?(?:units|items|parts|specimens|cases|obs\w*|state|"
     r"group)|(?:unit|item|case|row) (?:counts?|freq\w*|qty|weights?)"
 )
-#: A number of something, which may be of units.
-NUMBER_OF = _any_word(
-    r"^(?:number|num|no|nr|nb|n|nombre|total)$|^(?:number|num|no|nr|nb) of|^(?:n|num|nb|number) \w+|"
-    r"units|items|pieces|pcs|cases|freq|frequency|qty|quantity|counts?|anzahl|how many|"
-    r"(?:group|batch|lot) size"
+#: A number that is likely to be of units, unless the rows name their units.
+NUMBER = _any_word(rf"^(?:number|num|no|nr|nb|n|nombre|total)$|(?:{_THINGS})s$|pieces|pcs|cases|how many")
+#: A number of something, or a weight: that of a row in a statistics program, or of a unit on the scales.
+AMOUNT = _any_word(
+    r"^(?:no|nr) of|^(?:n|num|nb|number) \w+|freq|frequency|qty|quantity|counts?|anzahl|"
+    r"(?:group|batch|lot) size|weights?|wts?|wgt|^w$"
 )
 #: How many units were looked at.
 INSPECTED = _any_word(r"inspected|tested|examined|checked|sampled|exposed|sample size|trials")
-#: The weight of a row in a statistics program, or that of a unit on the scales.
-WEIGHT = _any_word(r"weights?|wts?|wgt|^w$")
 
 
 def header_says(title: str, pattern: re.Pattern[str]) -> bool:

@@ -20,7 +20,7 @@ from lpsmdp.records.repeats import (
     find_evidence,
 )
 from lpsmdp.records.rows import original_rows
-from lpsmdp.records.spare_columns import CUMULATIVE, as_argument, header_says, spare_columns
+from lpsmdp.records.spare_columns import CUMULATIVE, KIND, as_argument, header_says, spare_columns
 from lpsmdp.records.units import is_headed_like_units, joint_code, possible_unit_columns
 from lpsmdp.smdp.arrays import Ints, Mask
 
@@ -29,11 +29,15 @@ _ROWS_TRIED_FIRST = 2000
 #: A name in several columns is looked for among so many, and has at most so many parts.
 _MOST_COLUMNS_COMBINED = 6
 _MOST_PARTS = 3
+#: Those parts are tried on so many closing rows.
+_ROWS_TRIED_NEXT = 20_000
+#: If no header speaks for such a name, this share of its units must have a closing row.
+_LEAST_SHARE_CLOSED = 0.9
 #: Fewer labels than this are more often makes or stresses in a test than units.
 _LEAST_UNITS = 7
 
 
-def _code_of(sheet: Sheet, key: Sequence[str], rows: Ints | slice = slice(None)) -> Ints:
+def _code_of(sheet: Sheet, key: Sequence[str], rows: Ints) -> Ints:
     """Return a number for each of the rows, shared by those with the same cells in the columns `key`."""
     code, _ = pd.factorize(sheet.columns[key[0]].iloc[rows], use_na_sentinel=False)
     for column in key[1:]:
@@ -63,16 +67,23 @@ def _keys_that_close_once(sheet: Sheet, closes: Mask) -> Iterator[tuple[str, ...
     parts = [column for column in repeating if column in labels]
     for size in range(2, _MOST_PARTS + 1):
         for key in combinations(parts, size):
-            if not _has_repeats(sheet, key, first_rows) and not _has_repeats(sheet, key, closing_rows):
+            if not _has_repeats(sheet, key, closing_rows[:_ROWS_TRIED_NEXT]):
                 yield key
+
+
+def _enough_are_closed(events: Events, key: Sequence[str], unit: Ints) -> bool:
+    """Return whether enough units have a closing row. Covariates together leave many "units" without one."""
+    closed_share = np.count_nonzero(events.working) / (unit.max() + 1)
+    if any(is_headed_like_units(events.sheet.titles[column]) for column in key):
+        return bool(closed_share > 0.5)
+    return bool(closed_share >= _LEAST_SHARE_CLOSED)
 
 
 def _closed_histories(events: Events) -> Iterator[tuple[tuple[str, ...], Ints, Evidence]]:
     """Yield the keys under which the rows fit running totals, with each row's unit and the evidence."""
     for key in _keys_that_close_once(events.sheet, events.working):
-        unit = _code_of(events.sheet, key)
-        # Enough covariates together tell any rows apart, but then leave most "units" with no closing row.
-        if len(key) > 1 and 2 * np.count_nonzero(events.working) <= unit.max() + 1:
+        unit = _code_of(events.sheet, key, np.arange(len(events.sheet)))
+        if len(key) > 1 and not _enough_are_closed(events, key, unit):
             continue
         evidence = find_evidence(events, events.history(unit))
         if evidence is None or evidence.second_closing is not None or not len(evidence.sizes):
@@ -124,13 +135,16 @@ def _check_failures_alone(events: Events) -> tuple[str, ...]:
     is_sorted = bool((steps >= 0).all() or (steps <= 0).all())
     cautions = []
     for column in possible_unit_columns(sheet):
-        unit = _code_of(head.sheet, [column])
+        unit = _code_of(sheet, [column], first_rows)
         evidence = find_evidence(head, head.history(unit))
         if evidence is None or not (evidence.in_order or says_totals or events.calendar):
             continue
         # In a file that is sorted by time, any column has its rows in order.
         order_tells = not is_sorted and _LEAST_UNITS <= unit.max() + 1 <= len(unit) / 1.5
-        is_likely = says_totals or order_tells or is_headed_like_units(sheet.titles[column])
+        title = sheet.titles[column]
+        is_likely = (
+            says_totals or is_headed_like_units(title) or (order_tells and not header_says(title, KIND))
+        )
         cautions.append(_caution_or_question(sheet, [column], is_likely))
     if says_totals and is_sorted and len(sheet) > 2:
         raise InputError(

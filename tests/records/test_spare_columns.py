@@ -58,13 +58,20 @@ def test_a_column_of_counts_is_asked_about(run, header, text, flags, rate):
     assert follow(run, text.format(header), flags, f"--count-column {argument}") == pytest.approx(rate)
 
 
+def test_counts_beside_classes_of_age_are_told_under_any_header(run):
+    text = "lower,upper,Liczba|0,1,8|1,2,4|2,,4"
+    assert follow(run, text, "", "--count-column Liczba") == pytest.approx(LN2)
+
+
 def test_counts_are_told_by_their_cells_under_any_header(run):
     text = "hours,status,Liczba|1,F,1|2,F,1|10,S,5|3,F,1|4,F,1|5,F,1|5,S,7"
     assert follow(run, text, "", "--count-column Liczba") == pytest.approx(5 / 100)
     assert follow(run, text, "", "--ignore-column Liczba") == pytest.approx(5 / 30)
 
 
-@pytest.mark.parametrize("spare", ["Number,1,2,3", "Weight,71,64,80", "Qty,1,1,1", "Freq,0.5,1.5,2"])
+@pytest.mark.parametrize(
+    "spare", ["Number,1,2,3", "Weight,71,64,80", "Qty,1,1,1", "Freq,0.5,1.5,2", "No. of repairs,0,3,1"]
+)
 def test_other_numbers_raise_no_question(run, spare):
     text = "hours,status,{}|10,F,{}|30,S,{}|20,F,{}".format(*spare.split(","))
     assert rate_of(report_of(run, text)) == pytest.approx(2 / 60)
