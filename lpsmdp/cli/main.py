@@ -1,13 +1,15 @@
 """The `lpsmdp` command: parses arguments, runs one command, and turns errors into messages."""
 
 import argparse
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
 from lpsmdp._version import __version__
@@ -19,6 +21,8 @@ from lpsmdp.isolation import matplotlib_backend_hidden
 
 #: In the order of the help. The first line of each module's docstring is its summary there.
 _COMMANDS = (solve, advise, sensitivity, init, evaluate, simulate, sweep, frontier, fit, export)
+#: The new objects after which a command looks for garbage. Python's default is 700.
+_OBJECTS_PER_COLLECTION = 20_000
 #: What a command needs. Its options are listed below the usage, and would only crowd it.
 _ARGUMENTS = {
     "advise": "[FILE] (--state COUNTS | --records LOG)",
@@ -125,10 +129,24 @@ def _system_error(error: OSError) -> tuple[str, int]:
     return cause, _SYSTEM_ERROR
 
 
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """Imports make many objects and no garbage. Looking for some takes a tenth of a small fleet's run."""
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)  # Nor is there any need to look when the process ends.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION, *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command that the arguments name, and return its exit status."""
     try:
-        return _run_and_flush(arguments)
+        with _fewer_collections():
+            return _run_and_flush(arguments)
     except LpsmdpError as error:
         message = str(error)
         status = error.exit_status
