@@ -1,3 +1,4 @@
+import gc
 import os
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,6 +10,9 @@ from lpsmdp.cli.main import main
 
 # Test workers already fill the cores. This comes before NumPy is first imported.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# With so many libraries loaded, each search for garbage is long.
+gc.set_threshold(50_000)
 
 # FUZZ=500 runs that many fresh random examples of each property instead of the seeded few.
 FUZZ = int(os.environ.get("FUZZ", "0"))

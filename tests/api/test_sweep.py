@@ -72,6 +72,7 @@ def test_a_sweep_on_a_dask_cluster(cli, example):
     assert pd.read_csv("s/sweep.csv")["average_cost"][1] == pytest.approx(lpsmdp.solve(example).average_cost)
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_only_its_own_point(example):
     def fatal(states, action):
         import os
@@ -82,6 +83,7 @@ def test_a_worker_that_dies_costs_only_its_own_point(example):
     assert list(rows["status"]) == ["optimal", "error", "optimal", "optimal"] and "died" in rows["message"][1]
 
 
+@pytest.mark.slow
 def test_a_dask_client_works_unless_its_workers_have_another_version(example, tmp_path):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from individuals import random_tables
 from planner import Planner
-from support import random_rule, seeds
+from support import random_rule, seeds, slow
 
 import lpsmdp
 from lpsmdp.policy.fleet_space import FleetSpace
@@ -67,8 +67,8 @@ def test_any_rule_of_a_large_fleet_is_worded_whole(seed):
     ("example", "changes"),
     [
         ("pumps_and_spares", ["units=4", "spares.max_stock=3", "demand=3"]),
-        ("wind_farm", ["units=6", "demand=250"]),
-        ("bridges", ["units=6"]),
+        slow("wind_farm", ["units=6", "demand=250"]),
+        slow("bridges", ["units=6"]),
     ],
 )
 def test_each_instruction_has_a_file_that_costs_the_same(example, changes, cli):

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from individuals import random_tables
 from scipy import stats
-from support import random_rule, seeds
+from support import random_rule, seeds, slow
 
 import lpsmdp
 from lpsmdp.policy.fleet_space import FleetSpace
@@ -87,7 +87,7 @@ def only_simulation(monkeypatch):
     ("tables", "level", "cost"),
     [
         (RARE_SHORTFALL, 18, 22_687.99),
-        (RARE_SHORTFALL, 1, 21_142.77),
+        slow(RARE_SHORTFALL, 1, 21_142.77),
         (RARE_OUTAGE, 3, 269.0005),
         (FEW_VISITS, 137, 15_783.11),
         (LONG_LIVES, 1, 1650),
@@ -176,7 +176,7 @@ def test_both_solvers_price_any_rule_alike(seed):
     assert value.metrics == pytest.approx({name: expected[name] for name in value.metrics}, abs=1e-9)
 
 
-@pytest.mark.parametrize(("seed", "level"), [(0, 2), (1, 2), (5, 2), (7, 2), (115, 1)])
+@pytest.mark.parametrize(("seed", "level"), [(0, 2), (1, 2), slow(5, 2), slow(7, 2), (115, 1)])
 def test_a_simulated_cost_is_within_four_standard_errors(seed, level, only_simulation):
     tables = random_fleet(seed)
     simulated = threshold_value(tables, level)
