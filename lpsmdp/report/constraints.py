@@ -7,7 +7,7 @@ from rich.table import Table
 from lpsmdp.analysis.findings import Findings
 from lpsmdp.lp.tolerances import BINDING
 from lpsmdp.report.layout import aligned_table
-from lpsmdp.report.number_format import label, number, per_time
+from lpsmdp.report.number_format import SIGNS, label, number, per_time
 from lpsmdp.report.words import numbers_of
 from lpsmdp.scenario.checks import SHARES
 from lpsmdp.solvers.records import LimitResult
@@ -16,7 +16,6 @@ from lpsmdp.solvers.records import LimitResult
 _POINT = 0.01
 #: The digits to which a bound is repeated.
 _STATED_DIGITS = 6
-_SIGNS = {"min": ">=", "max": "<="}
 
 Row = tuple[str, str, str, str]
 
@@ -55,7 +54,7 @@ def _limit_row(found: Findings, limit: LimitResult) -> Row:
     price = _price_words(found, limit)
     if limit.binding and limit.shadow_price and not numbers_of(found).yearly and _has_step(found, limit):
         price = f"{number(limit.shadow_price)}: {price}"
-    bound = f"{_SIGNS[limit.sense]} {_bound_words(found, limit)}"
+    bound = f"{SIGNS[limit.sense]} {_bound_words(found, limit)}"
     value = _value_words(found, limit, limit.value).removesuffix(f" {numbers_of(found).unit}")
     return label(limit.metric), value, bound, price
 
@@ -150,7 +149,7 @@ def _own_row(found: Findings, sides: list[LimitResult]) -> Row:
     """The analyst wrote the row in the model's own units, so its figures stay in those."""
     bounds = [number(side.bound) for side in sides]
     if len(sides) == 1:
-        bound = f"{_SIGNS[sides[0].sense]} {bounds[0]}"
+        bound = f"{SIGNS[sides[0].sense]} {bounds[0]}"
     elif sides[0].bound == sides[1].bound:
         bound = f"= {bounds[0]}"
     else:

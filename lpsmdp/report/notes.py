@@ -6,7 +6,7 @@ from enum import Enum
 
 from lpsmdp.errors import listing
 from lpsmdp.lp.tolerances import FEASIBILITY
-from lpsmdp.report.number_format import NumberFormat, rounded
+from lpsmdp.report.number_format import SIGNS, NumberFormat, rounded
 from lpsmdp.scenario.schema import Scenario
 from lpsmdp.smdp.limits import Limit
 from lpsmdp.solvers.notes import Note, Topic
@@ -69,8 +69,7 @@ def broken_limit_names(comparison: PolicyComparison) -> tuple[str, ...]:
 
 def limit_name(limit: Limit) -> str:
     """Return such as "spend <= 35"."""
-    sign = ">=" if limit.sense == "min" else "<="
-    return f"{limit.metric} {sign} {limit.bound:.10g}"
+    return f"{limit.metric} {SIGNS[limit.sense]} {limit.bound:.10g}"
 
 
 def _levels(ranges: Sequence[tuple[str, int, int]]) -> str:

@@ -14,6 +14,8 @@ _MULTIPLES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 _LABELS = {"demand_met": "demand met", "awaiting_parts": "time awaiting parts", "stock": "spares on hand"}
 _MONEY = ("cost", "spend")
 _EVENTS = ("visits", "orders")
+#: How a limit of each sense is written.
+SIGNS = {"min": ">=", "max": "<="}
 
 
 def number(value: float, digits: int = 6) -> str:

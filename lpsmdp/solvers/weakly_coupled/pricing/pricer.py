@@ -136,9 +136,8 @@ class Pricer:
             if values is None:
                 runs = max(FEWEST_RUNS, self._runs(same, _FINAL))
                 effort = Effort(runs, _FINAL_SEED, final_stretches(self.averages))
-                self._final[same] = simulated_trials(self.averages, self.rows, [same], effort, self.monitor)[
-                    0
-                ]
+                (simulated,) = simulated_trials(self.averages, self.rows, [same], effort, self.monitor)
+                self._final[same] = simulated
             else:
                 self._final[same] = Trial(same, values[None])
         trial = self._final[same]

@@ -44,7 +44,8 @@ class _Mixture:
         windows = [cycle * 2**i for i in range(cycles.bit_length())]
         # Each schedule is a list of tilts, from the last interval backwards.
         schedules: list[list[int]] = [[]]
-        for score in _scores(tallies):
+        scores = _scores(tallies)
+        for score in scores:
             surges = [self._windows(score, window, _ENTROPIES) for window in windows]
             schedules += itertools.chain(*surges)
             # In a lull a rule may not be triggered, and so leave work over for a surge to add to.
@@ -54,7 +55,7 @@ class _Mixture:
         # Worn units may pile up while none fails, and then fail together.
         worn = np.zeros(left.shape)
         worn[:, 1:-1] = 1.0
-        failures = self._windows(_scores(tallies)[0], cycle, _ENTROPIES)
+        failures = self._windows(scores[0], cycle, _ENTROPIES)
         for window in windows[1::2] if worn.any() else ():
             build_ups = self._windows(worn, window, _BUILD_UPS)
             schedules += [surge + build_up for surge, build_up in itertools.product(failures, build_ups)]
